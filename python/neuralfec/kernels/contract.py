@@ -1,0 +1,40 @@
+"""What all variants of a kernel share. ``reference`` defines the kernels themselves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from neuralfec.arrays import Array
+
+#: As a start or end state: any state.
+ANY = -1
+#: The magnitude that stands for an infinite soft bit. Sums of many stay finite in float32.
+CERTAIN = 1e30
+#: The score of a state that is ruled out.
+IMPOSSIBLE = -1e35
+
+
+class Paths(NamedTuple):
+    """What a Viterbi kernel finds.
+
+    Attributes:
+        bits: uint8 (frames, steps), the encoder's input along each best path.
+        origin: int32 (frames,), the state in which that path starts.
+        scores: (frames, states), the score of the best path into each end state; higher is
+            better. Scale and offset may differ between frames, but not with the states asked for.
+    """
+
+    bits: Array
+    origin: Array
+    scores: Array
+
+    @classmethod
+    def empty(cls, frames: int, steps: int, states: int) -> Paths:
+        """Allocate the result on the host."""
+        bits = np.empty((frames, steps), np.uint8)
+        return cls(
+            bits, np.empty(frames, np.int32), np.empty((frames, states), np.float64)
+        )
