@@ -1,0 +1,105 @@
+"""Treat NumPy arrays and torch tensors alike, without importing torch."""
+
+import math
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from neuralfec.errors import InputError
+
+Array: TypeAlias = Any
+"""A NumPy array or a torch tensor."""
+
+
+def is_tensor(x: object) -> bool:
+    """Whether `x` is a torch tensor. It cannot be one unless torch is already loaded."""
+    return isinstance(x, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def namespace(x: Array) -> Any:
+    """The module whose functions work on `x`: numpy or torch."""
+    return sys.modules["torch"] if is_tensor(x) else np
+
+
+def to_numpy(x: Array) -> np.ndarray:
+    """`x` as a NumPy array, sharing its memory where it can."""
+    return x.detach().cpu().numpy() if is_tensor(x) else np.asarray(x)
+
+
+def to_tensor(x: Array, device: Any) -> Array:
+    """`x` as a torch tensor on `device`, sharing its memory where it can."""
+    import torch
+
+    if isinstance(x, np.ndarray) and (not x.flags.writeable or min(x.strides, default=0) < 0):
+        x = x.copy()
+    return torch.as_tensor(x, device=device)
+
+
+def like(values: Array, template: Array) -> Array:
+    """`values`, with their dtype, as the kind of array that `template` is, on its device."""
+    return to_tensor(values, template.device) if is_tensor(template) else to_numpy(values)
+
+
+def zeros(template: Array, shape: tuple[int, ...], dtype: str | None = None) -> Array:
+    """Zeros of the template's kind and device; `dtype` is a name such as ``"float32"``."""
+    xp = namespace(template)
+    kind = getattr(xp, dtype) if isinstance(dtype, str) else dtype or template.dtype
+    return np.zeros(shape, kind) if xp is np else template.new_zeros(shape, dtype=kind)
+
+
+def take(x: Array, index: np.ndarray) -> Array:
+    """``x[..., index]``, contiguous."""
+    if is_tensor(x):
+        return x.index_select(-1, like(index, x))
+    return np.take(x, index, axis=-1)
+
+
+def join(parts: list[Array]) -> Array:
+    """Join (frames, length) arrays side by side."""
+    return parts[0] if len(parts) == 1 else namespace(parts[0]).concatenate(parts, axis=1)
+
+
+def _as_frames(name: str, x: Any, length: int | None) -> tuple[Array, bool]:
+    if is_tensor(x):
+        real = not x.is_complex()
+    else:
+        try:
+            x = np.asarray(x)
+        except ValueError as error:
+            raise InputError(f"{name} must be frames of one length: {error}") from error
+        real = x.dtype.kind in "biuf"
+    if not real:
+        raise InputError(f"{name} must hold real numbers, not {x.dtype}")
+    if x.ndim not in (1, 2) or length not in (None, x.shape[-1]):
+        wanted = "length" if length is None else length
+        raise InputError(
+            f"{name} has shape {tuple(x.shape)}; expected (frames, {wanted}) or ({wanted},)"
+        )
+    return (x[None], True) if x.ndim == 1 else (x, False)
+
+
+def as_bits(name: str, x: Any, length: int | None = None) -> tuple[Array, bool]:
+    """Check bits and return them as (frames, length) uint8, with whether `x` was one 1-D frame.
+
+    Values on a GPU are not checked, because reading them would stall it.
+    """
+    x, single = _as_frames(name, x, length)
+    xp = namespace(x)
+    if math.prod(x.shape) and (xp is np or x.device.type == "cpu"):
+        wrong = x.max() > 1 if x.dtype == xp.uint8 else ((x != 0) & (x != 1)).any()
+        if wrong:
+            example = x[(x != 0) & (x != 1)][0].item()
+            raise InputError(f"{name} must be 0 or 1, one bit an item, but holds {example}")
+    return (x.astype(np.uint8, copy=False) if xp is np else x.to(xp.uint8)), single
+
+
+def as_soft(name: str, x: Any, length: int | None = None) -> tuple[Array, bool]:
+    """Return soft bits as contiguous (frames, length) float32, with whether `x` was 1-D."""
+    x, single = _as_frames(name, x, length)
+    if is_tensor(x):
+        return x.float().contiguous(), single
+    if x.dtype != np.float32 or not (x.flags.c_contiguous and x.flags.aligned):
+        with np.errstate(over="ignore"):  # beyond float32 is as good as certain
+            x = x.astype(np.float32, order="C")
+    return x, single

@@ -1,0 +1,123 @@
+"""The names of all codes and decoders. The library, the commands and the blocks read them here.
+
+An entry is "module:Class", imported on first use, so that listing names loads nothing heavy.
+"""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from neuralfec.codes import Code, LteTransportBlock
+from neuralfec.decoding import Decoder
+from neuralfec.errors import ConfigError, MissingDependencyError, install_hint
+from neuralfec.options import call_with, choice, parameters
+
+CODES = {
+    "wifi": "codes.wifi:WifiCode",
+    "ccsds": "codes.ccsds:CcsdsCode",
+    "convolutional": "codes.convolutional:ConvolutionalCode",
+    "lte-tbcc": "codes.lte_tail_biting:LteTailBitingCode",
+    "lte-turbo": "codes.lte_turbo:LteTurboCode",
+    "lte-transport": "codes.lte_transport:LteTransportBlock",
+}
+
+_CODE_ALIASES = {"802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}
+
+# For each decoder, the class that serves each family of code. Whatever decodes the family "turbo"
+# decodes a transport block too, one code block at a time.
+DECODERS = {
+    "viterbi": {"convolutional": "classical.viterbi:ViterbiDecoder"},
+    "bcjr": {"convolutional": "classical.bcjr:BcjrDecoder"},
+    "turbo": {"turbo": "classical.turbo:TurboDecoder"},
+    "cne": {
+        "convolutional": "neural.cne.decoder:CneDecoder",
+        "turbo": "neural.cne.decoder:TurboCneDecoder",
+    },
+    "hybrid": {
+        "convolutional": "neural.hybrid.decoder:HybridDecoder",
+        "turbo": "neural.hybrid.decoder:HybridDecoder",
+    },
+}
+
+
+def _load(entry: str, purpose: str) -> Any:
+    module, _, attribute = entry.partition(":")
+    try:
+        return getattr(importlib.import_module(f"neuralfec.{module}"), attribute)
+    except ModuleNotFoundError as error:
+        missing = (error.name or "neuralfec").partition(".")[0]
+        if missing == "neuralfec":
+            raise
+        raise MissingDependencyError(
+            f"{purpose} needs {missing}; {install_hint(missing)}"
+        ) from error
+
+
+def _defaults(factory: Callable[..., Any]) -> dict[str, Any]:
+    return {
+        name: None if parameter.default is inspect.Parameter.empty else parameter.default
+        for name, parameter in parameters(factory).items()
+    }
+
+
+def _family(code: Code) -> str:
+    if not isinstance(code, Code):
+        raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
+    return "turbo" if isinstance(code, LteTransportBlock) else code.family
+
+
+def _code_class(name: str) -> type[Code]:
+    name = choice("code", _CODE_ALIASES.get(str(name).lower(), name), CODES)
+    return _load(CODES[name], f"the code {name!r}")
+
+
+def _decoder_class(name: str, code: Code) -> type[Decoder]:
+    name = choice("decoder", name, DECODERS)
+    if _family(code) not in DECODERS[name]:
+        raise ConfigError(
+            f"decoder={name!r} does not decode the code {code.name!r}; "
+            f"allowed: {', '.join(decoder_names(code))}"
+        )
+    return _load(DECODERS[name][_family(code)], f"the decoder {name!r}")
+
+
+def code_names() -> list[str]:
+    """The names that `code` takes."""
+    return list(CODES)
+
+
+def code_arguments(name: str) -> dict[str, Any]:
+    """The arguments of a code, with their defaults (None where there is none)."""
+    return _defaults(_code_class(name))
+
+
+def code(name: str, **arguments: Any) -> Code:
+    """Build a code by name. Values may be text, and ``code(**c.spec())`` equals ``c``."""
+    return call_with(f"the code {name!r}", _code_class(name), arguments)
+
+
+def decoder_names(code: Code | None = None) -> list[str]:
+    """The names that `decoder` takes: all, or those for the family of `code`."""
+    return [name for name, serves in DECODERS.items() if code is None or _family(code) in serves]
+
+
+def decoder_options(name: str, code: Code) -> dict[str, Any]:
+    """The options of a decoder, with their defaults."""
+    options = _defaults(_decoder_class(name, code))
+    del options["code"]
+    return options
+
+
+def _build(name: str, options: dict[str, Any], code: Code) -> Decoder:
+    return call_with(f"the decoder {name!r}", _decoder_class(name, code), {"code": code, **options})
+
+
+def decoder(name: str, code: Code, **options: Any) -> Decoder:
+    """Build a decoder for `code` by name. Every decoder takes `device` and `threads`."""
+    if isinstance(code, LteTransportBlock):
+        _decoder_class(name, code)
+        transport = _load("classical.transport:TransportDecoder", "a transport block")
+        return transport(code, functools.partial(_build, name, options))
+    return _build(name, options, code)

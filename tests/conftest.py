@@ -1,0 +1,28 @@
+"""Fixtures for all tests."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def root():
+    """The checkout."""
+    return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def reference(root):
+    """The folder of third-party vectors, curves and captures, which is not in the repository."""
+    folder = Path(os.environ.get("NEURALFEC_REFERENCE", root.parent / "shared" / "reference"))
+    if not folder.is_dir():
+        pytest.skip(f"no reference data in {folder}; set NEURALFEC_REFERENCE to its folder")
+    return folder
