@@ -56,7 +56,8 @@ class Link(LinkSettings):
         bursts, impulses, clipping: the impairment, a mapping of its arguments, or True.
             They strike the data and spare the pilots.
         csi: "perfect" (or "true"), or "ls" to estimate the channel from noisy pilots.
-        detector: see `detect`.
+        detector: see `detect`. "auto" is "mmse-paper" with the "distance" demapper, which
+            together are the CNE paper's receiver, and else "mmse".
         demapper: see `demap`.
         genie: tell the receiver where bursts and impulses are, and how strong.
     """
@@ -158,7 +159,7 @@ class Link(LinkSettings):
             reception.samples,
             channel,
             variance,
-            self.detector,
+            self.detector_in_use,
             channel_error=error,
             channel_power=1,
         )

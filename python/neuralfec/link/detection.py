@@ -20,9 +20,9 @@ _TINY = 1e-30
 _MAX_NOISE = 1e12
 
 
-def detector_name(method: str) -> str:
-    """Return the entry of `DETECTORS` that `method` names."""
-    name = choice("detector", method, (*DETECTORS, "zero-forcing"))
+def detector_name(method: str, *others: str) -> str:
+    """Return the entry of `DETECTORS` or `others` that `method` names."""
+    name = choice("detector", method, (*others, *DETECTORS, "zero-forcing"))
     return "zf" if name == "zero-forcing" else name
 
 

@@ -45,7 +45,7 @@ class LinkSettings:
     impulses: Impulses | Switch = None
     clipping: Clipping | Switch = None
     csi: str = "perfect"
-    detector: str = "mmse"
+    detector: str = "auto"
     demapper: str = "max-log"
     genie: bool = False
 
@@ -59,7 +59,7 @@ class LinkSettings:
             modulation=self.constellation.modulation,
             labelling=self.constellation.labelling,
             csi=_csi(self.csi, channel),
-            detector=detector_name(self.detector),
+            detector=detector_name(self.detector, "auto"),
             demapper=demapper_name(self.demapper),
             genie=flag("genie", self.genie),
         )
@@ -100,6 +100,13 @@ class LinkSettings:
         if "antennas" in given:
             given["tx"], given["rx"] = _antennas(given.pop("antennas"))
         return MimoChannel(**given)
+
+    @property
+    def detector_in_use(self) -> str:
+        """The detector, with "auto" resolved: Eq. 23 is defined on the output of Eq. 20."""
+        if self.detector != "auto":
+            return self.detector
+        return "mmse-paper" if self.demapper == "distance" else "mmse"
 
     @property
     def streams(self) -> int:
