@@ -1,0 +1,37 @@
+"""`neuralfec train`."""
+
+from __future__ import annotations
+
+import click
+
+
+@click.command("train")
+@click.argument("recipe")
+@click.option("--out", default=".", metavar="DIR", help="Where to write the model and its plot.")
+@click.option("--device", help="auto, cpu, cuda[:n] or mps, in place of the recipe's.")
+@click.option("--precision", help="fp32, or bf16 or fp16 for mixed precision.")
+@click.option("--seed", help="In place of the recipe's.")
+@click.option("--steps", help="Cut every stage to this many steps, to try a recipe out.")
+@click.option("--restart", is_flag=True, help="Ignore the checkpoint of an earlier run.")
+@click.option("--quiet", is_flag=True, help="Show no progress bar and no validation.")
+def command(
+    recipe: str, out: str, steps: str | None, restart: bool, quiet: bool, **changes: str | None
+) -> None:
+    """Train a model from RECIPE: a YAML file, or the name of a shipped recipe.
+
+    Run the same command again to resume a run that was killed.
+    """
+    from neuralfec.errors import require
+    from neuralfec.neural.training.recipe import MAX_STEPS, Recipe
+    from neuralfec.options import integer
+
+    plan = Recipe.load(recipe)
+    plan = plan.replace(**{key: value for key, value in changes.items() if value is not None})
+    if steps is not None:
+        plan = plan.shortened(integer("steps", steps, 1, MAX_STEPS))
+    require("torch", "training")
+    from neuralfec.neural.training.trainer import train
+
+    path = train(plan, out, restart=restart, quiet=quiet)
+    if path is not None:
+        click.echo(f"wrote {path}")

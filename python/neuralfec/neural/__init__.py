@@ -1,0 +1,4 @@
+"""Neural decoders, their model files and their training.
+
+Importing this package, `card` or `models` does not load torch.
+"""

@@ -1,0 +1,1 @@
+"""Training: a recipe names an architecture, whose task supplies network, data and loss."""

@@ -1,0 +1,56 @@
+"""How a run is shown: a table of scores, and the plot of loss and validation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from neuralfec.neural.training.checkpoint import Progress
+    from neuralfec.neural.training.recipe import Recipe
+
+
+def format_scores(records: Sequence[Mapping[str, Any]]) -> str:
+    """Records as a table of aligned text, with a column for each key."""
+    columns = list(dict.fromkeys(key for record in records for key in record))[:32]
+    rows = [[_cell(column) for column in columns]]
+    rows += [[_cell(record.get(column, "")) for column in columns] for record in records]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def plot_progress(progress: Progress, recipe: Recipe, path: Path) -> None:
+    """Draw the loss, and beside it each decoder's BER, averaged over the validation points."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    loss_axes, score_axes = figure.subplots(1, 2)
+    steps, losses = zip(*progress.losses, strict=True)
+    loss_axes.plot(steps, losses)
+    loss_axes.set(xlabel="step", ylabel="loss", yscale="log" if min(losses) > 0 else "linear")
+    for boundary in accumulate(stage.steps for stage in recipe.stages[:-1]):
+        loss_axes.axvline(boundary, color="grey", linestyle=":")
+    for name, by_step in _error_rates(progress).items():
+        means = [sum(rates) / len(rates) for rates in by_step.values()]
+        score_axes.plot(list(by_step), means, marker="o", label=name)
+    score_axes.set(xlabel="step", ylabel="validation BER")
+    if score_axes.lines:
+        score_axes.legend()
+    figure.suptitle(recipe.name)
+    figure.savefig(path, dpi=100)
+
+
+def _error_rates(progress: Progress) -> dict[str, dict[int, list[float]]]:
+    rates: dict[str, dict[int, list[float]]] = {}
+    for step, scores in progress.validations:
+        for score in scores:
+            if "ber" in score:
+                rates.setdefault(score["decoder"], {}).setdefault(step, []).append(score["ber"])
+    return rates
+
+
+def _cell(value: Any) -> str:
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else "?" for letter in text[:100])

@@ -1,0 +1,142 @@
+"""What an architecture supplies to the trainer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+import torch
+
+from neuralfec import registry
+from neuralfec.codes import Code
+from neuralfec.errors import ConfigError
+from neuralfec.neural.card import describe_code
+from neuralfec.neural.models import load_model
+from neuralfec.neural.network import Network
+from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
+from neuralfec.neural.training.recipe import MAX_BATCH, Recipe, Stage
+from neuralfec.options import call_with, check_keys, integer
+
+Score = dict[str, Any]
+DecodeFunction = Callable[[np.ndarray], np.ndarray]
+_VALIDATION_STREAM = 1 << 20
+
+
+class Source(Protocol):
+    """Where a stage's batches come from: the link, or a recording."""
+
+    def draw(self, frames: int, rng: np.random.Generator) -> Any:
+        """One batch, in the form that the task's `loss` takes, using no randomness but `rng`."""
+
+
+class Task(ABC):
+    """Builds a network, draws its batches, and gives its loss and its scores.
+
+    A subclass sets `network_class` and implements `loss` and `decoders`; the rest has defaults.
+    Its module names it `TASK`, and has an entry in `neural.architectures`.
+    """
+
+    network_class: ClassVar[type[Network]]
+    #: The entries of `describe_code` that tie a trained model to its codes.
+    code_keys: ClassVar[tuple[str, ...]] = ("family", "trellis")
+    #: The values of `start` that `initialise` knows. Any other is a model to continue from.
+    starts: ClassVar[tuple[str, ...]] = ("random",)
+    #: The keys that a stage may have, beside the trainer's own.
+    stage_keys: ClassVar[tuple[str, ...]] = DATA_KEYS
+    #: The keys that the recipe's validation may have, beside `every`.
+    validation_keys: ClassVar[tuple[str, ...]] = (*DATA_KEYS, "frames")
+
+    def __init__(self, recipe: Recipe, device: str) -> None:
+        self.recipe = recipe
+        self.device = device
+
+    @cached_property
+    def code(self) -> Code:
+        """The recipe's code."""
+        arguments = dict(self.recipe.code)
+        if "name" not in arguments:
+            raise ConfigError("the recipe needs a code with a name, such as {name: wifi, k: 120}")
+        return registry.code(arguments.pop("name"), **arguments)
+
+    def code_signature(self) -> dict[str, Any]:
+        """The card's `code`: what a code must have for the model to serve it."""
+        described = describe_code(self.code) if self.code_keys else {}
+        return {key: described[key] for key in self.code_keys if key in described}
+
+    def network_arguments(self) -> dict[str, Any]:
+        """The network's arguments: the recipe's, and any that follow from the code."""
+        return self.recipe.network
+
+    def initialise(self, network: Any, start: str) -> None:  # noqa: B027
+        """Set the weights of a new, random network for `start`, which is one of `starts`."""
+
+    def build(self) -> Network:
+        """The network as training starts, on the CPU."""
+        start = self.recipe.start
+        if start.lower() not in self.starts:
+            return self._continue_from(start)
+        network: Network = call_with("network", self.network_class, self.network_arguments())
+        self.initialise(network, start.lower())
+        return network
+
+    def source(self, stage: Stage) -> Source:
+        """The batches of a stage; by default each is a list of `Frames`, one for each rate."""
+        return LinkData(self.code, self.recipe.link, stage.options)
+
+    @abstractmethod
+    def loss(self, network: Any, batch: Any, stage: Stage, step: int) -> torch.Tensor:
+        """The scalar to minimise. `step` counts from 0 in each stage."""
+
+    def parameter_groups(self, network: Any) -> dict[str, list[torch.nn.Parameter]]:
+        """The groups that a stage's `learning_rate` can name; by default, the network's parts."""
+        groups: dict[str, list[torch.nn.Parameter]] = {}
+        for name, parameter in network.named_parameters():
+            groups.setdefault(name.partition(".")[0], []).append(parameter)
+        return groups
+
+    def trained_groups(self, stage: Stage, step: int) -> Collection[str] | None:
+        """The groups that this step updates, or None for all: the way to alternate optimisers."""
+        return None
+
+    def decoders(self, network: Any, code: Code) -> dict[str, DecodeFunction]:
+        """For validation: the network's decoder and its classical rivals, soft bits to bits."""
+        raise NotImplementedError
+
+    def validate(self, network: Any) -> list[Score]:
+        """Count each decoder's errors on the same frames, which are the same at every call."""
+        if not self.recipe.validation:
+            return []
+        data = LinkData(self.code, self.recipe.link, self.recipe.validation)
+        count = integer("frames", self.recipe.validation.get("frames", 200), 1, MAX_BATCH)
+        rng = np.random.default_rng([self.recipe.seed, _VALIDATION_STREAM])
+        scores = []
+        for point in (point for points in data.points for point in points):
+            ebn0_db = round(sum(point.ebn0_db) / 2, 3)
+            frames = data.send(point.code, ebn0_db, count, rng)
+            where = {"k": point.code.k, "rate": str(point.rate), "ebn0_db": ebn0_db}
+            for name, decode in self.decoders(network, point.code).items():
+                scores.append({"decoder": name, **where, **count_errors(frames, decode)})
+        return scores
+
+    def _continue_from(self, model: str) -> Network:
+        code = self.code if self.code_keys else None
+        try:
+            card, weights = load_model(self.recipe.architecture, code, model)
+        except ConfigError as error:
+            raise ConfigError(f"start is {', '.join(self.starts)} or a model: {error}") from None
+        check_keys("network, when starting from a model,", self.recipe.network, ())
+        return self.network_class.from_model(card, weights)
+
+
+def count_errors(frames: Frames, decode: DecodeFunction) -> Score:
+    """The counts of a score: frames, bit errors, frame errors, and the bit error rate."""
+    wrong = np.asarray(decode(frames.llr)) != frames.bits
+    return {
+        "frames": len(wrong),
+        "bit_errors": int(wrong.sum()),
+        "frame_errors": int(wrong.any(axis=1).sum()),
+        "ber": float(wrong.mean()),
+    }
