@@ -20,10 +20,10 @@ stages:
     batch: 48
     learning_rate: 5e-3
     clip_gradient: 1
-    rates: [1/2, 2/3, 3/4]
+    patterns: ["11", "1110", "111001"]  # rates 1/2, 2/3 and 3/4
     snr_offset: 3
 validation:
   every: 500
   frames: 1000
-  rates: [1/2, 2/3, 3/4, 5/6]
+  patterns: ["11", "1110", "111001", "1110011001"]
   ebn0: {1/2: 3.5, 2/3: 4, 3/4: 4.5, 5/6: 5}

@@ -10,9 +10,9 @@ from torch import nn
 from torch.nn.functional import pad
 
 from neuralfec.neural.cne.engine import Embedding, Engine, EngineFunction
-from neuralfec.neural.cne.normalise import LIMITS, normalise
 from neuralfec.neural.cne.windows import OVERLAP
 from neuralfec.neural.network import Network
+from neuralfec.neural.normalise import LIMITS, normalise
 from neuralfec.options import choice, flag, integer
 
 MAX_HIDDEN = 1024

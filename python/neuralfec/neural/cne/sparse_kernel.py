@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
-from neuralfec.kernels.vector import fma, load, maximum, minimum, splat, store
+from neuralfec.kernels.vector import fma, load, splat, store
+from neuralfec.neural.activation import tanh
 
 
 class SparseDirection(NamedTuple):
@@ -39,16 +40,6 @@ def lane_count() -> int:
 
 
 @inline
-def _tanh(x: Any) -> Any:
-    """Lambert's continued fraction, cut at the ninth power; within 1e-5 of tanh everywhere."""
-    x = minimum(maximum(x, -6.2971), 6.2971)
-    square = x * x
-    top = fma(fma(fma(square + 990.0, square, 135135.0), square, 4729725.0), square, 34459425.0)
-    bottom = fma(fma(fma(square, 45.0, 13860.0), square, 945945.0), square, 16216200.0)
-    return x * top / fma(bottom, square, 34459425.0)
-
-
-@inline
 def _gate(direction: Any, row: int, operands: Any, like: Any) -> Any:
     first, last = direction.starts[row], direction.starts[row + 1]
     if first == last:
@@ -56,7 +47,7 @@ def _gate(direction: Any, row: int, operands: Any, like: Any) -> Any:
     total = splat(direction.bias[row], like)
     for entry in range(first, last):
         total = fma(load(operands, direction.columns[entry], like), direction.weights[entry], total)
-    return _tanh(total)
+    return tanh(total)
 
 
 @inline
@@ -65,7 +56,7 @@ def _unit(direction: Any, unit: int, operands: Any, cell: Any) -> Any:
     keep_new = fma(_gate(direction, 4 * unit, operands, cell), 0.5, 0.5)
     keep_old = fma(_gate(direction, 4 * unit + 1, operands, cell), 0.5, 0.5)
     cell = fma(keep_old, cell, keep_new * _gate(direction, 4 * unit + 2, operands, cell))
-    return cell, fma(_gate(direction, 4 * unit + 3, operands, cell), 0.5, 0.5) * _tanh(cell)
+    return cell, fma(_gate(direction, 4 * unit + 3, operands, cell), 0.5, 0.5) * tanh(cell)
 
 
 @cache

@@ -17,7 +17,7 @@ from neuralfec.neural.training.recipe import as_list, section
 from neuralfec.options import number, parse_rate
 
 _LEVEL_KEYS = ("ebn0", "snr", "snr_offset")
-DATA_KEYS = ("k", "rates", "link", *_LEVEL_KEYS)
+DATA_KEYS = ("k", "rates", "patterns", "link", *_LEVEL_KEYS)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Frames:
 
 @dataclass(frozen=True)
 class Point:
-    """A code, the rate that it was asked for by, and the range of Eb/N0 (dB) to send it at."""
+    """A code, its nominal rate, and the range of Eb/N0 (dB) to send it at."""
 
     code: Code
     rate: Fraction
@@ -44,6 +44,7 @@ class LinkData:
     The options are those of a stage, or of the recipe's validation:
 
     - `k`, `rates`: one value or a list. The default is the code's own.
+    - `patterns`: puncturing patterns, in place of `rates`, for a code that has no standard ones.
     - `link`: changes to the recipe's link.
     - One of `ebn0`; `snr`, which is 1 / sigma^2 of BPSK; and `snr_offset`, which sets
       SNR = offset + 10 log10(2 R) (Eq. 17 of the CNE paper). Each is in dB: a number, a range
@@ -62,9 +63,15 @@ class LinkData:
                 f"found {', '.join(levels) or 'none'}"
             )
         sizes = as_list("k", options.get("k"))
-        rates = as_list("rates", options.get("rates"))
+        if "rates" in options and "patterns" in options:
+            raise ConfigError("rates and patterns both set the puncturing; give one of them")
+        key, argument = ("patterns", "puncture") if "patterns" in options else ("rates", "rate")
         self.points = [
-            [_point(code, k, rate, levels[0], options[levels[0]]) for rate in rates] for k in sizes
+            [
+                _point(code, {"k": k, argument: value}, levels[0], options[levels[0]])
+                for value in as_list(key, options.get(key))
+            ]
+            for k in sizes
         ]
 
     def draw(self, frames: int, rng: np.random.Generator) -> list[Frames]:
@@ -84,10 +91,10 @@ class LinkData:
         return Frames(code, bits, llr)
 
 
-def _point(code: Code, k: Any, rate: Any, key: str, level: Any) -> Point:
-    changes = {name: value for name, value in (("k", k), ("rate", rate)) if value is not None}
+def _point(code: Code, changes: dict[str, Any], key: str, level: Any) -> Point:
+    changes = {name: value for name, value in changes.items() if value is not None}
     code = code.replace(**changes) if changes else code
-    nominal = Fraction(code.k, code.n) if rate is None else parse_rate(rate)
+    nominal = _nominal_rate(code)
     if isinstance(level, Mapping):
         by_rate = {parse_rate(name): value for name, value in level.items()}
         if nominal not in by_rate:
@@ -97,3 +104,12 @@ def _point(code: Code, k: Any, rate: Any, key: str, level: Any) -> Point:
     # SNR = 2 R Eb/N0, so the offset of Eq. 17 is Eb/N0 itself.
     shift = 10 * math.log10(2 * code.k / code.n) if key == "snr" else 0.0
     return Point(code, nominal, (min(ends) - shift, max(ends) - shift))
+
+
+def _nominal_rate(code: Any) -> Fraction:
+    """The rate that people call the code by, which leaves its tail out."""
+    if code.spec().get("rate") is not None:
+        return parse_rate(code.spec()["rate"])
+    if hasattr(code, "pattern"):
+        return Fraction(len(code.pattern), code.trellis.outputs * int(code.pattern.sum()))
+    return Fraction(code.k, code.n)
