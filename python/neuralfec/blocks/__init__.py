@@ -1,0 +1,1 @@
+"""GNU Radio blocks. Importing this package loads neither torch nor Numba."""
