@@ -8,6 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from neuralfec.arrays import Array
+    from neuralfec.codes.crc import Crc
 
 #: As a start or end state: any state.
 ANY = -1
@@ -35,6 +36,13 @@ class Paths(NamedTuple):
     def empty(cls, frames: int, steps: int, states: int) -> Paths:
         """Allocate the result on the host."""
         bits = np.empty((frames, steps), np.uint8)
-        return cls(
-            bits, np.empty(frames, np.int32), np.empty((frames, states), np.float64)
-        )
+        return cls(bits, np.empty(frames, np.int32), np.empty((frames, states), np.float64))
+
+
+class TurboSettings(NamedTuple):
+    """How a turbo decoder iterates."""
+
+    iterations: int
+    scaling: float  #: The factor on the extrinsic values that the constituents exchange.
+    exact: bool  #: Log-MAP rather than max-log.
+    crc: Crc | None  #: A frame stops after the first iteration in which it passes this.

@@ -44,9 +44,7 @@ def _count(lanes: Any) -> int:
 
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     order = list(order)
-    return builder.shuffle_vector(
-        a, b, ir.Constant(ir.VectorType(_I32, len(order)), order)
-    )
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(order)), order))
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
@@ -54,9 +52,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) 
     if isinstance(given, Vector):
         return value
     scalar = context.cast(builder, value, given, wanted.element)
-    one = builder.insert_element(
-        ir.VectorType(scalar.type, 1)(ir.Undefined), scalar, _I32(0)
-    )
+    one = builder.insert_element(ir.VectorType(scalar.type, 1)(ir.Undefined), scalar, _I32(0))
     return _shuffle(builder, one, one, [0] * wanted.lanes)
 
 
@@ -65,9 +61,7 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     kind = args[-1].type
     full_name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, full_name), args
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), args)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
@@ -83,9 +77,7 @@ def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = context.get_value_type(result)
-        return builder.load(
-            _address(context, builder, signature, args, kind), align=1, typ=kind
-        )
+        return builder.load(_address(context, builder, signature, args, kind), align=1, typ=kind)
 
     return (result(array, index, lanes), build) if array.layout == "C" else None
 
@@ -95,9 +87,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector to a C-contiguous array from flat position ``index``, unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(
-            args[2], _address(context, builder, signature, args, args[2].type), align=1
-        )
+        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=1)
 
     fits = array.layout == "C" and array.dtype == value.element
     return (types.void(array, index, value), build) if fits else None
@@ -106,20 +96,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def splat(_: Any, value: Any, lanes: Any) -> Any:
     """Repeat a scalar. The element type is that of ``lanes`` if a vector, else the scalar's."""
-    result = (
-        lanes
-        if isinstance(lanes, Vector)
-        else Vector(types.unliteral(value), _count(lanes))
-    )
-    return result(value, lanes), lambda c, b, s, args: _spread(
-        c, b, args[0], value, result
-    )
+    result = lanes if isinstance(lanes, Vector) else Vector(types.unliteral(value), _count(lanes))
+    return result(value, lanes), lambda c, b, s, args: _spread(c, b, args[0], value, result)
 
 
 @intrinsic
 def width(_: Any, a: Any) -> Any:
     """Return the number of lanes."""
     return types.intp(a), lambda c, b, s, args: c.get_constant(types.intp, a.lanes)
+
+
+@intrinsic
+def is_float(_: Any, a: Any) -> Any:
+    """Tell floats from integers. It is a constant, so the branch not taken costs nothing."""
+    return types.boolean(a), lambda c, b, s, args: c.get_constant(types.boolean, a.is_float)
 
 
 @intrinsic
@@ -149,12 +139,8 @@ def _lanewise(emit: Callable[..., Any], *, mask: bool = False) -> Any:
 
 def _compare(builder: Any, kind: Vector, symbol: str, a: Any, b: Any) -> Any:
     if kind.is_float:
-        return (builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered)(
-            symbol, a, b
-        )
-    return (builder.icmp_signed if kind.element.signed else builder.icmp_unsigned)(
-        symbol, a, b
-    )
+        return (builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered)(symbol, a, b)
+    return (builder.icmp_signed if kind.element.signed else builder.icmp_unsigned)(symbol, a, b)
 
 
 def _bind(function: Any, *operators: Any) -> None:
@@ -168,9 +154,7 @@ def _bind(function: Any, *operators: Any) -> None:
 
 
 def _bind_arithmetic(name: str, on_integers: str, on_floats: str = "") -> None:
-    emit = _lanewise(
-        lambda b, k, x, y: getattr(b, on_floats if k.is_float else on_integers)(x, y)
-    )
+    emit = _lanewise(lambda b, k, x, y: getattr(b, on_floats if k.is_float else on_integers)(x, y))
     _bind(emit, getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__"))
 
 
@@ -232,21 +216,19 @@ def sqrt(_: Any, a: Any) -> Any:
     return a(a), lambda c, b, s, args: _call(b, "sqrt", args[0].type, args[0])
 
 
-def _operands(
-    context: Any, builder: Any, signature: Any, args: Any, first: int
-) -> list[Any]:
+def _operands(context: Any, builder: Any, signature: Any, args: Any, first: int) -> list[Any]:
     pairs = list(zip(args, signature.args, strict=True))[first:]
-    return [
-        _spread(context, builder, x, given, signature.return_type) for x, given in pairs
-    ]
+    return [_spread(context, builder, x, given, signature.return_type) for x, given in pairs]
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return ``a * b + c`` in floats, fused where the CPU can. Any two may be scalars."""
+    """Return ``a * b + c``, fused where the CPU can. Any two may be scalars."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = _operands(context, builder, signature, args, 0)
+        if not signature.return_type.is_float:
+            return builder.add(builder.mul(*operands[:2]), operands[2])
         return _call(builder, "fmuladd", operands[0].type, *operands)
 
     return next(x for x in (a, b, c) if isinstance(x, Vector))(a, b, c), build
@@ -264,8 +246,8 @@ def select(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, a: Any, dtype: Any) -> Any:
-    """Convert each lane as C would: floats are cut toward zero, and must fit. A mask gives 0, 1."""
-    result = Vector(dtype.dtype, a.lanes)
+    """Convert to a dtype, or to another vector's. Floats are cut toward zero, and must fit."""
+    result = Vector(dtype.element if isinstance(dtype, Vector) else dtype.dtype, a.lanes)
     signed = getattr(a.element, "signed", False)
     grows = result.element.bitwidth > getattr(a.element, "bitwidth", 1)
     if a.is_float:
@@ -277,9 +259,7 @@ def convert(_: Any, a: Any, dtype: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = context.get_value_type(result)
-        return (
-            args[0] if kind == args[0].type else getattr(builder, name)(args[0], kind)
-        )
+        return args[0] if kind == args[0].type else getattr(builder, name)(args[0], kind)
 
     return result(a, dtype), build
 
@@ -288,9 +268,7 @@ def convert(_: Any, a: Any, dtype: Any) -> Any:
 def view(_: Any, a: Any, dtype: Any) -> Any:
     """Read the same bits as lanes of another type."""
     result = Vector(dtype.dtype, a.lanes * a.element.bitwidth // dtype.dtype.bitwidth)
-    return result(a, dtype), lambda c, b, s, args: b.bitcast(
-        args[0], c.get_value_type(result)
-    )
+    return result(a, dtype), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(result))
 
 
 @intrinsic
@@ -298,11 +276,33 @@ def bitmask(_: Any, mask: Any) -> Any:
     """Pack a mask of up to 64 lanes into a uint64, lane 0 in the lowest bit."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(
-            builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64)
-        )
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64))
 
     return types.uint64(mask), build
+
+
+@intrinsic(prefer_literal=True)
+def unpack(_: Any, word: Any, lanes: Any) -> Any:
+    """Make a mask of the lowest bits of an integer: the inverse of ``bitmask``."""
+    result = Vector(types.boolean, _count(lanes))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.trunc(args[0], ir.IntType(result.lanes))
+        return builder.bitcast(bits, context.get_value_type(result))
+
+    return result(word, lanes), build
+
+
+@intrinsic
+def store_mask(_: Any, array: Any, index: Any, mask: Any) -> Any:
+    """Write a mask as packed bits, in whole bytes, from position ``index`` of an array."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.IntType(max(mask.lanes, 8))
+        bits = builder.zext(builder.bitcast(args[2], ir.IntType(mask.lanes)), kind)
+        builder.store(bits, _address(context, builder, signature, args, kind), align=1)
+
+    return types.void(array, index, mask), build
 
 
 @intrinsic
@@ -335,14 +335,21 @@ evens = _rearrangement(lambda n: range(0, n, 2))
 odds = _rearrangement(lambda n: range(1, n, 2))
 
 
-@intrinsic
-def interleave(_: Any, a: Any, b: Any) -> Any:
-    """Return ``a[0], b[0], a[1], b[1], ...``, a vector of twice the length."""
-    picks = [i // 2 + i % 2 * a.lanes for i in range(2 * a.lanes)]
-    result = Vector(a.element, len(picks))
-    return result(a, a), lambda c, builder, s, args: _shuffle(
-        builder, args[0], args[1], picks
-    )
+def _merger(order: Callable[[int], Any]) -> Any:
+    """Make a function of two vectors that picks ``order(lanes)`` from the two end to end."""
+
+    @intrinsic
+    def function(_: Any, a: Any, b: Any) -> Any:
+        picks = list(order(a.lanes))
+        result = Vector(a.element, len(picks))
+        return result(a, a), lambda c, builder, s, args: _shuffle(builder, args[0], args[1], picks)
+
+    return function
+
+
+#: Vectors of twice the length: ``a[0], b[0], a[1], b[1], ...``, and all of a, then all of b.
+interleave = _merger(lambda n: (i // 2 + i % 2 * n for i in range(2 * n)))
+concatenate = _merger(lambda n: range(2 * n))
 
 
 @intrinsic
@@ -352,9 +359,7 @@ def permute(_: Any, a: Any, indices: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = args[0]
         for i in range(a.lanes):  # LLVM knows this pattern as one permute instruction.
-            value = builder.extract_element(
-                args[0], builder.extract_element(args[1], _I32(i))
-            )
+            value = builder.extract_element(args[0], builder.extract_element(args[1], _I32(i)))
             result = builder.insert_element(result, value, _I32(i))
         return result
 
@@ -369,9 +374,7 @@ def _reduction(emit: Callable[..., Any]) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             x = args[0]
             while (half := x.type.count // 2) > 0:
-                halves = (
-                    _shuffle(builder, x, x, range(i, i + half)) for i in (0, half)
-                )
+                halves = (_shuffle(builder, x, x, range(i, i + half)) for i in (0, half))
                 x = emit(builder, a, *halves)
             return builder.extract_element(x, _I32(0))
 

@@ -1,0 +1,1 @@
+"""Classical decoders: a code plus a kernel."""

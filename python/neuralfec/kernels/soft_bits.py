@@ -1,0 +1,86 @@
+"""Bring received soft bits into the number format of a vector kernel.
+
+Viterbi and max-log decisions do not depend on scale, so each frame is scaled until its largest
+value fills the integer range, and nothing is clipped. A frame that integers cannot represent
+well is refused here, and decoded in floats instead.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from neuralfec.arrays import Array
+from neuralfec.kernels.contract import CERTAIN
+from neuralfec.kernels.jit import inline, kernel
+from neuralfec.kernels.vector import (
+    convert,
+    count,
+    fma,
+    lane,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+    view,
+)
+
+_BLOCK = 32
+#: Adding this leaves the nearest integer in the low bits of a float32.
+_ROUND = 1.5 * 2**23
+_CACHE_LINE = 64
+
+
+@kernel
+def aligned_zeros(size: int, dtype: Any) -> Array:
+    """Return ``size`` zeros that start on a cache line."""
+    raw = np.zeros(size + _CACHE_LINE, dtype)
+    skip = (-np.int64(raw.ctypes.data) % _CACHE_LINE) // raw.itemsize
+    return raw[skip : skip + size]
+
+
+@inline
+def _peak(llr: Array) -> float:
+    """Return the largest magnitude, or NaN if there is one: its bits exceed all others'."""
+    last = len(llr) - _BLOCK
+    peak = view(load(llr, last, _BLOCK), np.int32) & 0x7FFFFFFF
+    for i in range(0, last, _BLOCK):
+        peak = maximum(peak, view(load(llr, i, _BLOCK), np.int32) & 0x7FFFFFFF)
+    return lane(view(splat(largest(peak), peak), np.float32), 0)  # type: ignore[no-any-return]
+
+
+@inline
+def quantise(llr: Array, limit: int, coarse: int, out: Array) -> float:
+    """Round one frame to int16 values within ``±limit``. Return the size of a step, or 0 to refuse.
+
+    It refuses NaN, infinity, and any run of 32 in which 3/8 of the values that are not erased
+    come to at most ``coarse`` steps: they are too small beside the largest one.
+    """
+    last = len(llr) - _BLOCK
+    peak = _peak(llr) if last >= 0 else 0.0
+    if not 1 / CERTAIN < peak < CERTAIN:
+        return 0.0
+    scale = limit / peak
+    for start in range(0, len(llr), _BLOCK):
+        i = min(start, last)
+        values = load(llr, i, _BLOCK)
+        steps = convert(view(fma(values, scale, _ROUND), np.int32), np.int16)
+        store(out, i, steps)
+        erased = count(values == 0)
+        lost = count(abs(steps) <= coarse) - erased
+        if 8 * lost >= max(3 * (_BLOCK - erased), _BLOCK):
+            return 0.0
+    return 1 / scale
+
+
+@inline
+def sanitise(llr: Array, out: Array) -> bool:
+    """Copy one frame with NaN as 0 and magnitudes up to ``CERTAIN``. Tell whether it had NaN."""
+    found, top = False, np.float32(CERTAIN)
+    for i in range(len(llr)):
+        value = llr[i]
+        found |= value != value
+        out[i] = max(-top, min(top, value)) if value == value else np.float32(0)
+    return found
