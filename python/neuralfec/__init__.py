@@ -4,6 +4,10 @@ Bits are ``uint8`` 0/1. Soft bits are ``float32`` log P(1)/P(0). Arrays are (fra
 Importing this package loads neither torch, Numba nor GNU Radio.
 """
 
+import importlib
+from typing import Any
+
+from neuralfec import _bundled  # noqa: F401  (before anything that needs another package)
 from neuralfec.codes import (
     CcsdsCode,
     Code,
@@ -33,6 +37,26 @@ from neuralfec.registry import (
 )
 
 __version__ = "0.1.0"
+
+_ON_FIRST_USE = {
+    "ArpTurboCode": "codes.arp_turbo",
+    "DvbRcsCode": "codes.dvb_rcs",
+    "Link": "link",
+    "PuncturedRscCode": "codes.rsc",
+    "RecordingWriter": "neural.recording",
+    "SoftBitRepair": "neural.hybrid.repair",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_ON_FIRST_USE])
+
 
 __all__ = [
     "CcsdsCode",

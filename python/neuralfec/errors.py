@@ -35,7 +35,10 @@ def install_hint(module: str) -> str:
     if module in ("gnuradio", "pmt"):
         return "install GNU Radio 3.10 and use the Python that it was built for"
     package = _PIP_NAMES.get(module, module)
-    return f"run: {shlex.quote(sys.executable)} -m pip install {package} numpy=={np.__version__}"
+    command = f"run: {shlex.quote(sys.executable)} -m pip install {package} numpy=={np.__version__}"
+    if module == "torch" and sys.platform == "linux":
+        return f"{command} (with no GPU, take the much smaller CPU build: see docs/install.md)"
+    return command
 
 
 def require(module: str, purpose: str) -> Any:

@@ -9,7 +9,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from neuralfec.codes import Code, LteTransportBlock
+from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, MissingDependencyError, install_hint
 from neuralfec.options import call_with, choice, parameters
@@ -21,24 +21,45 @@ CODES = {
     "lte-tbcc": "codes.lte_tail_biting:LteTailBitingCode",
     "lte-turbo": "codes.lte_turbo:LteTurboCode",
     "lte-transport": "codes.lte_transport:LteTransportBlock",
+    "dvb-rcs": "codes.dvb_rcs:DvbRcsCode",
+    "rsc": "codes.rsc:PuncturedRscCode",
+    "arp-turbo": "codes.arp_turbo:ArpTurboCode",
+    "scnc": "neural.scnc.code:ScncCode",
 }
 
 _CODE_ALIASES = {"802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}
 
-# For each decoder, the class that serves each family of code. Whatever decodes the family "turbo"
-# decodes a transport block too, one code block at a time.
+# For each decoder, the class that serves each family of code. With no class for the family
+# "transport", the one for "turbo" decodes a transport block, one code block at a time.
 DECODERS = {
     "viterbi": {"convolutional": "classical.viterbi:ViterbiDecoder"},
     "bcjr": {"convolutional": "classical.bcjr:BcjrDecoder"},
-    "turbo": {"turbo": "classical.turbo:TurboDecoder"},
+    "turbo": {
+        "turbo": "classical.turbo:TurboDecoder",
+        "duo-binary": "classical.duo_binary:DuoBinaryDecoder",
+        "circular-turbo": "classical.circular_turbo:CircularTurboDecoder",
+    },
+    "syndrome": {
+        "convolutional": "classical.syndrome:SyndromeDecoder",
+        "circular-turbo": "classical.syndrome:TurboSyndromeDecoder",
+    },
+    "multi-binary": {"convolutional": "classical.multi_binary:MultiBinaryDecoder"},
     "cne": {
         "convolutional": "neural.cne.decoder:CneDecoder",
         "turbo": "neural.cne.decoder:TurboCneDecoder",
     },
     "hybrid": {
         "convolutional": "neural.hybrid.decoder:HybridDecoder",
-        "turbo": "neural.hybrid.decoder:HybridDecoder",
+        "turbo": "neural.hybrid.decoder:TurboHybridDecoder",
+        "transport": "neural.hybrid.decoder:TurboHybridDecoder",
     },
+    "snnd": {"convolutional": "neural.snnd.decoder:SnndDecoder"},
+    "tnet": {
+        "turbo": "neural.tnet.decoder:TnetDecoder",
+        "duo-binary": "neural.tnet.decoder:TnetDecoder",
+    },
+    "scnc-cnn": {"scnc": "neural.scnc.decoder:CnnDecoder"},
+    "scnc-bcjr": {"scnc": "neural.scnc.decoder:TrellisDecoder"},
 }
 
 
@@ -62,10 +83,11 @@ def _defaults(factory: Callable[..., Any]) -> dict[str, Any]:
     }
 
 
-def _family(code: Code) -> str:
+def _entry(name: str, code: Code) -> str | None:
     if not isinstance(code, Code):
         raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
-    return "turbo" if isinstance(code, LteTransportBlock) else code.family
+    serves = DECODERS[name]
+    return serves.get(code.family, serves.get("turbo") if code.family == "transport" else None)
 
 
 def _code_class(name: str) -> type[Code]:
@@ -75,12 +97,13 @@ def _code_class(name: str) -> type[Code]:
 
 def _decoder_class(name: str, code: Code) -> type[Decoder]:
     name = choice("decoder", name, DECODERS)
-    if _family(code) not in DECODERS[name]:
+    entry = _entry(name, code)
+    if entry is None:
         raise ConfigError(
             f"decoder={name!r} does not decode the code {code.name!r}; "
             f"allowed: {', '.join(decoder_names(code))}"
         )
-    return _load(DECODERS[name][_family(code)], f"the decoder {name!r}")
+    return _load(entry, f"the decoder {name!r}")
 
 
 def code_names() -> list[str]:
@@ -100,7 +123,7 @@ def code(name: str, **arguments: Any) -> Code:
 
 def decoder_names(code: Code | None = None) -> list[str]:
     """The names that `decoder` takes: all, or those for the family of `code`."""
-    return [name for name, serves in DECODERS.items() if code is None or _family(code) in serves]
+    return [name for name in DECODERS if code is None or _entry(name, code)]
 
 
 def decoder_options(name: str, code: Code) -> dict[str, Any]:
@@ -116,8 +139,8 @@ def _build(name: str, options: dict[str, Any], code: Code) -> Decoder:
 
 def decoder(name: str, code: Code, **options: Any) -> Decoder:
     """Build a decoder for `code` by name. Every decoder takes `device` and `threads`."""
-    if isinstance(code, LteTransportBlock):
-        _decoder_class(name, code)
+    name = choice("decoder", name, DECODERS)
+    if _entry(name, code) and code.family not in DECODERS[name]:
         transport = _load("classical.transport:TransportDecoder", "a transport block")
         return transport(code, functools.partial(_build, name, options))
     return _build(name, options, code)

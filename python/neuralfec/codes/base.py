@@ -31,9 +31,12 @@ def coded_length(k: int, n: int | None, rate: Rate | None, default: int, multipl
     return integer("n", n, 1, MAX_CODED_BITS)
 
 
-def length_arguments(n: int, rate: Rate | None) -> dict[str, Any]:
+def length_arguments(n: int | None, rate: Rate | None) -> dict[str, Any]:
     """Keep the one of n and rate that was given, so that a code with another k follows it."""
-    return {"n": n, "rate": None} if rate is None else {"n": None, "rate": str(parse_rate(rate))}
+    return {
+        "n": None if n is None else integer("n", n),
+        "rate": None if rate is None else str(parse_rate(rate)),
+    }
 
 
 class Code(ABC):
@@ -148,7 +151,7 @@ class Code(ABC):
     def replace(self: SameCode, **changes: Any) -> SameCode:
         """A code like this one with other arguments, such as k, rate or rv."""
         kept = dict(self._arguments)
-        if "n" in kept and {"n", "rate"} & changes.keys():
+        if {"n", "rate"} <= kept.keys() and {"n", "rate"} & changes.keys():
             kept.update(n=None, rate=None)
         changed = call_with(f"the code {self.name!r}", type(self), kept | changes)
         return changed if self._matched else changed.unmatched()

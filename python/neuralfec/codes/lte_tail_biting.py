@@ -15,7 +15,7 @@ class LteTailBitingCode(ConvolutionalCode):
 
     def __init__(self, k: int, n: int | None = None, rate: Rate | None = None) -> None:
         self._build(k, TRELLIS, "tail-biting", None, {})
-        n = coded_length(self.k, n, rate, self.mother_length)
-        self._select(convolutional_selection(self.k, n))
+        sent = coded_length(self.k, n, rate, self.mother_length)
+        self._select(convolutional_selection(self.k, sent))
         self._arguments = {"k": self.k, **length_arguments(n, rate)}
         check_decodable(self)

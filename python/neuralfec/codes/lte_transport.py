@@ -80,6 +80,7 @@ class LteTransportBlock(Code):
         self.layers = integer("layers", layers, 1, 8)
         sizes, filler = segment(k + CRC_BITS)
         unit = self.bits_per_symbol * self.layers
+        arguments = {"k": k, **length_arguments(n, rate), "rv": self.rv}
         n = coded_length(k, n, rate, sum(3 * size + 12 for size in sizes) - 2 * filler, unit)
         if n % unit or n < unit * len(sizes):
             raise ConfigError(
@@ -93,7 +94,6 @@ class LteTransportBlock(Code):
         starts = np.cumsum([0] + [block.mother_length for block in self.blocks])
         selection = np.concatenate([b.selection + starts[r] for r, b in enumerate(self.blocks)])
         self.known_zeros = self.blocks[0].known_zeros
-        arguments = {"k": k, **length_arguments(n, rate), "rv": self.rv}
         arguments.update(bits_per_symbol=self.bits_per_symbol, layers=self.layers)
         super().__init__(k, int(starts[-1]), selection, arguments | {"soft_buffer": soft_buffer})
 

@@ -55,14 +55,14 @@ class LteTurboCode(Code):
         k = integer("k", k)
         self.permutation = qpp_permutation(k)
         self.constituent_index = _constituent_index(self.permutation)
-        n = coded_length(k, n, rate, 3 * k + 12)
+        sent = coded_length(k, n, rate, 3 * k + 12)
         self.rv = integer("rv", rv, 0, 3)
         self.filler = integer("filler", filler, 0, k - 1)
         self.crc = None if crc is None else choice("crc", crc, CRCS)
         if soft_buffer is not None:
             soft_buffer = integer("soft_buffer", soft_buffer, 1, MAX_CODED_BITS)
         self.known_zeros = self.constituent_index[0, : self.filler].ravel()
-        selection = turbo_selection(k, n, self.rv, soft_buffer, self.known_zeros)
+        selection = turbo_selection(k, sent, self.rv, soft_buffer, self.known_zeros)
         arguments = {"k": k, **length_arguments(n, rate), "rv": self.rv}
         arguments.update(soft_buffer=soft_buffer, filler=self.filler, crc=self.crc)
         super().__init__(k, 3 * k + 12, selection, arguments)
