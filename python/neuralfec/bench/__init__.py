@@ -1,0 +1,11 @@
+"""Measure speed beside other decoders, in one run. ``neuralfec bench`` is the way in."""
+
+#: Each is a module here with a `TITLE` and a function `contenders()`; see `harness`.
+SUITES = (
+    "viterbi",
+    "turbo",
+    "lone",
+    "threads",
+    "sizes",
+    "device",
+)

@@ -1,0 +1,141 @@
+"""Other people's decoders as contenders. Each raises `MissingDependencyError` if it is absent."""
+
+import ctypes
+import ctypes.util
+import functools
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
+from neuralfec.bench.workload import Workload, viterbi_workload
+from neuralfec.errors import MissingDependencyError, require
+
+#: A flowgraph decodes its frames so many times over, which makes its start-up negligible.
+_PASSES = 20
+
+
+def yardstick() -> Contender | Absent:
+    """gr-fec's Viterbi decoder at its fastest: alone, on bytes, and told of the end state."""
+    return where_installed(YARDSTICK, gr_fec, viterbi_workload(), False)
+
+
+def _as_bytes(work: Workload) -> np.ndarray:
+    """Soft bits as gr-fec's own front end quantises them."""
+    return np.clip(np.rint(48 * work.received + 128), 0, 255).astype(np.uint8)
+
+
+def _flowgraphs() -> Any:
+    require("gnuradio.gr", "this peer")
+    from neuralfec.blocks import peers
+
+    return peers
+
+
+def _flowgraph_contender(name: str, work: Workload, graph: Any, passes: int) -> Contender:
+    def errors(_: None) -> tuple[int, int]:
+        return work.errors(graph.output().reshape(len(work.sent), -1)[:, : work.code.k])
+
+    return Contender(name, functools.partial(graph.run, passes), passes * work.sent.size, errors)
+
+
+def gr_fec(name: str, work: Workload, from_floats: bool) -> Contender:
+    """`cc_decoder`, on bytes or behind the conversion of `extended_decoder`."""
+    soft = work.received if from_floats else _as_bytes(work)
+    return _flowgraph_contender(name, work, _flowgraphs().gr_fec_viterbi(work.code, soft), _PASSES)
+
+
+def gr_trellis(name: str, work: Workload, iterations: int = 0) -> Contender:
+    """gr-trellis's Viterbi decoder, or with `iterations` its max-log turbo decoder."""
+    peers, mother = _flowgraphs(), work.code.rate_recover(work.received)
+    if iterations:
+        return _flowgraph_contender(
+            name, work, peers.trellis_turbo(work.code, mother, iterations), 1
+        )
+    return _flowgraph_contender(name, work, peers.trellis_viterbi(work.code, mother), 1)
+
+
+def libfec(name: str, work: Workload) -> Contender:
+    """libfec's `viterbi27`, on bytes."""
+    path = ctypes.util.find_library("fec")
+    if path is None:
+        raise MissingDependencyError("libfec is not installed (Debian: libfec-dev)")
+    library, k = ctypes.CDLL(path), work.code.k
+    library.create_viterbi27.restype = ctypes.c_void_p
+    soft, packed = _as_bytes(work), np.empty((len(work.sent), k // 8), np.uint8)
+    rows = [(_pointer(row), _pointer(out)) for row, out in zip(soft, packed, strict=True)]
+
+    def run() -> np.ndarray:
+        decoder = ctypes.c_void_p(library.create_viterbi27(k))
+        library.set_viterbi27_polynomial((ctypes.c_int * 2)(109, 79))
+        for row, out in rows:
+            library.init_viterbi27(decoder, 0)
+            library.update_viterbi27_blk(decoder, row, work.code.steps)
+            library.chainback_viterbi27(decoder, out, k, 0)
+        library.delete_viterbi27(decoder)
+        return np.unpackbits(packed, axis=1)
+
+    return work.contender(name, run)
+
+
+def _pointer(array: np.ndarray) -> ctypes.c_void_p:
+    return array.ctypes.data_as(ctypes.c_void_p)
+
+
+@functools.cache
+def _itpp_library() -> ctypes.CDLL:
+    """IT++ has no C interface, so compile a small one."""
+    compiler = shutil.which("c++")
+    missing = "IT++ needs its headers and a C++ compiler (Debian: libitpp-dev g++)"
+    if compiler is None:
+        raise MissingDependencyError(missing)
+    source = Path(__file__).with_name("itpp.cpp")
+    with tempfile.TemporaryDirectory() as folder:
+        built = str(Path(folder, "itpp.so"))
+        command = [compiler, "-O2", "-shared", "-fPIC", str(source), "-litpp", "-o", built]
+        try:
+            subprocess.run(command, check=True, capture_output=True)
+            return ctypes.CDLL(built)
+        except (subprocess.CalledProcessError, OSError) as error:
+            raise MissingDependencyError(missing) from error
+
+
+def itpp(name: str, work: Workload, iterations: int = 0) -> Contender:
+    """IT++'s Viterbi decoder, or with `iterations` its turbo decoder (max-log, scaled by 0.75)."""
+    library = _itpp_library()
+    soft, bits = -work.code.rate_recover(work.llr).astype(np.float64), np.empty_like(work.sent)
+    arguments = (_pointer(soft), _pointer(bits), len(bits), work.code.k)
+
+    def run() -> np.ndarray:
+        library.turbo(*arguments, iterations) if iterations else library.viterbi(*arguments)
+        return bits
+
+    return work.contender(name, run)
+
+
+def sionna(name: str, work: Workload, iterations: int = 0) -> Contender:
+    """Sionna's Viterbi decoder, or with `iterations` its max-log turbo decoder, on one core."""
+    fec = require("sionna.phy.fec", "this peer")
+    torch = require("torch", "this peer")
+    if iterations:
+        options = {"num_iter": iterations, "algorithm": "maxlog", "device": "cpu"}
+        decoder = fec.turbo.TurboDecoder(constraint_length=4, terminate=True, **options)
+    else:
+        taps = tuple(f"{p:07b}" for p in work.code.trellis.polynomials)
+        decoder = fec.conv.ViterbiDecoder(gen_poly=taps, terminate=True, device="cpu")
+    llr = torch.from_numpy(work.code.rate_recover(work.llr))
+
+    def run() -> Any:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            with torch.no_grad():
+                return decoder(llr)
+        finally:
+            torch.set_num_threads(threads)
+
+    return work.contender(name, run)

@@ -1,0 +1,22 @@
+"""Turbo decoders on one core."""
+
+from collections.abc import Iterator
+
+from neuralfec.bench import peers
+from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
+from neuralfec.bench.workload import make_workload, turbo_workload
+from neuralfec.codes import LteTurboCode
+
+TITLE = "LTE, k=6144, rate 1/3, 0.55 dB, max-log, 6 full iterations, no early stop, one core"
+
+
+def contenders() -> Iterator[Contender | Absent]:
+    """Ours from float soft bits, and the peers on the same frames."""
+    work = turbo_workload()
+    yield work.ours("neuralfec turbo", "turbo", {YARDSTICK: 2, "IT++": 150})
+    short = make_workload(LteTurboCode(960), 256, 1.0)
+    yield short.ours("neuralfec turbo, k=960, 1 dB", "turbo", {YARDSTICK: 1})
+    yield work.ours("neuralfec turbo, log-MAP", "turbo", algorithm="log-map")
+    yield where_installed("IT++", peers.itpp, work, 6)
+    yield where_installed("gr-trellis", peers.gr_trellis, work, 6)
+    yield where_installed("Sionna", peers.sionna, work, 6)

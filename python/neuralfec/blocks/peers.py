@@ -1,0 +1,80 @@
+"""GNU Radio's own decoders in flowgraphs, for the benchmark to measure ours against."""
+
+import itertools
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, digital, fec, gr, trellis
+
+from neuralfec.codes import ConvolutionalCode, LteTurboCode
+from neuralfec.codes.trellis import Trellis
+
+
+class PeerGraph:
+    """Soft bits from memory, through a decoder, to a sink."""
+
+    def __init__(self, soft: np.ndarray, make_decoder: Callable[[], Any]) -> None:
+        self._size, self._item = soft.size, soft.itemsize
+        self._make_decoder = make_decoder
+        # A file source copies whole runs of items, where a vector source takes one at a time.
+        self._folder = tempfile.TemporaryDirectory()
+        self._path = str(Path(self._folder.name, "soft"))
+        soft.tofile(self._path)
+
+    def run(self, passes: int, sink: Any = None) -> None:
+        """Decode all frames so many times."""
+        graph = gr.top_block()
+        source = blocks.file_source(self._item, self._path, True)
+        chain = [source, blocks.head(self._item, passes * self._size), self._make_decoder()]
+        graph.connect(*chain, sink or blocks.null_sink(1))
+        graph.run()
+
+    def output(self) -> np.ndarray:
+        """The decoded bits of one pass."""
+        sink = blocks.vector_sink_b()
+        self.run(1, sink)
+        return np.array(sink.data(), np.uint8)
+
+
+def gr_fec_viterbi(code: ConvolutionalCode, soft: np.ndarray) -> PeerGraph:
+    """`cc_decoder` for terminated frames of the 802.11 code, as bytes or as floats."""
+
+    def make() -> Any:
+        decoder = fec.cc_decoder.make(code.k, 7, 2, [109, 79], 0, 0, fec.CC_TERMINATED, False)
+        if soft.dtype == np.uint8:
+            return fec.decoder(decoder, 1, 1)
+        return fec.extended_decoder(decoder, None, ann=None, puncpat="11")
+
+    return PeerGraph(soft, make)
+
+
+def _machine(register: Trellis, words: np.ndarray, outputs: int) -> Any:
+    tables = (table.ravel().tolist() for table in (register.next_state, words))
+    return trellis.fsm(2, register.states, 1 << outputs, *tables)
+
+
+def _points(outputs: int) -> list[float]:
+    """The BPSK amplitudes of each output word in turn, lowest bit first."""
+    return [x for word in itertools.product((-1.0, 1.0), repeat=outputs) for x in word[::-1]]
+
+
+def trellis_viterbi(code: ConvolutionalCode, mother: np.ndarray) -> PeerGraph:
+    """gr-trellis's Viterbi decoder for terminated frames."""
+    outputs = code.trellis.outputs
+    machine = _machine(code.trellis, code.trellis.output, outputs)
+    arguments = (machine, code.steps, 0, 0, outputs, _points(outputs), digital.TRELLIS_EUCLIDEAN)
+    return PeerGraph(mother, lambda: trellis.viterbi_combined_fb(*arguments))
+
+
+def trellis_turbo(code: LteTurboCode, mother: np.ndarray, iterations: int) -> PeerGraph:
+    """gr-trellis's max-log turbo decoder, which can use neither the tail bits nor a scaling."""
+    first = _machine(code.trellis, code.trellis.output, 2)
+    second = _machine(code.trellis, code.trellis.output >> 1, 1)
+    interleaver = trellis.interleaver(code.k, code.permutation.tolist())
+    parts = (first, 0, -1, second, 0, -1, interleaver, code.k, iterations, trellis.TRELLIS_MIN_SUM)
+    metric = (3, _points(3), digital.TRELLIS_EUCLIDEAN, 1.0)
+    soft = mother.reshape(len(mother), -1, 3)[:, : code.k, [2, 0, 1]]
+    return PeerGraph(soft, lambda: trellis.pccc_decoder_combined_fb(*parts, *metric))
