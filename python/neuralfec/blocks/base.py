@@ -24,6 +24,20 @@ _MAX_MESSAGES = 1024
 _LOGGED_DROPS = 100
 
 
+def keep_alive(block: object) -> None:
+    """Make the flowgraph that is connecting ``block`` hold a reference to it.
+
+    GNU Radio holds none, and crashes once Python has collected a block that it runs.
+    """
+    frame = inspect.currentframe()
+    for _ in range(5):  # Only the calls between connect() and here.
+        frame = frame.f_back if frame else None
+        owner = frame.f_locals.get("self") if frame else None
+        if isinstance(owner, gr.hier_block2) and owner is not block:
+            vars(owner).setdefault("_neuralfec_blocks", {})[id(block)] = block
+            return
+
+
 class Block(gr.basic_block):
     """A block that never hangs its flowgraph.
 
@@ -63,14 +77,8 @@ class Block(gr.basic_block):
         return True
 
     def to_basic_block(self) -> Any:
-        """Called on connection. The flowgraph takes a reference, without which it would crash."""
-        frame = inspect.currentframe()
-        while frame is not None:
-            owner = frame.f_locals.get("self")
-            if isinstance(owner, gr.hier_block2):
-                vars(owner).setdefault("_neuralfec_blocks", {})[id(self)] = self
-                break
-            frame = frame.f_back
+        """Called when the block is connected."""
+        keep_alive(self)
         return super().to_basic_block()
 
     def _log(self, level: str, text: str) -> None:
