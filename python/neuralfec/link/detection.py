@@ -26,6 +26,16 @@ def detector_name(method: str, *others: str) -> str:
     return "zf" if name == "zero-forcing" else name
 
 
+def filter_loading(method: str, thermal: Array, total: Array) -> Array:
+    """Return what a detector adds to the diagonal of Hᴴ H, from N0 and from all the noise."""
+    return {"mmse": total, "mmse-paper": thermal * thermal, "zf": 0 * total}[method] + REGULARISER
+
+
+def pivot_floor(rx: int, tx: int) -> float:
+    """Return the size of float32 rounding in Hᴴ H: a smaller pivot means nothing."""
+    return REGULARISER * rx * tx / 16
+
+
 def _solve(gram: Array, floor: Array, right: Array) -> Array:
     """Return gram⁻¹ · right by Gauss-Jordan elimination, for Hermitian gram ≥ floor · I.
 
@@ -49,8 +59,7 @@ def _filter(channel: Array, loading: Array) -> Array:
     if rx < tx:
         return _filter(adjoint, loading).conj().swapaxes(-1, -2)
     identity = like(np.eye(tx, dtype=np.float32), channel)
-    # Rounding in Hᴴ H grows with its size; a pivot smaller than that is noise.
-    floor = loading.clip(REGULARISER * rx * tx / 16)
+    floor = loading.clip(pivot_floor(rx, tx))
     return _solve(adjoint @ channel + loading[..., None, None] * identity, floor, adjoint)
 
 
@@ -97,8 +106,7 @@ def detect(
     thermal = as_variance("variance", variance, channel)
     total = thermal + tx * as_variance("channel_error", channel_error, channel)
     thermal, total = (xp.minimum(n, _MAX_NOISE * level) / level for n in (thermal, total))
-    loading = {"mmse": total, "mmse-paper": thermal * thermal, "zf": 0 * total}[method]
-    weights = _filter(channel, cast(loading + REGULARISER, "float32"))
+    weights = _filter(channel, cast(filter_loading(method, thermal, total), "float32"))
     gain, spread = _quality(weights, channel, cast(total, "float32"))
     symbols = through(weights, received)
     return (symbols if method == "mmse-paper" else symbols * (1 / gain)), spread

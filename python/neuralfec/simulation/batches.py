@@ -1,0 +1,143 @@
+"""Cut a sweep into batches that do not depend on who runs them, and run one."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Array, like, namespace, to_numpy, to_tensor
+from neuralfec.decoding import Decoder
+from neuralfec.errors import InputError
+from neuralfec.kernels.link import FusedLink
+from neuralfec.link import Link
+from neuralfec.link.backend import cast, uniform
+from neuralfec.simulation.scenario import Scenario
+
+# Sizes in soft bits. They decide which noise a seed gives, so results change with them.
+_FIRST_BATCH = 2**15
+_LARGEST_BATCH = 2**24
+_CPU_CHUNK = 2**19
+_NETWORK_SLICE = 2**16
+_VECTOR_FRAMES = 32
+"""The turbo kernel decodes this many frames for the price of one."""
+_STREAM_TAIL = 256
+"""Bits sent after the last counted frame of a continuous code, whose end has no protection."""
+
+Errors = dict[int, tuple[int, int, int]]
+"""For each decoder, by its place: frame errors, bit errors, and their squares by frame."""
+
+
+class Batch(NamedTuple):
+    """Frames `first` to `first + frames` of one point, for some of the decoders."""
+
+    ebn0_db: float
+    first: int
+    frames: int
+    decoders: tuple[int, ...]
+
+
+def _frames_in(soft_bits: int, n: int) -> int:
+    """Return the power of two of frames that best fills `soft_bits`."""
+    return 2 ** max(0, round(math.log2(soft_bits / n)))
+
+
+def batch_size(first: int, n: int) -> int:
+    """Return the frames in the batch that starts at frame `first`.
+
+    Batches grow with the work done, so a point overshoots its stop by a quarter at most, a slow
+    decoder gets small batches, and a fast one soon gets large ones.
+    """
+    smallest = max(_frames_in(_FIRST_BATCH, n), min(_VECTOR_FRAMES, _frames_in(_CPU_CHUNK, n)))
+    return min(max(smallest, (1 << first.bit_length()) // 8), _frames_in(_LARGEST_BATCH, n))
+
+
+class Trial:
+    """Runs batches from random bits to error counts on one device. Each thread needs its own."""
+
+    def __init__(self, scenario: Scenario, device: str, tensors: bool | None = None) -> None:
+        """`tensors` chooses torch over NumPy; by default only off the CPU."""
+        self.scenario, self.code = scenario, scenario.code
+        self.decoders = [receiver.build(self.code, device) for receiver in scenario.receivers]
+        self.tensors = device != "cpu" if tensors is None else tensors
+        self.template = to_tensor(np.zeros(0), device) if self.tensors else np.zeros(0)
+        mimo = scenario.link.mimo
+        weight = self.code.n * (math.ceil(max(mimo.rx, mimo.tx) / 8) if mimo else 1)
+        self.chunk = _frames_in(_CPU_CHUNK if device == "cpu" else _LARGEST_BATCH, weight)
+        self.spare = math.ceil(_STREAM_TAIL / self.code.k) if self.code.continuous else 0
+        links, n = {receiver.link for receiver in scenario.receivers}, self.code.n
+        fusable = not self.tensors and all(FusedLink.supports(link, n) for link in links)
+        self.fused = {link: FusedLink(link, n) for link in links if fusable}
+
+    def run(self, batch: Batch, cancelled: threading.Event | None = None) -> Errors:
+        """Return the batch's errors. The counts cross to the host once, at the end."""
+        counts = to_numpy(self.count(batch, cancelled)).tolist()
+        return dict(zip(batch.decoders, map(tuple, counts), strict=True))
+
+    def count(self, batch: Batch, cancelled: threading.Event | None = None) -> Array:
+        """Return int64 (decoders, 3) where the link runs; see `Errors`."""
+        xp = namespace(self.template)
+        errors: dict[int, list[Array]] = {index: [] for index in batch.decoders}
+        for bits, receive, frames in self._chunks(batch):
+            soft: dict[Link, Array] = {}
+            for index in batch.decoders:
+                link = self.scenario.receivers[index].link
+                if link not in soft:
+                    soft[link] = receive(link)
+                for rows in self._slices(index, frames):
+                    if cancelled and cancelled.is_set():
+                        raise InterruptedError
+                    errors[index].append(self._errors(index, bits[rows], soft[link][rows])[:frames])
+        table = xp.stack([xp.concatenate(parts) for parts in errors.values()])
+        return xp.stack([(table > 0).sum(1), table.sum(1), (table * table).sum(1)], 1)
+
+    def _chunks(self, batch: Batch) -> Iterator[tuple[Array, Callable[[Link], Array], int]]:
+        """Yield data bits, a function that receives them over a link, and how many frames count."""
+        size = min(self.chunk, batch_size(batch.first, self.code.n))
+        point = int(np.float64(batch.ebn0_db).view(np.uint64))
+        for offset in range(0, batch.frames, size):
+            seed = np.random.SeedSequence(
+                self.scenario.seed, spawn_key=(point, batch.first + offset)
+            )
+            rng = np.random.default_rng(seed)
+            bits = self._random_bits(size + self.spare, rng)
+            receive = self._send(self.code.encode(bits), batch.ebn0_db, rng)
+            yield bits, receive, min(size, batch.frames - offset)
+
+    def _send(self, coded: Array, ebn0_db: float, rng: Any) -> Callable[[Link], Array]:
+        if self.fused:
+            seeds = FusedLink.seeds(len(coded), rng)
+            return lambda link: self.fused[link].transmit(coded, ebn0_db, self.code.rate, seeds)
+        reception = self.scenario.link.send(coded, ebn0_db, self.code.rate, rng)
+        return lambda link: link.receive(reception)
+
+    def _random_bits(self, frames: int, rng: np.random.Generator) -> Array:
+        count = frames * self.code.k
+        if self.tensors:
+            return cast(uniform((frames, self.code.k), rng, self.template) < 0.5, "uint8")
+        words = rng.bit_generator.random_raw(-(-count // 64)).astype("<u8", copy=False)
+        return np.unpackbits(words.view(np.uint8), count=count).reshape(frames, -1)
+
+    def _slices(self, index: int, frames: int) -> list[slice]:
+        """A network on a CPU is slow: give it a little at a time, so that a stop comes soon."""
+        decoder, step = self.decoders[index], frames + self.spare
+        if isinstance(decoder, Decoder) and decoder.takes_tensors and decoder.device == "cpu":
+            step = step if self.spare else _frames_in(_NETWORK_SLICE, self.code.n)
+        end = frames + self.spare
+        return [slice(start, min(start + step, end)) for start in range(0, frames, step)]
+
+    def _errors(self, index: int, bits: Array, soft: Array) -> Array:
+        decoder = self.decoders[index]
+        if isinstance(decoder, Decoder):
+            decoded = decoder.decode(soft)
+        else:  # The other decoders need these soft bits too, so a stranger gets a copy.
+            decoded = like(decoder(soft * 1), bits)
+        if decoded.shape != bits.shape:
+            raise InputError(
+                f"the decoder {self.scenario.receivers[index].label!r} returned shape "
+                f"{tuple(decoded.shape)}; expected {tuple(bits.shape)}"
+            )
+        return (decoded != bits).sum(1)

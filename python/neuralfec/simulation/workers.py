@@ -1,0 +1,98 @@
+"""Where batches run: on this machine's threads, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import threading
+import time
+import uuid
+import warnings
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning, require
+from neuralfec.kernels.threads import available_cores
+from neuralfec.options import integer
+from neuralfec.simulation.batches import Batch, Errors, Trial
+from neuralfec.simulation.scenario import Scenario
+
+MAX_WORKERS = 4096
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2
+
+_local = threading.local()
+
+
+def _run(
+    sweep: str, scenario: Scenario, device: str, batch: Batch, stop: threading.Event | None = None
+) -> Errors:
+    """Run a batch, building the decoders once for each thread and sweep."""
+    if getattr(_local, "sweep", None) != sweep:
+        _local.trial, _local.sweep = Trial(scenario, device), sweep
+    return _local.trial.run(batch, stop)
+
+
+class Threads:
+    """Threads of this process. The kernels, NumPy and torch all release the GIL."""
+
+    def __init__(self, scenario: Scenario, device: str, workers: int | None) -> None:
+        default = available_cores() if device == "cpu" else 1
+        self._workers = default if workers is None else integer("workers", workers, 1, MAX_WORKERS)
+        self._job = (uuid.uuid4().hex, scenario, device)
+        self._stop = threading.Event()
+        self._pool = ThreadPoolExecutor(self._workers, "neuralfec-sweep")
+
+    def capacity(self) -> int:
+        """Return how many batches to keep under way; one waits, so that no core does."""
+        return self._workers + (self._workers > 1)
+
+    def submit(self, batch: Batch) -> Future[Errors]:
+        """Start a batch."""
+        return self._pool.submit(_run, *self._job, batch, self._stop)
+
+    def close(self) -> None:
+        """Abandon what is under way."""
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+
+
+class Cluster:
+    """The workers of a Dask scheduler, which runs a lost worker's batches again elsewhere."""
+
+    def __init__(self, scenario: Scenario, device: str, address: str) -> None:
+        distributed = require("distributed", "a scheduler")
+        self._address = address
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise ConfigError(f"scheduler={address!r} cannot be reached: {error}") from error
+        self._executor = self._client.get_executor(pure=False)
+        self._job = (uuid.uuid4().hex, scenario, device)
+        self._threads, self._counted = self._ask(self._client.nthreads), time.monotonic()
+        if not self._threads:
+            warnings.warn(
+                f"the scheduler {address} has no workers; waiting", NeuralFecWarning, stacklevel=2
+            )
+
+    def capacity(self) -> int:
+        """Return how many batches to keep under way, as workers come and go."""
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            self._threads, self._counted = self._ask(self._client.nthreads), time.monotonic()
+        return max(1, 2 * sum(self._threads.values()))
+
+    def submit(self, batch: Batch) -> Future[Errors]:
+        """Start a batch."""
+        return self._ask(self._executor.submit, _run, *self._job, batch)
+
+    def _ask(self, call: Any, *arguments: Any) -> Any:
+        try:
+            if self._client.status != "running":
+                raise ConnectionError("the connection is closed")
+            return call(*arguments)
+        except OSError as error:
+            raise NeuralFecError(f"the scheduler {self._address} was lost: {error}") from error
+
+    def close(self) -> None:
+        """Abandon what is under way, and leave the cluster running."""
+        self._client.close(timeout=_CONNECT_SECONDS)
