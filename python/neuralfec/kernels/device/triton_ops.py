@@ -1,0 +1,68 @@
+"""Viterbi and BCJR through the fused Triton kernels. ``reference`` is the contract.
+
+They run on a CUDA device, or on the CPU if TRITON_INTERPRET=1 was set before Triton was imported.
+"""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+import torch
+import triton
+from torch import Tensor
+
+from neuralfec.kernels.contract import Paths
+from neuralfec.kernels.device import torch_ops, triton_kernels
+from neuralfec.kernels.device.tables import tables
+
+if TYPE_CHECKING:
+    from neuralfec.codes.trellis import Trellis
+
+#: A larger trellis would not stay in registers, and goes to the torch operations.
+MAX_STATES = 1024
+_WARP = 32
+_METRICS_PER_WARP = 256
+
+
+def viterbi(llr: Tensor, trellis: Trellis, start: Tensor, end: Tensor) -> Paths:
+    """Find the most likely path of each frame, between int32 (frames,) start and end states."""
+    if trellis.states > MAX_STATES:
+        return torch_ops.viterbi(llr, trellis, start, end)
+    frames, steps, _ = llr.shape
+    bits = llr.new_empty((frames, steps), dtype=torch.uint8)
+    paths = bits, llr.new_empty(frames, dtype=torch.int32), llr.new_empty((frames, trellis.states))
+    choices = llr.new_empty((frames, steps, triton.cdiv(trellis.states, 32)), dtype=torch.int32)
+    ends = start.int().contiguous(), end.int().contiguous()
+    arguments = llr.contiguous(), ends, tuple(tables(trellis, llr.device)), choices, paths
+    _launch(triton_kernels.viterbi, llr, trellis, *arguments, frames, steps)
+    return Paths(*paths)
+
+
+def bcjr(
+    llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool
+) -> Tensor:
+    """Return the extrinsic soft value of each input bit, float32 (frames, steps)."""
+    if trellis.states > MAX_STATES:
+        return torch_ops.bcjr(llr, prior, trellis, ends, exact)
+    frames, steps, _ = llr.shape
+    alphas, out = llr.new_empty((frames, steps, trellis.states)), llr.new_empty((frames, steps))
+    inputs = llr.contiguous(), prior.contiguous()
+    arguments = inputs, tuple(tables(trellis, llr.device)), alphas, out, frames, steps
+    _launch(triton_kernels.bcjr, llr, trellis, *arguments, *map(int, ends), EXACT=exact)
+    return out
+
+
+def _launch(kernel: Any, llr: Tensor, trellis: Trellis, *arguments: Any, **constants: Any) -> None:
+    """Give each frame as few warps as will do: within one, states change places by shuffles."""
+    states = trellis.states
+    rows = max(1, _WARP // states) if llr.is_cuda else triton.next_power_of_2(min(len(llr), 256))
+    with torch.cuda.device(llr.device) if llr.is_cuda else nullcontext():
+        kernel[(triton.cdiv(len(llr), rows),)](
+            *arguments,
+            FRAMES=rows,
+            STATES=states,
+            OUTPUTS=trellis.outputs,
+            num_warps=max(1, states // _METRICS_PER_WARP),
+            **constants,
+        )
