@@ -16,7 +16,7 @@ stages:
     clip_gradient: 1
     snr: 0
   - name: mixed rates
-    steps: 1500
+    steps: 1000
     batch: 48
     learning_rate: 5e-3
     clip_gradient: 1

@@ -12,13 +12,13 @@ import torch
 
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
+from neuralfec.kernels.threads import MAX_THREADS, available_cores
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.models import load_model
 from neuralfec.neural.network import Network
 from neuralfec.options import choice, integer
 
 PRECISIONS = {"fp32": torch.float32, "fp16": torch.float16, "bf16": torch.bfloat16}
-MAX_THREADS = 1024
 
 
 class NeuralDecoder(Decoder):
@@ -32,7 +32,7 @@ class NeuralDecoder(Decoder):
             The default is the shipped model for this code.
         precision: "fp32", "fp16" or "bf16": the type of the network's weights and activations.
         device: "auto", "cpu", "cuda[:n]" or "mps".
-        threads: CPU threads for one call.
+        threads: The most cores that one call uses; 0 means all.
 
     Attributes:
         network: The network, in evaluation mode.
@@ -50,10 +50,12 @@ class NeuralDecoder(Decoder):
         model: str | Path | Network | None = None,
         precision: str = "fp32",
         device: str = "auto",
-        threads: int = 1,
+        threads: int = 0,
     ) -> None:
         super().__init__(code, device)
-        self.threads = integer("threads", threads, 1, MAX_THREADS)
+        asked = integer("threads", threads, 0, MAX_THREADS)
+        self.threads = asked or available_cores()
+        self._torch_threads = asked or torch.get_num_threads()
         self.dtype = PRECISIONS[choice("precision", precision, list(PRECISIONS))]
         self.card: ModelCard | None = None
         network = copy.deepcopy(model) if isinstance(model, Network) else self._load(model)
@@ -71,8 +73,13 @@ class NeuralDecoder(Decoder):
         raise NotImplementedError
 
     def _decode_soft(self, llr: torch.Tensor) -> torch.Tensor:
-        with torch.no_grad(), torch_threads(self.threads):
+        with self._inference():
             return self._infer(llr).float()
+
+    @contextmanager
+    def _inference(self) -> Iterator[None]:
+        with torch.no_grad(), torch_threads(self._torch_threads):
+            yield
 
 
 @contextmanager

@@ -59,13 +59,14 @@ class ModelCard:
             raise InputError("the model card's 'scores' is not a list of records")
         return cls(**{entry.name: data[entry.name] for entry in fields(cls)})
 
-    def mismatch(self, code: Code) -> str | None:
-        """Why this model cannot decode `code`, or None if it can."""
-        actual = describe_code(code)
-        for key, wanted in self.code.items():
-            if actual.get(key) != wanted:
-                return f"it is for {key} {wanted}, and this code has {key} {actual.get(key)}"
-        return None
+
+def mismatch(signature: dict[str, Any], code: Code) -> str | None:
+    """Why a model whose card's `code` is `signature` cannot decode `code`; None if it can."""
+    actual = describe_code(code)
+    for key, wanted in signature.items():
+        if actual.get(key) != wanted:
+            return f"it is for {key} {wanted}, and this code has {key} {actual.get(key)}"
+    return None
 
 
 def parse_versioned(what: str, text: str, version: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import safetensors
 import safetensors.numpy
 
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.neural.card import MAX_CARD_CHARACTERS, ModelCard
+from neuralfec.neural.card import MAX_CARD_CHARACTERS, ModelCard, mismatch
 from neuralfec.options import choice
 from neuralfec.resources import data_dir, write_atomically
 
@@ -115,10 +115,10 @@ def _card_in(file: Any) -> ModelCard:
 
 
 def _unfit(card: ModelCard, architecture: str, code: Code | None) -> str | None:
-    mismatch = None if code is None else card.mismatch(code)
-    if mismatch is None and card.architecture != architecture:
+    reason = None if code is None else mismatch(card.code, code)
+    if reason is None and card.architecture != architecture:
         return f"its architecture is {card.architecture!r}, not {architecture!r}"
-    return mismatch
+    return reason
 
 
 def _default_model(architecture: str, code: Code | None) -> Path:

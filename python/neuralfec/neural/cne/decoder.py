@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import torch
 
+from neuralfec.arrays import to_tensor
+from neuralfec.classical.viterbi_stream import ViterbiStream, Windows
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
+from neuralfec.kernels.contract import Paths
 from neuralfec.neural.base import NeuralDecoder
 from neuralfec.neural.cne.engine import Engine, EngineFunction
 from neuralfec.neural.cne.networks import MAX_ITERATIONS, CneNetwork, TurboCneNetwork
 from neuralfec.neural.cne.trellis_start import start_from_trellis, trellis_arguments
-from neuralfec.neural.cne.windows import Windowed
+from neuralfec.neural.cne.windows import OVERLAP, Windowed
 from neuralfec.neural.network import Network
 from neuralfec.options import choice, integer
 
@@ -44,11 +49,38 @@ class CneDecoder(NeuralDecoder):
         backend: str = "auto",
         precision: str = "fp32",
         device: str = "auto",
-        threads: int = 1,
+        threads: int = 0,
     ) -> None:
         super().__init__(code, model=model, precision=precision, device=device, threads=threads)
         self.backend = self._choose_backend(choice("backend", backend, _BACKENDS))
         self._engines = [self._runner(engine) for engine in self.network.engines]
+
+    def stream(self) -> ViterbiStream:
+        """A decoder for the endless stream that `code.stream_encoder()` sends."""
+        code: Any = self.code
+        if code.family != "convolutional":
+            raise ConfigError(f"a {code.family} code is sent in blocks, and has no stream")
+        pattern = code.pattern if code.n < code.mother_length else np.ones(1, np.uint8)
+        windows = Windows(self._find, code.trellis, pattern, (OVERLAP, OVERLAP), align=False)
+        return ViterbiStream(windows, lambda llr: to_tensor(self._screen(llr), self.device))
+
+    def _find(
+        self, llr: torch.Tensor, selection: np.ndarray, steps: int, ends: tuple[Any, Any], _: int
+    ) -> Paths:
+        """Decode windows of a stream, each as a truncated frame.
+
+        All but the first start in an unknown state, not 0, which is forgotten within the overlap.
+        """
+        code: Any = self.code
+        mother = llr.new_zeros(len(llr), steps * code.trellis.outputs)
+        mother[:, to_tensor(selection, self.device).long()] = llr
+        window = SimpleNamespace(
+            k=steps, trellis=code.trellis, termination="truncated", continuous=False
+        )
+        with self._inference():
+            return Paths(
+                (self.network.logits(window, mother, self._engines) > 0).byte(), None, None
+            )
 
     def _infer(self, llr: torch.Tensor) -> torch.Tensor:
         logits: torch.Tensor = self.network.logits(
@@ -117,7 +149,7 @@ class TurboCneDecoder(CneDecoder):
         backend: str = "auto",
         precision: str = "fp32",
         device: str = "auto",
-        threads: int = 1,
+        threads: int = 0,
     ) -> None:
         super().__init__(
             code, model=model, backend=backend, precision=precision, device=device, threads=threads

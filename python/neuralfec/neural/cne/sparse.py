@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
+import math
 
 import numpy as np
 import torch
 
+from neuralfec.kernels.soft_bits import aligned_zeros
+from neuralfec.kernels.threads import over_frames
 from neuralfec.neural.cne.engine import Embedding, Engine
 from neuralfec.neural.cne.sparse_kernel import SparseDirection, direction_kernel, lane_count
 
@@ -36,32 +38,31 @@ class SparseEngine:
     def __call__(self, soft: torch.Tensor, sent: torch.Tensor) -> torch.Tensor:
         """(frames, steps, inputs), twice -> logits (frames, steps)."""
         embedded = self.embedding(soft, sent).numpy()
-        shares = -(-len(embedded) // (self.lanes * self.threads)) * self.lanes
-        parts = [embedded[first : first + shares] for first in range(0, len(embedded), shares)]
-        if len(parts) == 1:
-            return torch.from_numpy(self._run(parts[0]))
-        with ThreadPoolExecutor(len(parts)) as pool:
-            return torch.from_numpy(np.concatenate(list(pool.map(self._run, parts))))
+        logits = np.empty(embedded.shape[:2], np.float32)
+        over_frames(
+            lambda part: self._run(embedded[part], logits[part]),
+            len(logits),
+            self.threads,
+            self.lanes,
+        )
+        return torch.from_numpy(logits)
 
-    def _run(self, embedded: np.ndarray) -> np.ndarray:
+    def _run(self, embedded: np.ndarray, result: np.ndarray) -> None:
         frames, steps, channels = embedded.shape
         shapes = [(steps, channels)]
         shapes += [(steps, sum(len(half.head) for half in layer)) for layer in self.layers]
         shapes[-1] = (1, shapes[-1][1])
-        # torch aligns its storage to the widest vector; NumPy does not.
-        planes = [torch.empty(*shape, self.lanes, dtype=torch.float32).numpy() for shape in shapes]
-        planes[0].fill(0)
-        result = np.empty((frames, steps), np.float32)
+        planes = [_aligned_zeros(*shape, self.lanes) for shape in shapes]
         run = direction_kernel(self.lanes)
         for first in range(0, frames, self.lanes):
             group = embedded[first : first + self.lanes]
             planes[0][..., : len(group)] = group.transpose(1, 2, 0)
             logits = np.full((steps, self.lanes), self.offset, np.float32)
             for index, (forward, backward) in enumerate(self.layers):
-                run(forward, planes[index], planes[index + 1], 0, logits)
-                run(backward, planes[index], planes[index + 1], len(forward.head), logits)
+                for half, offset in ((forward, 0), (backward, len(forward.head))):
+                    state = _aligned_zeros(shapes[index][1] + 2 * len(half.head), self.lanes)
+                    run(half, planes[index], planes[index + 1], offset, logits, state)
             result[first : first + self.lanes] = logits.T[: len(group)]
-        return result
 
     def _prune(
         self, engine: Engine, layer: int, backward: bool, inputs: np.ndarray
@@ -88,6 +89,12 @@ class SparseEngine:
             backward=backward,
         )
         return direction, units
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    # Allocated by NumPy and not by Numba, a large array gets huge pages.
+    allocate = aligned_zeros.py_func  # type: ignore[attr-defined]
+    return np.reshape(allocate(math.prod(shape), np.float32), shape)
 
 
 def _some_channels(embedding: Embedding, channels: np.ndarray) -> Embedding:

@@ -61,18 +61,18 @@ def _unit(direction: Any, unit: int, operands: Any, cell: Any) -> Any:
 
 @cache
 def direction_kernel(lanes: int) -> Kernel:
-    """The kernel `run(direction, below, above, first, logits)`, for float32 C arrays.
+    """The kernel `run(direction, below, above, first, logits, state)`, for float32 C arrays.
 
     It reads `below` (steps, inputs, lanes), writes its units to `above` (steps, outputs, lanes)
     from output `first` on, and adds its part of the head to `logits` (steps, lanes). For the last
-    layer `above` may have a single step, which is then overwritten.
+    layer `above` may have a single step, which is then overwritten. `state` is working
+    space: zeros of shape (inputs + 2 units, lanes).
     """
 
     @kernel
-    def run(direction: Any, below: Any, above: Any, first: int, logits: Any) -> None:
+    def run(direction: Any, below: Any, above: Any, first: int, logits: Any, state: Any) -> None:
         steps, inputs, units = len(below), below.shape[1], len(direction.head)
-        operands = np.zeros((inputs + units, lanes), np.float32)
-        cells = np.zeros((units, lanes), np.float32)
+        operands, cells = state[: inputs + units], state[inputs + units :]
         for count in range(steps):
             step = steps - 1 - count if direction.backward else count
             for index in range(inputs):

@@ -12,11 +12,13 @@ from neuralfec import registry
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
+from neuralfec.neural.card import mismatch
 from neuralfec.neural.cne.networks import CneNetwork
 from neuralfec.neural.cne.trellis_start import start_from_trellis, trellis_arguments
 from neuralfec.neural.network import Network
 from neuralfec.neural.training.data import DATA_KEYS, Frames
 from neuralfec.neural.training.recipe import Recipe, Stage
+from neuralfec.neural.training.recorded import RecordedData
 from neuralfec.neural.training.task import DecodeFunction, Source, Task
 from neuralfec.options import choice
 
@@ -26,12 +28,13 @@ class CneTask(Task):
 
     A stage's `targets` is "bits" or "bcjr". The start "distillation" is random weights, with
     "bcjr" as the default of the first stage. The parameter groups are embedding, lstm and head.
+    A stage with `recordings` draws its frames from those files in place of the link.
     """
 
     network_class: Any = CneNetwork
     family = "convolutional"
     starts = ("random", "trellis", "distillation")
-    stage_keys = (*DATA_KEYS, "targets")
+    stage_keys = (*DATA_KEYS, "targets", "recordings")
 
     def __init__(self, recipe: Recipe, device: str) -> None:
         super().__init__(recipe, device)
@@ -63,7 +66,18 @@ class CneTask(Task):
 
     def source(self, stage: Stage) -> Source:
         self._distils(stage)
-        return super().source(stage)
+        if "recordings" not in stage.options:
+            return super().source(stage)
+        drawn = [key for key in DATA_KEYS if key in stage.options]
+        if drawn:
+            raise ConfigError(f"a stage with recordings does not take {', '.join(drawn)}")
+        recorded = RecordedData(stage.options["recordings"])
+        for code in recorded.codes:
+            reason = mismatch(self.code_signature(), code)
+            if reason or code.continuous:
+                reason = reason or "its frames are pieces of a stream"
+                raise ConfigError(f"the network cannot learn from the recorded {code}: {reason}")
+        return recorded
 
     def parameter_groups(self, network: Any) -> dict[str, list[torch.nn.Parameter]]:
         return {
@@ -72,15 +86,16 @@ class CneTask(Task):
         }
 
     def loss(self, network: Any, batch: list[Frames], stage: Stage, step: int) -> torch.Tensor:
-        """The mean over the batch, whose rates go through batch normalisation together."""
-        mother = np.concatenate([part.code.rate_recover(part.llr) for part in batch])
-        logits = network.logits(batch[0].code, torch.as_tensor(mother, device=self.device))
-        wanted = [self._beliefs(part) if self._distils(stage) else part.bits for part in batch]
-        targets = torch.as_tensor(np.concatenate(wanted), dtype=torch.float32, device=self.device)
-        return binary_cross_entropy_with_logits(logits, targets)
+        """The mean over all bits. Frames that differ only in rate share a pass of the network."""
+        passes: dict[object, list[Frames]] = {}
+        for part in batch:
+            shape = (part.code.k, getattr(part.code, "termination", None))
+            passes.setdefault(part.code if part.code.continuous else shape, []).append(part)
+        sums = [self._summed_loss(network, parts, stage) for parts in passes.values()]
+        return torch.stack(sums).sum() / sum(part.bits.size for part in batch)
 
     def decoders(self, network: Any, code: Code) -> dict[str, DecodeFunction]:
-        neural = registry.decoder("cne", code, model=network, device=self.device)
+        neural = registry.decoder("cne", code, model=network, device=self.device, threads=1)
         return {"cne": neural.decode, **self.rivals(code)}
 
     def rivals(self, code: Code) -> dict[str, DecodeFunction]:
@@ -90,6 +105,13 @@ class CneTask(Task):
     def teacher(self, code: Code) -> Decoder:
         """The log-MAP decoder to distil."""
         return registry.decoder("bcjr", code, algorithm="log-map", device="cpu")
+
+    def _summed_loss(self, network: Any, parts: list[Frames], stage: Stage) -> torch.Tensor:
+        mother = np.concatenate([part.code.rate_recover(part.llr) for part in parts])
+        logits = network.logits(parts[0].code, torch.as_tensor(mother, device=self.device))
+        wanted = [self._beliefs(part) if self._distils(stage) else part.bits for part in parts]
+        targets = torch.as_tensor(np.concatenate(wanted), dtype=torch.float32, device=self.device)
+        return binary_cross_entropy_with_logits(logits, targets, reduction="sum")
 
     def _distils(self, stage: Stage) -> bool:
         first = self.recipe.start.lower() == "distillation" and stage is self.recipe.stages[0]

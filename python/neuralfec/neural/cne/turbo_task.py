@@ -19,7 +19,7 @@ class TurboCneTask(CneTask):
     def rivals(self, code: Code) -> dict[str, DecodeFunction]:
         """The paper's baselines: unscaled max-log-MAP with 3 and with 6 iterations."""
         return {
-            f"max-log x{count}": _turbo(code, iterations=count, scale=1.0).decode
+            f"max-log x{count}": _turbo(code, iterations=count, scaling=1.0).decode
             for count in (3, 6)
         }
 

@@ -6,6 +6,8 @@ import json
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
@@ -39,12 +41,7 @@ def train(
     return None.
     """
     with join_processes(recipe.device) as processes:
-        # Shut gates give denormal gradients, which a CPU takes many times longer over.
-        torch.set_flush_denormal(True)
-        try:
-            return _Run(recipe, Path(directory), processes, quiet).finish(restart)
-        finally:
-            torch.set_flush_denormal(False)
+        return _Run(recipe, Path(directory), processes, quiet).finish(restart)
 
 
 class _Run:
@@ -128,7 +125,8 @@ class _Run:
         self.network.train().zero_grad()
         with torch.autocast(self.device_type, PRECISIONS[self.recipe.precision], enabled=mixed):
             loss = self.task.loss(self.network, batch, stage, step)
-        torch.autograd.backward(self.scaler.scale(loss), inputs=trained)
+        with _without_denormals():
+            torch.autograd.backward(self.scaler.scale(loss), inputs=trained)
         loss = loss.detach()
         self.processes.average([loss, *(p.grad for p in trained if p.grad is not None)])
         if not math.isfinite(loss.item()):
@@ -219,6 +217,16 @@ class _Run:
     def _say(self, text: str) -> None:
         if not self.quiet:
             tqdm.write(text, file=sys.stderr)
+
+
+@contextmanager
+def _without_denormals() -> Iterator[None]:
+    """Shut gates give denormal gradients, which a CPU can take many times longer over."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
 
 
 def _respell(what: str, options: dict[str, Any], allowed: tuple[str, ...]) -> None:
