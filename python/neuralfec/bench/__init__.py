@@ -6,6 +6,8 @@ SUITES = (
     "turbo",
     "lone",
     "threads",
+    "link",
     "sizes",
+    "hybrid",
     "device",
 )

@@ -1,0 +1,206 @@
+"""The repair network as one fused vector kernel. ``neural.hybrid.network`` defines what it does.
+
+A frame stays in the first-level cache from its soft bits to the repaired ones. The work array
+holds, in order: the frame in channel order, one vector of groups for each hidden unit and each
+output, and the rows: the network's inputs, its channels, and a spare one. Zeros lie between rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from neuralfec.arrays import Array
+from neuralfec.kernels import hybrid_layout as layout
+from neuralfec.kernels.hybrid_layers import (
+    REACH,
+    Place,
+    dense,
+    exp,
+    log,
+    mean,
+    smooth,
+    subtract,
+    tune,
+)
+from neuralfec.kernels.hybrid_layout import ERASED, GROUP, SURE, Sizes
+from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
+from neuralfec.kernels.vector import (
+    count,
+    evens,
+    interleave,
+    load,
+    maximum,
+    minimum,
+    odds,
+    select,
+    splat,
+    store,
+    total,
+    width,
+)
+
+_ALIGNMENT = 64
+_IN_ORDER = (np.empty(0, np.int32),) * 2
+
+
+class RepairKernel:
+    """Holds the weights of a network in the order in which the kernel reads them."""
+
+    def __init__(self, sizes: Sizes, weights: Mapping[str, np.ndarray]) -> None:
+        lanes = register_bytes() // 4
+        # Numba's cache does not notice a change to a constant in another file; a closure's it does.
+        constants = tuple(value for name, value in vars(layout).items() if name.isupper())
+        self._kernel = _build(tuple(sizes), lanes, constants)
+        self._probe = np.array(weights["probe"], np.float32).ravel()
+        self._tuners = tuple(
+            tuple(_matrix(weights, f"{name}.layers.{i}", GROUP * lanes) for i in range(3))
+            for name in sizes.tuners()
+        )
+
+    def __call__(self, llr: Array, out: Array, orders: tuple[Array, Array] | None) -> bool:
+        """Repair float32 (frames, n) into ``out``, and return whether there was a NaN.
+
+        ``orders`` are int32 (n,): the permutation into channel order, and its inverse.
+        """
+        unsigned = tuple(order.view(np.uint32) for order in orders or _IN_ORDER)
+        frozen = llr.view()
+        frozen.flags.writeable = False  # One compiled variant then serves both kinds of array.
+        return bool(self._kernel(frozen, out, unsigned, self._probe, *self._tuners))
+
+
+def _matrix(weights: Mapping[str, np.ndarray], name: str, multiple: int) -> np.ndarray:
+    values = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
+    rows, columns = len(values), math.ceil(values.shape[1] / multiple) * multiple
+    matrix = _aligned_zeros.py_func(rows * columns).reshape(rows, columns)  # type: ignore[attr-defined]
+    matrix[:, : values.shape[1]] = values
+    return matrix
+
+
+@kernel
+def _aligned_zeros(size: int) -> Array:
+    space = np.zeros(size + _ALIGNMENT // 4, np.float32)
+    skip = -np.int64(space.ctypes.data) % _ALIGNMENT // 4
+    return space[skip : skip + size]
+
+
+@inline
+def _copy(source: Array, order: Array, target: Array, n: int, wide: Any) -> None:
+    if len(order):
+        for i in range(n):
+            target[i] = source[order[i]]
+        return
+    whole = n - n % width(wide)
+    for i in range(0, whole, width(wide)):
+        store(target, i, load(source, i, wide))
+    for i in range(whole, n):
+        target[i] = source[i]
+
+
+@inline
+def _is_ordinary(size: Any) -> Any:
+    return (size > ERASED) & (size < SURE)
+
+
+@inline
+def _measure(work: Array, n: int, narrow: Any) -> tuple[Any, int]:
+    """Return one over the geometric mean of the magnitudes, and the number of NaN."""
+    sums, used, missing = splat(0, narrow), 0, 0
+    for i in range(0, n, width(narrow)):
+        size = abs(load(work, i, narrow))
+        ordinary = _is_ordinary(size)
+        sums += log(select(ordinary, size, 1))
+        used += count(ordinary)
+        missing += count(size != size)
+    return np.float32(math.exp(-total(sums) / max(used, 1))), missing
+
+
+@inline
+def _ratio(x: Any, gain: Any) -> Any:
+    return select(_is_ordinary(abs(x)), minimum(abs(x) * gain, layout.MAX_RATIO), 0)
+
+
+@inline
+def _write_inputs(work: Array, rows: Place, n: int, gain: Any, wide: Any) -> None:
+    for i in range(0, n, width(wide)):
+        seen = log(_ratio(load(work, i, wide), gain) + layout.KNEE)
+        at, stride = rows[0] + i // GROUP, rows[1]
+        store(work, at, evens(evens(seen)))
+        store(work, at + stride, evens(odds(seen)))
+        store(work, at + 2 * stride, odds(evens(seen)))
+        store(work, at + 3 * stride, odds(odds(seen)))
+
+
+@inline
+def _apply(work: Array, outputs: Place, start: int, gain: Any, narrow: Any) -> None:
+    """Weigh the soft bits of one wide vector of groups, from soft bit ``start``."""
+    stride = outputs[1]
+    for t in range(0, stride, width(narrow)):
+        at = outputs[0] + t
+        even = interleave(load(work, at, narrow), load(work, at + 2 * stride, narrow))
+        odd = interleave(load(work, at + stride, narrow), load(work, at + 3 * stride, narrow))
+        logs = minimum(maximum(interleave(even, odd), layout.LOG_WEIGHT[0]), layout.LOG_WEIGHT[1])
+        x = load(work, start + GROUP * t, logs)
+        size = minimum(_ratio(x, gain) * exp(logs), layout.MAX_SOFT)
+        store(work, start + GROUP * t, select(abs(x) >= SURE, x, select(x < 0, -size, size)))
+
+
+@cache
+def _build(widths: tuple[int, ...], lanes: int, constants: tuple[Any, ...]) -> Kernel:
+    sizes = Sizes(*widths)
+    probes, hidden, channels = sizes.probes, sizes.hidden, sizes.channels
+    (expand, reduce, taps), (mix, emit) = sizes.analyser(), sizes.weigher()
+    reduce_at = math.prod(expand)
+    taps_at, emit_at = reduce_at + math.prod(reduce), math.prod(mix)
+    tile, last_row = GROUP * lanes, GROUP + max(probes, channels)
+    most = max(max(layers) for layers in sizes.tuners().values()) + tile
+
+    def repair(llr: Array, out: Array, orders: Any, probe: Array, first: Any, second: Any) -> int:
+        _ = constants
+        narrow, wide = splat(np.float32(0), lanes), splat(np.float32(0), tile)
+        n = llr.shape[1]
+        groups = (n + GROUP - 1) // GROUP
+        padded = (groups + tile - 1) // tile * tile
+        stride = padded + tile + 2 * REACH
+        units, outputs = (GROUP * padded, tile), (GROUP * padded + hidden * tile, tile)
+        inputs = outputs[0] + GROUP * tile + REACH
+        context, spare = inputs + GROUP * stride, inputs + last_row * stride
+        work = _aligned_zeros(spare + stride)
+        known, latent, made = _aligned_zeros(most), _aligned_zeros(most), _aligned_zeros(most)
+        shortest, longest = layout.KNOWN_LENGTHS
+        known[0] = layout.LENGTH_SLOPE * math.log(min(max(groups, shortest), longest)) - 1
+        missing = 0
+        for frame in range(len(llr)):
+            _copy(llr[frame], orders[0], work, n, wide)
+            gain, found = _measure(work, n, narrow)
+            missing += found
+            _write_inputs(work, (inputs, stride), GROUP * padded, gain, wide)
+            for t in range(0, groups, tile):
+                source, target = (inputs + t, stride), (context + t, stride)
+                dense(probe, (probes, GROUP + 1), work, source, target, True, wide)
+            for i in range(probes):
+                known[1 + i] = mean(work, context + i * stride, groups, False, wide)
+            tune(first, known, latent, made, wide)
+            for t in range(0, groups, tile):
+                dense(made, expand, work, (inputs + t, stride), units, True, wide)
+                dense(made[reduce_at:], reduce, work, units, (context + t, stride), False, wide)
+            for i in range(channels):
+                row = context + i * stride
+                known[1 + probes + i] = level = mean(work, row, groups, False, wide)
+                subtract(work, row, groups, level, wide)
+                smooth(work, row, spare, groups, made[taps_at + i * taps[1] :], wide)
+                power = mean(work, row, groups, True, wide)
+                known[1 + probes + channels + i] = math.sqrt(power + layout.POWER_FLOOR)
+            tune(second, known, latent, made, wide)
+            for t in range(0, groups, tile):
+                dense(made, mix, work, (inputs + t, stride), units, True, wide)
+                dense(made[emit_at:], emit, work, units, outputs, False, wide)
+                _apply(work, outputs, GROUP * t, gain, narrow)
+            _copy(work, orders[1], out[frame], n, wide)
+        return missing
+
+    return kernel(repair)

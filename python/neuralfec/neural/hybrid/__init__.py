@@ -1,0 +1,1 @@
+"""The hybrid decoder: a small network repairs the soft bits for a classical kernel."""
