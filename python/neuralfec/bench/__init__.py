@@ -10,4 +10,5 @@ SUITES = (
     "sizes",
     "hybrid",
     "device",
+    "cne",
 )

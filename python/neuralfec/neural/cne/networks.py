@@ -121,7 +121,7 @@ class CneNetwork(EngineNetwork):
             around = torch.arange(-OVERLAP, steps + OVERLAP, device=soft.device) % steps
             return soft[:, around], OVERLAP
         certain = [self.limit if inverted else -self.limit for inverted in code.trellis.inverted]
-        rest = soft.new_tensor(certain).expand(frames, _MARGIN, outputs)
+        rest = torch.tensor(certain, device=soft.device).expand(frames, _MARGIN, outputs)
         end = rest if code.termination == "terminated" else torch.zeros_like(rest)
         return torch.cat([rest, soft, end], 1), _MARGIN
 
