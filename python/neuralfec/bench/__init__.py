@@ -9,6 +9,9 @@ SUITES = (
     "link",
     "sizes",
     "hybrid",
+    "syndrome",
+    "dvb",
     "device",
+    "wifi",
     "cne",
 )

@@ -13,6 +13,9 @@ from neuralfec.blocks.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.mimo import LsEstimator, MimoChannel, MimoDetector
 from neuralfec.blocks.modem import Demapper, Mapper, NoiseEstimator
 from neuralfec.blocks.repair import SoftBitRepair
+from neuralfec.blocks.wifi_decode_mac import WifiDecodeMac
+from neuralfec.blocks.wifi_receiver import WifiReceiver
+from neuralfec.blocks.wifi_transmitter import WifiTransmitter
 
 __all__ = [
     "AwgnChannel",
@@ -38,5 +41,8 @@ __all__ = [
     "RateMatcher",
     "RateRecovery",
     "SoftBitRepair",
+    "WifiDecodeMac",
+    "WifiReceiver",
+    "WifiTransmitter",
     "code_from_gr_fec",
 ]

@@ -1,0 +1,71 @@
+"""The 802.11 receiver against the clock."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from neuralfec.bench.harness import Contender
+from neuralfec.receivers.encoding import Encoding
+from neuralfec.receivers.wifi import Receiver, Transmitter, append_fcs
+from neuralfec.receivers.wifi.modes import HT, LEGACY, SAMPLE_RATE
+
+TITLE = "802.11 receiver, cs16 to frames, channel half busy; read the Mbit/s column as MS/s"
+
+_SAMPLES = 1 << 21
+_PIECE = 1 << 20  # bytes, as `neuralfec wifi-rx` reads them
+_REAL_TIME = "real time, 20 MS/s"
+_EVERY_RATE = [{"rate_mbps": rate} for rate in LEGACY] + [
+    {"mcs": mcs, "short_gi": mcs % 2} for mcs in range(len(HT))
+]
+
+#: The modes to draw from, and the least and most bytes in a frame.
+TRAFFIC: dict[str, tuple[list[dict[str, int]], int, int]] = {
+    "every rate, 14 to 1500 bytes": (_EVERY_RATE, 14, 1500),
+    "6 Mb/s, 1500 bytes": ([{"rate_mbps": 6}], 1500, 1500),
+    "54 Mb/s, 14 to 1500 bytes": ([{"rate_mbps": 54}], 14, 1500),
+    "72.2 Mb/s, 1500 bytes": ([{"mcs": 7, "short_gi": 1}], 1500, 1500),
+    "24 Mb/s, 14 bytes": ([{"rate_mbps": 24}], 14, 14),
+}
+
+
+def half_busy(traffic: str, samples: int) -> tuple[bytes, int]:
+    """About so many cs16 samples at 30 dB, with a gap as long as each packet; and the packets."""
+    modes, least, most = TRAFFIC[traffic]
+    transmitters = [Transmitter(**mode) for mode in modes]  # type: ignore[arg-type]
+    rng, pieces, total = np.random.default_rng(0), [], 0
+    while total < samples:
+        frame = append_fcs(rng.bytes(int(rng.integers(least, most + 1)) - 4))
+        packet = transmitters[rng.integers(len(modes))].modulate(frame)
+        pieces += [packet, np.zeros_like(packet)]
+        total += 2 * len(packet)
+    parts = np.concatenate(pieces).view(np.float32)
+    parts += rng.standard_normal(len(parts), np.float32) * np.float32(np.sqrt(0.5e-3))
+    return (parts * 4096).astype("<i2").tobytes(), len(pieces) // 2
+
+
+def _contender(traffic: str, decoder: str, target: bool) -> Contender:
+    data, packets = half_busy(traffic, _SAMPLES)
+    receiver, encoding = Receiver(decoder=decoder), Encoding("i", 2)
+
+    def run() -> int:
+        found = []
+        for first in range(0, len(data), _PIECE):
+            found += receiver.push(encoding.decode(data[first : first + _PIECE]))
+        return sum(packet.fcs_ok for packet in found + receiver.flush())
+
+    def errors(good: int) -> tuple[int, int]:
+        return packets - good, packets
+
+    targets = {_REAL_TIME: 1} if target else {}
+    return Contender(f"{decoder}: {traffic}", run, len(data) // 4, errors, targets, wall_clock=True)
+
+
+def contenders() -> Iterator[Contender]:
+    """Each kind of traffic, and a row that takes as long as the radio would."""
+    yield Contender(
+        _REAL_TIME, lambda: time.sleep(_SAMPLES / SAMPLE_RATE), _SAMPLES, wall_clock=True
+    )
+    for traffic in TRAFFIC:
+        yield _contender(traffic, "viterbi", target=True)
+    yield _contender(next(iter(TRAFFIC)), "hybrid", target=False)

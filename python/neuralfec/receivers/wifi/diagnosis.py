@@ -1,0 +1,102 @@
+"""Explain why a recording gave no good packet."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from neuralfec.receivers.encoding import RAW_FORMATS, Encoding
+from neuralfec.receivers.wifi.receiver import Statistics, receive
+
+_EXCERPT = 1 << 21  # bytes kept from the start, besides the strongest piece
+_RATES = (20, 22, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 60, 61.44, 80, 100, 122.88, 200)
+
+
+def summary(seen: Statistics, sample_rate: float) -> str:
+    """One line on what a receiver has seen."""
+    parts = [f"{seen.good} frames passed the FCS", f"{seen.bad} failed"]
+    counts = {
+        "had a damaged header": seen.bad_headers,
+        "cut off by the end": seen.cut_off,
+        **{f"skipped ({feature})": count for feature, count in seen.unsupported.items()},
+        "samples were NaN or infinite": seen.not_finite,
+    }
+    parts += [f"{count} {what}" for what, count in counts.items() if count]
+    return (
+        f"{seen.samples} samples ({seen.samples / sample_rate:.6g} s at {sample_rate / 1e6:g} MS/s)"
+        f": {', '.join(parts)}"
+    )
+
+
+class Survey:
+    """Measures a recording's level, and keeps an excerpt on which to try other settings."""
+
+    def __init__(self, encoding: Encoding, sample_rate: float, swapped: bool) -> None:
+        self._encoding, self._rate, self._swapped = encoding, sample_rate, swapped
+        self._head, self._strongest, self._most = bytearray(), b"", 0.0
+        self._energy, self._count, self._clipped = 0.0, 0, 0
+
+    def add(self, data: bytes, samples: np.ndarray) -> None:
+        """Take the next piece, as bytes and as decoded."""
+        if not len(samples):
+            return
+        parts = samples.view(np.float32)
+        self._clipped += int(np.count_nonzero(np.abs(parts) > 0.99))
+        with np.errstate(all="ignore"):
+            wide = samples.astype(np.complex128)
+            wide -= wide.mean()
+            power = float(np.vdot(wide, wide).real) / len(samples)
+        if math.isfinite(power):
+            self._energy += power * len(samples)
+        self._count += len(samples)
+        if len(self._head) < _EXCERPT:
+            self._head += data
+        elif power > self._most:
+            self._strongest, self._most = data, power
+
+    def explain(self, seen: Statistics) -> list[str]:
+        """Lines that say what was seen and what to check."""
+        if not self._count:
+            return ["No packet found: the input holds no samples. Check the file or the pipe."]
+        level = "no signal"
+        if self._energy:
+            level = f"{10 * math.log10(self._energy / self._count):.1f} dBFS"
+        lines = [
+            f"No {'good ' * bool(seen.bad)}packet found. Read as {self._encoding}: {level}, "
+            f"{seen.triggers} stretches like a short training field, {seen.preambles} preambles."
+        ]
+        return [*lines, self._remedy() or f"Check {'; '.join(self._suspects(seen))}."]
+
+    def _suspects(self, seen: Statistics) -> Iterator[str]:
+        if not self._energy and not seen.not_finite:
+            yield "that the radio was running: the samples never change"
+        if self._encoding.kind != "f" and self._clipped > 0.02 * self._count:
+            yield f"the gain: {self._clipped / (2 * self._count):.0%} of the values are clipped"
+        if seen.unsupported:
+            yield "the sender: it must use 802.11a/g, or 802.11n with one stream at 20 MHz"
+        if seen.cut_off:
+            yield "the length: the recording ends inside a packet"
+        if seen.bad or seen.bad_headers:
+            yield "the gain and the antenna: packets are there, but too weak or distorted"
+        if not seen.preambles:
+            yield f"--format (now {self._encoding}) and --sample-rate (now {self._rate:.10g})"
+            yield "that the radio was tuned within 500 kHz of a channel's centre"
+            yield "that the traffic is OFDM: 802.11b, which most 2.4 GHz beacons use, is not read"
+
+    def _remedy(self) -> str | None:
+        """Try other formats, sample rates and the order of I and Q on the excerpt."""
+        data = bytes(self._head) + self._strongest
+        trials = [("", self._encoding, self._rate)]
+        trials += [(f"--format {name}", Encoding.named(name), self._rate) for name in RAW_FORMATS]
+        trials += [(f"--sample-rate {rate:g}e6", self._encoding, rate * 1e6) for rate in _RATES]
+        for swapped in (self._swapped, not self._swapped):
+            order = "" if swapped == self._swapped else "--swap-iq" if swapped else "no --swap-iq"
+            for flag, encoding, rate in trials:
+                if encoding is None or (flag and (encoding, rate) == trials[0][1:]):
+                    continue
+                samples = encoding.decode(data)
+                good = sum(p.fcs_ok for p in receive(samples.conj() if swapped else samples, rate))
+                if good and (flag or order):
+                    flags = " and ".join(filter(None, (flag, order)))
+                    return f"Check the settings: with {flags}, {good} frames of an excerpt pass."
+        return None

@@ -1,0 +1,76 @@
+"""Read the SIGNAL and HT-SIG fields of packets whose preambles have been found."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec import registry
+from neuralfec.codes.wifi import WifiCode
+from neuralfec.decoding import Decoder
+from neuralfec.kernels.ofdm_demod import equalise
+from neuralfec.kernels.ofdm_layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
+from neuralfec.receivers.wifi import signal
+from neuralfec.receivers.wifi.modes import LEGACY, Header
+
+SIGNAL_END = SIGNAL_AT + SIZE
+HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
+
+_FIELD = (0, SIGNAL_AT, GUARD, 1)
+_PILOTS = pilot_values(False, 0, 3)
+_BASE = LEGACY[6]
+
+
+class Reading(NamedTuple):
+    """`header` is a Header, the name of a feature that we lack, or None if it is damaged."""
+
+    header: Header | str | None
+    snr_db: float
+    extent: int
+    """Samples of the packet on which the reading rests."""
+    duration: int
+    """Samples for which SIGNAL claims the channel."""
+
+
+class HeaderReader:
+    """Decodes headers with Viterbi, from hard decisions if `hard`."""
+
+    def __init__(self, hard: bool) -> None:
+        self._hard = hard
+        self._legacy, self._ht = (
+            registry.decoder("viterbi", WifiCode(bits), device="cpu", threads=1)
+            for bits in (signal.SIGNAL_BITS, signal.HT_SIGNAL_BITS)
+        )
+
+    def read(self, x: np.ndarray, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
+        """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
+        values, weights = equalise(x, starts, turns, _FIELD, _PILOTS)
+        snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()
+        legacy = [signal.parse_signal(w) for w in self._words(self._legacy, values[:, :1].real)]
+        readings = [
+            Reading(header, level, SIGNAL_END, header.duration if header else 0)
+            for header, level in zip(legacy, snr, strict=True)
+        ]
+        slow = [i for i, header in enumerate(legacy) if header and header.mode is _BASE]
+        if slow:
+            later = values[slow, 1:]
+            turned = (np.abs(later.imag).sum(axis=2) > np.abs(later.real).sum(axis=2)).tolist()
+            for i, word, axes in zip(slow, self._words(self._ht, later.imag), turned, strict=True):
+                header = _after_signal(legacy[i], word, *axes)
+                readings[i] = Reading(header, snr[i], HT_SIGNAL_END, readings[i].duration)
+        return readings
+
+    def _words(self, decoder: Decoder, soft: np.ndarray) -> list[int]:
+        bits = decoder.decode(_BASE.deinterleave(np.sign(soft) if self._hard else soft))
+        return (bits @ (1 << np.arange(bits.shape[1], dtype=np.int64))).tolist()
+
+
+def _after_signal(
+    legacy: Header | None, word: int, first_turned: bool, second_turned: bool
+) -> Header | str | None:
+    """Newer formats announce 6 Mb/s, then turn one or both of the next symbols by 90 degrees."""
+    if not (first_turned or second_turned):
+        return legacy
+    ht = signal.parse_ht_signal(word)
+    if ht is not None or (first_turned and second_turned):
+        return ht
+    return "802.11ac" if second_turned else legacy

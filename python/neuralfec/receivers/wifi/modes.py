@@ -1,0 +1,116 @@
+"""The modulation and coding of each 802.11 rate, and the size of a packet sent at it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.codes.wifi import interleaver
+from neuralfec.kernels.ofdm_layout import GUARD, HT_TRAINING_AT, SIGNAL_AT, SIZE, SYMBOL
+
+SAMPLE_RATE = 20e6
+SERVICE_BITS = 16
+TAIL_BITS = 6
+
+_BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A legacy rate, or an HT modulation and coding scheme if it has an `mcs`."""
+
+    modulation: str
+    code_rate: str
+    mcs: int | None = None
+
+    @cached_property
+    def ht(self) -> bool:
+        return self.mcs is not None
+
+    @cached_property
+    def bits(self) -> int:
+        """Coded bits on a subcarrier."""
+        return _BITS[self.modulation]
+
+    @cached_property
+    def coded_bits(self) -> int:
+        """Coded bits in an OFDM symbol."""
+        return (52 if self.ht else 48) * self.bits
+
+    @cached_property
+    def data_bits(self) -> int:
+        """Data bits in an OFDM symbol."""
+        return int(self.coded_bits * Fraction(self.code_rate))
+
+    @property
+    def columns(self) -> int:
+        """Columns of the interleaver."""
+        return 13 if self.ht else 16
+
+    @cached_property
+    def permutation(self) -> np.ndarray:
+        """The interleaver of one symbol: ``sent = coded[permutation]``."""
+        return interleaver(self.coded_bits, self.bits, self.columns)
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        return np.argsort(self.permutation)
+
+    def deinterleave(self, soft: np.ndarray) -> np.ndarray:
+        """(packets, symbols, coded_bits) in channel order to (packets, bits) in code order."""
+        return soft.take(self._inverse, axis=2, mode="wrap").reshape(len(soft), -1)
+
+
+LEGACY = {
+    6: Mode("bpsk", "1/2"),
+    9: Mode("bpsk", "3/4"),
+    12: Mode("qpsk", "1/2"),
+    18: Mode("qpsk", "3/4"),
+    24: Mode("16qam", "1/2"),
+    36: Mode("16qam", "3/4"),
+    48: Mode("64qam", "2/3"),
+    54: Mode("64qam", "3/4"),
+}
+HT = (
+    *(
+        Mode(LEGACY[rate].modulation, LEGACY[rate].code_rate, mcs)
+        for mcs, rate in enumerate((6, 12, 18, 24, 36, 48, 54))
+    ),
+    Mode("64qam", "5/6", 7),
+)
+
+
+class Header(NamedTuple):
+    """What the SIGNAL fields say of a packet. `length` is in bytes; positions are in samples."""
+
+    mode: Mode
+    length: int
+    short_gi: bool = False
+    aggregated: bool = False
+    smoothing: bool = True
+    extra_training: int = 0
+
+    @property
+    def guard(self) -> int:
+        return GUARD // 2 if self.short_gi else GUARD
+
+    @property
+    def symbols(self) -> int:
+        return -(-(SERVICE_BITS + 8 * self.length + TAIL_BITS) // self.mode.data_bits)
+
+    @property
+    def data_at(self) -> int:
+        """Where the guard of the first data symbol begins."""
+        last = HT_TRAINING_AT + SYMBOL * self.extra_training if self.mode.ht else SIGNAL_AT
+        return last + SIZE
+
+    @property
+    def duration(self) -> int:
+        return self.data_at + self.symbols * (SIZE + self.guard)
+
+    @property
+    def rate_mbps(self) -> float:
+        """The data rate, to one decimal as it is usually quoted."""
+        return round(self.mode.data_bits * SAMPLE_RATE / 1e6 / (SIZE + self.guard), 1)

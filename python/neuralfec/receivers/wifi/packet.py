@@ -1,0 +1,38 @@
+"""What the receiver yields."""
+
+from typing import Any, NamedTuple
+
+
+class Packet(NamedTuple):
+    """One MAC frame. An A-MPDU gives one for each of its frames, which share the other fields."""
+
+    psdu: bytes
+    """The frame, FCS included."""
+    fcs_ok: bool
+    sample_offset: int
+    """Index of the preamble's first sample in the input; negative if the input began inside it."""
+    time: float
+    """The same, in seconds."""
+    duration: float
+    """Seconds on the air."""
+    rate_mbps: float
+    mcs: int | None
+    """None for 802.11a/g."""
+    short_gi: bool
+    modulation: str
+    code_rate: str
+    snr_db: float
+    """Signal over noise and distortion in 20 MHz, from the long training field."""
+    cfo_hz: float
+    ampdu_index: int | None
+    """The frame's place in its A-MPDU, or None if it was sent alone."""
+
+    @property
+    def length(self) -> int:
+        """Bytes in the frame, FCS included."""
+        return len(self.psdu)
+
+    def metadata(self) -> dict[str, Any]:
+        """Every field but the bytes, with `length` and `format` ("legacy" or "ht")."""
+        fields = dict(zip(self._fields[1:], self[1:], strict=True))
+        return {**fields, "length": self.length, "format": "legacy" if self.mcs is None else "ht"}

@@ -1,0 +1,59 @@
+"""Write packets as pcap with radiotap headers, for Wireshark and tshark."""
+
+import struct
+from typing import BinaryIO
+
+from neuralfec.options import number
+from neuralfec.receivers.wifi.packet import Packet
+
+_NANOSECOND_MAGIC = 0xA1B23C4D
+_RADIOTAP = 127
+_TIMER, _FLAGS, _RATE, _CHANNEL, _SIGNAL_DB, _NOISE_DB, _MCS, _AMPDU = 0, 1, 2, 3, 12, 13, 19, 20
+_HAS_FCS, _BAD_FCS = 0x10, 0x40
+_OFDM, _BAND_2GHZ, _BAND_5GHZ = 0x40, 0x80, 0x100
+_MCS_KNOWN = 0x1F  # bandwidth, index, guard interval, format and code
+MAX_START_TIME = 2**32 - 2**25  # pcap has 32 bits for seconds; a year is left for the capture
+
+
+class PcapWriter:
+    """Writes to an open binary `file`.
+
+    `start_time` is the Unix time of sample 0, and `frequency` the channel's centre in Hz.
+    """
+
+    def __init__(
+        self, file: BinaryIO, *, start_time: float = 0.0, frequency: float | None = None
+    ) -> None:
+        self._file = file
+        self._start = round(number("start_time", start_time, 0, MAX_START_TIME) * 1e6) * 1000
+        self._mhz = 0 if frequency is None else round(number("frequency", frequency, 0) / 1e6)
+        file.write(struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, 1 << 18, _RADIOTAP))
+
+    def write(self, packet: Packet) -> None:
+        """Append a frame with its FCS. One that fails it is marked so."""
+        elapsed = max(round(packet.time * 1e9), 0)
+        data = self._radiotap(packet, elapsed // 1000) + packet.psdu
+        seconds, nanoseconds = divmod(self._start + elapsed, 10**9)
+        self._file.write(struct.pack("<IIII", seconds, nanoseconds, len(data), len(data)) + data)
+
+    def _radiotap(self, packet: Packet, microseconds: int) -> bytes:
+        """The fields in the order of their bits, each aligned to its size."""
+        present = 1 << _TIMER | 1 << _FLAGS | 1 << _SIGNAL_DB | 1 << _NOISE_DB
+        preamble = 20 if packet.mcs is None else 36  # the timer counts to the frame's first bit
+        flags = _HAS_FCS if packet.fcs_ok else _HAS_FCS | _BAD_FCS
+        body = struct.pack("<QB", microseconds + preamble, flags)
+        if packet.mcs is None:
+            present |= 1 << _RATE
+            body += bytes([round(2 * packet.rate_mbps)])
+        if 0 < self._mhz < 1 << 16:
+            present |= 1 << _CHANNEL
+            band = _BAND_2GHZ if self._mhz < 3000 else _BAND_5GHZ
+            body += bytes(len(body) % 2) + struct.pack("<HH", self._mhz, _OFDM | band)
+        body += bytes([min(max(round(packet.snr_db), 0), 255), 0])
+        if packet.mcs is not None:
+            present |= 1 << _MCS
+            body += bytes([_MCS_KNOWN, 4 * packet.short_gi, packet.mcs])
+        if packet.ampdu_index is not None:
+            present |= 1 << _AMPDU
+            body += bytes(-len(body) % 4) + struct.pack("<II", microseconds % 2**32, 0)
+        return struct.pack("<HHI", 0, 8 + len(body), present) + body

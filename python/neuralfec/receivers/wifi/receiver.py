@@ -1,0 +1,265 @@
+"""The streaming 802.11 receiver: samples in, packets out."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Array, to_numpy
+from neuralfec.codes.wifi import WifiCode
+from neuralfec.errors import ConfigError, InputError
+from neuralfec.kernels.ofdm_demod import demap, equalise
+from neuralfec.kernels.ofdm_layout import LONG_TRAINING_AT, pilot_values
+from neuralfec.kernels.ofdm_sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.options import flag, number
+from neuralfec.receivers.resampler import Resampler
+from neuralfec.receivers.wifi import mac
+from neuralfec.receivers.wifi.headers import SIGNAL_END, HeaderReader, Reading
+from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
+from neuralfec.receivers.wifi.packet import Packet
+from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble, packet_interleaver
+from neuralfec.receivers.wifi.signal import MAX_DURATION
+
+if TYPE_CHECKING:
+    from neuralfec.neural.recording import RecordingWriter
+
+_HUGE = 1e36  # a filter could overflow float32 beyond it
+_PIECE = 1 << 18  # samples handled at once
+_HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
+_SLACK = 4  # samples of a packet's end that the last FFT window does not need
+_SAME_PACKET = 48  # preambles closer than this are one
+_CONVINCING_DB = 8
+_PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
+
+
+@dataclass
+class Statistics:
+    """What a receiver has seen so far."""
+
+    samples: int = 0
+    not_finite: int = 0
+    """Samples that were NaN or infinite, and were taken as zero."""
+    triggers: int = 0
+    """Stretches with the period of the short training field."""
+    preambles: int = 0
+    bad_headers: int = 0
+    unsupported: Counter[str] = field(default_factory=Counter)
+    """Packets that were skipped, by the feature that they use."""
+    cut_off: int = 0
+    """Packets inside which the input ended."""
+    good: int = 0
+    bad: int = 0
+    """Frames that failed the FCS."""
+
+
+class _Found(NamedTuple):
+    start: int  # in samples at 20 MS/s
+    turn: float  # carrier offset in radians a sample
+    snr_db: float = 0.0
+    doubtful: bool = False  # only a good FCS will show that it is a packet
+
+
+class Receiver:
+    """Receives 802.11a/g, and 802.11n with one stream, from a 20 MHz channel at baseband.
+
+    `decoder` and `decoder_options` are as for `neuralfec.decoder`. `hard` discards the soft
+    information, for comparison. `recording` is given the soft bits of every packet that passes
+    its FCS, with the bits that were sent.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float = SAMPLE_RATE,
+        decoder: str = "viterbi",
+        decoder_options: Mapping[str, Any] | None = None,
+        *,
+        hard: bool = False,
+        recording: "RecordingWriter | None" = None,
+    ) -> None:
+        self.sample_rate = _checked_rate(sample_rate)
+        self.statistics = Statistics()
+        self._hard = flag("hard", hard)
+        self.recording = recording
+        self._headers = HeaderReader(self._hard)
+        self._payload = PayloadDecoder(decoder, decoder_options)
+        self._restart()
+
+    def _restart(self) -> None:
+        self._resampler = Resampler(self.sample_rate, SAMPLE_RATE)
+        self._samples = np.zeros(2 * _HISTORY, np.complex64)
+        self._base = -2 * _HISTORY  # position of the first sample held
+        self._searched = -_HISTORY // 2  # a preamble may begin before the input does
+        self._latest = self._busy_until = self._base
+        self._preambles: list[_Found] = []
+        self._waiting: list[tuple[Header, _Found]] = []
+
+    def push(self, samples: Array) -> list[Packet]:
+        """Take the next complex samples, of any scale, and return the packets that end in them."""
+        x = to_numpy(samples)
+        if x.ndim != 1 or (x.dtype.kind != "c" and x.size):
+            raise InputError(f"samples are {x.dtype} of shape {x.shape}; expected 1-D complex")
+        packets = []
+        for first in range(0, len(x), _PIECE):
+            piece = self._resampler.push(self._screen(x[first : first + _PIECE]))
+            packets += self._advance(piece, len(piece))
+        return packets
+
+    def flush(self) -> list[Packet]:
+        """End the input and return the last packets. The next sample pushed has offset 0."""
+        rest = self._resampler.flush()
+        silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
+        packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
+        self.statistics.cut_off += len(self._preambles) + sum(
+            not found.doubtful for _, found in self._waiting
+        )
+        self._restart()
+        return packets
+
+    def _screen(self, x: np.ndarray) -> np.ndarray:
+        x = np.ascontiguousarray(x, np.complex64)
+        self.statistics.samples += len(x)
+        parts = x.view(np.float32)
+        if parts.min() > -_HUGE and parts.max() < _HUGE:
+            return x
+        finite = (np.abs(x.real) < _HUGE) & (np.abs(x.imag) < _HUGE)
+        self.statistics.not_finite += len(x) - int(finite.sum())
+        return np.where(finite, x, np.complex64(0))
+
+    def _advance(self, piece: np.ndarray, usable: int) -> list[Packet]:
+        """Append `piece`, of which `usable` samples may end a packet, and do all that it allows."""
+        end = self._base + len(self._samples) + usable
+        self._samples = np.concatenate([self._samples, piece])
+        self._search()
+        self._read_headers(end)
+        packets = self._read_payloads(end)
+        needed = [found.start for found in self._preambles]
+        needed += [found.start for _, found in self._waiting]
+        keep = min(needed, default=self._searched) - _HISTORY
+        keep = max(min(keep, self._searched - _HISTORY), self._base)
+        self._samples, self._base = self._samples[keep - self._base :], keep
+        return packets
+
+    def _search(self) -> None:
+        origin = self._searched - LOOK_BACK * BLOCK
+        x = self._samples[origin - self._base :]
+        blocks = len(x) // BLOCK - LOOK_BACK - LOOK_AHEAD
+        if blocks <= 0:
+            return
+        starts, turns, triggers = find_preambles(x)
+        self._searched += blocks * BLOCK
+        self.statistics.triggers += triggers
+        for start, turn in zip((starts + origin).tolist(), turns.tolist(), strict=True):
+            if abs(start - self._latest) > _SAME_PACKET:
+                self._latest = start
+                self._preambles.append(_Found(start, turn))
+                self.statistics.preambles += 1
+
+    def _arguments(self, found: list[_Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        starts = np.array([each.start - self._base for each in found], np.int64)
+        return self._samples, starts, np.array([each.turn for each in found])
+
+    def _read_headers(self, end: int) -> None:
+        ready = [found for found in self._preambles if found.start + SIGNAL_END <= end]
+        if not ready:
+            return
+        self._preambles = [found for found in self._preambles if found.start + SIGNAL_END > end]
+        readings = self._headers.read(*self._arguments(ready))
+        for found, reading in zip(ready, readings, strict=True):
+            if found.start + reading.extent - _SLACK > end:
+                self._preambles.append(found)
+            else:
+                self._accept(found, reading)
+
+    def _accept(self, found: _Found, reading: Reading) -> None:
+        """Now and then the data of one packet resembles the noisy preamble of another."""
+        header, snr_db, _, duration = reading
+        doubtful = snr_db < _CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
+        if isinstance(header, Header):
+            self._waiting.append((header, _Found(found.start, found.turn, snr_db, doubtful)))
+        if doubtful:
+            return
+        self._busy_until = max(self._busy_until, found.start + duration)
+        if header is None:
+            self.statistics.bad_headers += 1
+        elif isinstance(header, str):
+            self.statistics.unsupported[header] += 1
+
+    def _read_payloads(self, end: int) -> list[Packet]:
+        """Decode the packets that have ended, those with equal headers as one batch."""
+        batches, waiting = defaultdict(list), []
+        for header, found in self._waiting:
+            if found.start + header.duration - _SLACK <= end:
+                batches[header].append(found)
+            else:
+                waiting.append((header, found))
+        self._waiting = waiting
+        packets = [p for header, batch in batches.items() for p in self._decode(header, batch)]
+        good = sum(packet.fcs_ok for packet in packets)
+        self.statistics.good += good
+        self.statistics.bad += len(packets) - good
+        return sorted(packets, key=lambda packet: packet.time + packet.duration)
+
+    def _decode(self, header: Header, batch: list[_Found]) -> list[Packet]:
+        mode = header.mode
+        where = (int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing))
+        pilots = _PILOTS[mode.ht][: header.symbols]
+        soft = demap(*equalise(*self._arguments(batch), where, pilots), mode.bits)
+        bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
+        packets = []
+        for i, psdu in enumerate(descramble(bits)):
+            frames = self._frames(header, batch[i], psdu)
+            if self.recording is not None and _verified(header, psdu, frames):
+                _record(self.recording, header, soft[i : i + 1], bits[i])
+            packets += [frame for frame in frames if frame.fcs_ok or not batch[i].doubtful]
+        return packets
+
+    def _frames(self, header: Header, found: _Found, psdu: bytes) -> list[Packet]:
+        time = found.start / SAMPLE_RATE
+        shared = (
+            round(time * self.sample_rate),
+            time,
+            header.duration / SAMPLE_RATE,
+            header.rate_mbps,
+            header.mode.mcs,
+            header.short_gi,
+            header.mode.modulation,
+            header.mode.code_rate,
+            round(found.snr_db, 1),
+            float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
+        )
+        if not header.aggregated:
+            return [Packet(psdu, mac.fcs_ok(psdu), *shared, None)]
+        frames = mac.split_aggregate(psdu) or [psdu]
+        return [Packet(frame, mac.fcs_ok(frame), *shared, i) for i, frame in enumerate(frames)]
+
+
+def _checked_rate(value: object) -> float:
+    rate = number("sample_rate", value)
+    if not SAMPLE_RATE * (1 - 1e-4) <= rate <= 2e9:  # a radio may report 19999999.9
+        raise ConfigError(
+            f"sample_rate={rate:.10g} is out of range; a 20 MHz channel needs from 20e6 to 2e9 "
+            "samples a second"
+        )
+    return rate
+
+
+def _verified(header: Header, psdu: bytes, frames: list[Packet]) -> bool:
+    """Whether checks cover the whole PSDU: in an A-MPDU a frame can be lost with its delimiter."""
+    if not all(frame.fcs_ok for frame in frames):
+        return False
+    return not header.aggregated or mac.aggregate(frame.psdu for frame in frames) == psdu
+
+
+def _record(writer: "RecordingWriter", header: Header, soft: np.ndarray, bits: np.ndarray) -> None:
+    code = WifiCode(len(bits), header.mode.code_rate)
+    llr = header.mode.deinterleave(soft)[0, : code.n]
+    writer.add(llr, bits, code, packet_interleaver(header.mode, code.n))
+
+
+def receive(samples: Array, *arguments: Any, **options: Any) -> list[Packet]:
+    """Every packet in `samples`. The other arguments are those of `Receiver`."""
+    receiver = Receiver(*arguments, **options)
+    return receiver.push(samples) + receiver.flush()
