@@ -79,6 +79,14 @@ def test_blind_estimate_finds_noise_and_gain(modulation, labelling, snr_db, gain
     assert estimate.gain == pytest.approx(gain, rel=0.03)
 
 
+@pytest.mark.parametrize(("modulation", "snr_db"), [("16qam", 0), ("256qam", 8), ("64qam", 30)])
+def test_a_known_gain_gives_the_noise_where_points_merge(modulation, snr_db):
+    constellation, rng = Constellation(modulation), np.random.default_rng(6)
+    symbols = awgn(rng.choice(constellation.points, 20000), 10 ** (-snr_db / 10), rng)
+    variance, gain = estimate_noise(3 * symbols, constellation, gain=3)
+    assert (10 * np.log10(variance), gain) == (pytest.approx(-snr_db, abs=0.3), 3)
+
+
 @pytest.mark.filterwarnings("error")
 def test_blind_estimate_of_clean_dead_and_damaged_input():
     qam = Constellation("16qam")

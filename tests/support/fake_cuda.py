@@ -3,6 +3,7 @@
 import contextlib
 from unittest import mock
 
+import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensor, FakeTensorMode
 from torch.overrides import TorchFunctionMode
@@ -13,6 +14,9 @@ CPU, CUDA = torch.device("cpu"), torch.device("cuda:0")
 # These select the tensor's device before they dispatch, which a CPU build of torch cannot do.
 GUARDED = {"__getitem__", "__setitem__", "__invert__", "contiguous", "copy_"}
 UPLOADS = {"as_tensor", "tensor"}
+
+# One for all tests, because a tensor that was cached under one mode is refused by another.
+_MODE = FakeTensorMode()
 
 
 class _WithoutDriver(TorchFunctionMode):
@@ -46,7 +50,9 @@ class _HostGenerator(torch.Generator):
 @contextlib.contextmanager
 def fake_cuda():
     """Inside, device="cuda" exists. Mixing it with the CPU raises, and so does reading a value."""
-    with FakeTensorMode():
+    if torch.cuda.is_available():
+        pytest.skip("tables that are cached for each device would mix real and fake tensors")
+    with _MODE:
         torch.zeros(1) + 1  # torch finishes importing itself before any of it is patched
         with (
             mock.patch("torch.cuda.is_available", return_value=True),

@@ -67,6 +67,6 @@ class Point:
         if self.bit_errors in (0, self.bits):
             return self.fer_interval
         spread = self.squared_errors - self.bit_errors**2 / self.frames
-        # One more frame of the usual size keeps a few equal frames from claiming certainty.
-        spread += self.squared_errors / self.frame_errors
+        # Two more frames of the usual size keep a few equal frames from claiming certainty.
+        spread += 2 * self.squared_errors / self.frame_errors
         return _wilson(self.ber, self.bit_errors * (self.bits - self.bit_errors) / spread)

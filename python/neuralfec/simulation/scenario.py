@@ -19,8 +19,8 @@ from neuralfec.simulation.values import mapping, one_line, parse_ebn0
 
 VERSION = 1
 MAX_FRAMES = 10**15
-MAX_CHANNEL_VALUES = 2**27
-"""The most complex channel entries that one frame may need: 1 GiB of them."""
+MAX_CHANNEL_VALUES = 2**25
+"""The most complex channel entries that one frame may need: 256 MiB of them."""
 
 CODE_KEYS = ("k", "n", "rate", "rv", "polynomials", "feedback", "termination", "puncture")
 """Arguments of the code that may stand at the top level, as they do among the flags."""

@@ -18,7 +18,7 @@ from neuralfec.simulation.scenario import Scenario
 from neuralfec.simulation.tally import Tally
 from neuralfec.simulation.workers import Cluster, Threads
 
-_BAR = "{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -68,7 +68,7 @@ def simulate(
         if checkpoint is not None:
             journal = sweep.resume(Journal(checkpoint, fingerprint(scenario, device)))
             stack.callback(lambda: journal.close(discard=sweep.complete))
-        bar = stack.enter_context(_progress_bar(len(scenario.ebn0), progress))
+        bar = stack.enter_context(_progress_bar(sweep, progress))
         try:
             sweep.run(pool, bar)
         except KeyboardInterrupt:
@@ -76,11 +76,13 @@ def simulate(
     return sweep.result()
 
 
-def _progress_bar(points: int, shown: bool) -> tqdm:
+def _progress_bar(sweep: _Sweep, shown: bool) -> tqdm:
     """Return a bar that redraws seldom when it goes to a log file."""
+    resumed = bool(sweep.journal and sweep.journal.finished)
     seconds = 0.2 if shown and sys.stderr.isatty() else 10
     return tqdm(
-        total=points,
+        desc=f"on {sweep.device}{', resumed' * resumed}",
+        total=len(sweep.tallies),
         bar_format=_BAR,
         disable=not shown,
         leave=False,
