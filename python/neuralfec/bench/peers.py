@@ -6,6 +6,7 @@ import functools
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -128,14 +129,20 @@ def sionna(name: str, work: Workload, iterations: int = 0) -> Contender:
         taps = tuple(f"{p:07b}" for p in work.code.trellis.polynomials)
         decoder = fec.conv.ViterbiDecoder(gen_poly=taps, terminate=True, device="cpu")
     llr = torch.from_numpy(work.code.rate_recover(work.llr))
+    return work.contender(name, on_one_torch_thread(functools.partial(decoder, llr)))
+
+
+def on_one_torch_thread(function: Callable[[], Any]) -> Callable[[], Any]:
+    """`function`, run with torch on one core and without gradients."""
+    torch = require("torch", "this peer")
 
     def run() -> Any:
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
             with torch.no_grad():
-                return decoder(llr)
+                return function()
         finally:
             torch.set_num_threads(threads)
 
-    return work.contender(name, run)
+    return run

@@ -68,7 +68,7 @@ class KernelDecoder(Decoder):
             )
 
     def _in_threads(
-        self, work: Callable[[slice], bool], frames: int, branches: int, multiple: int = 1
+        self, work: Callable[[slice], bool | None], frames: int, branches: int, multiple: int = 1
     ) -> None:
         """Share out frames of so many branches each. `work` tells whether it met NaN."""
         grain = multiple * max(1, _GRAIN // (branches * multiple))

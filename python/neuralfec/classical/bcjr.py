@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, join, take, zeros
+from neuralfec.arrays import Array, join, like, take, to_numpy, zeros
 from neuralfec.classical.backend import (
     ALGORITHMS,
     KernelDecoder,
@@ -18,13 +18,15 @@ from neuralfec.options import choice
 
 #: Steps of a continuous stream that are decoded at a time, in units of the margin on each side.
 _PIECE = 64
+#: Up to this length and this many states, a tail-biting frame is decoded from every state.
+_SHORT, _FEW_STATES = 128, 256
 
 
 class BcjrDecoder(KernelDecoder):
     """Gives the posterior log P(1)/P(0) of every data bit.
 
-    A tail-biting frame is decoded with its own ends wrapped round it, and a continuous stream in
-    overlapping pieces.
+    A tail-biting frame of up to 128 bits is decoded exactly, and a longer one with its own ends
+    wrapped round it. A continuous stream is decoded in overlapping pieces.
 
     Args:
         algorithm: "max-log", which decides as Viterbi does and follows the scale of the soft
@@ -54,6 +56,8 @@ class BcjrDecoder(KernelDecoder):
         if code.continuous:
             return self._stream(mother.reshape(1, -1), margin).reshape(-1, code.k)
         if code.termination == "tail-biting":
+            if code.k <= _SHORT and code.trellis.states <= _FEW_STATES:
+                return like(self._from_every_state(mother), mother)
             around = np.arange(-margin * outputs, (code.k + margin) * outputs) % code.mother_length
             return contiguous(self._posterior(take(mother, around), ANY, ANY)[:, margin:-margin])
         end = 0 if code.termination == "terminated" else ANY
@@ -69,16 +73,32 @@ class BcjrDecoder(KernelDecoder):
             )
         return join(parts)
 
+    def _from_every_state(self, mother: Array) -> np.ndarray:
+        """Mix the posteriors given each start and end state, by the score of that state's paths."""
+        merge = np.logaddexp if self._exact else np.maximum
+        on_host, scores = to_numpy(mother), np.full((2, len(mother), self.code.k), -np.inf)
+        for state in range(self.code.trellis.states):
+            posterior, weight = self._run_vector(on_host, state, state)
+            if self.backend != "vector":
+                posterior = to_numpy(self._posterior(mother, state, state))
+            scores = merge(scores, weight[:, None] - merge(0, [posterior, -posterior]))
+        return (scores[1] - scores[0]).astype(np.float32)
+
     def _posterior(self, mother: Array, start: int, end: int) -> Array:
-        trellis = self.code.trellis
-        llr = mother.reshape(len(mother), -1, trellis.outputs)
-        if self.backend != "vector":
-            prior = zeros(llr, tuple(llr.shape[:2]))
-            return self._kernels.bcjr(llr, prior, trellis, (start, end), self._exact)
-        llr, out = read_only(llr), np.empty(llr.shape[:2], np.float32)
-        self._in_threads(
-            lambda part: vector.bcjr(llr[part], trellis, (start, end), self._exact, out[part]),
-            len(llr),
-            llr.shape[1] * 32 * max(trellis.states, 16),
-        )
-        return out
+        if self.backend == "vector":
+            return self._run_vector(mother, start, end)[0]
+        llr = mother.reshape(len(mother), -1, self.code.trellis.outputs)
+        prior = zeros(llr, tuple(llr.shape[:2]))
+        return self._kernels.bcjr(llr, prior, self.code.trellis, (start, end), self._exact)
+
+    def _run_vector(self, mother: np.ndarray, start: int, end: int) -> tuple[Array, Array]:
+        """The (frames, steps) posteriors, and the (frames,) merged score of all paths."""
+        trellis, frames = self.code.trellis, len(mother)
+        llr, steps = read_only(mother), mother.shape[1] // trellis.outputs
+        out, scores = np.empty((frames, steps), np.float32), np.empty(frames)
+
+        def work(part: slice) -> None:
+            scores[part] = vector.bcjr(llr[part], trellis, (start, end), self._exact, out[part])
+
+        self._in_threads(work, frames, steps * 32 * max(trellis.states, 16))
+        return out, scores

@@ -36,10 +36,14 @@ from neuralfec.kernels.vector import (
 _LANES = 16
 
 
-def bcjr(llr: Array, trellis: Trellis, ends: tuple[int, int], exact: bool, out: Array) -> bool:
-    """Fill ``out`` as ``reference.bcjr`` would with no prior, and tell of any NaN."""
-    run = _kernel(min(_LANES, trellis.states // 2))
-    return bool(run(llr.reshape(len(llr), -1), _signs(trellis), ends, exact, out))
+def bcjr(llr: Array, trellis: Trellis, ends: tuple[int, int], exact: bool, out: Array) -> Array:
+    """Fill ``out`` as ``reference.bcjr`` would with no prior, from (frames, steps·outputs).
+
+    Returns (frames,) the merged score of all paths, which holds only if the start is one state.
+    """
+    run, scores = _kernel(min(_LANES, trellis.states // 2)), np.empty(len(llr))
+    run(llr, _signs(trellis), ends, exact, out, scores)
+    return scores
 
 
 @lru_cache(maxsize=64)
@@ -76,15 +80,16 @@ def _forward(old: Array, new: Array, soft: Array, signs: Array, exact: bool, zer
 
 
 @inline
-def _lower(metrics: Array, best: Any) -> None:
+def _lower(metrics: Array, best: Any) -> Any:
     top = largest(best)
     for i in range(0, len(metrics), width(best)):
         store(metrics, i, load(metrics, i, best) - top)
+    return top
 
 
 @inline
 def _backward(metrics: Any, soft: Array, signs: Array, exact: bool, zero: Any) -> Any:
-    """Step from the later beta to the earlier, and return the posterior of the step's input."""
+    """Step from the later beta to the earlier. Return the posterior, and beta's offset."""
     alpha, later, earlier = metrics
     half, wide = len(alpha) // 2, interleave(zero, zero)
     best = zeros = ones = zero + IMPOSSIBLE
@@ -99,8 +104,7 @@ def _backward(metrics: Any, soft: Array, signs: Array, exact: bool, zero: Any) -
             flipped = load(signs, (4 * len(soft) + 2 * oldest) * half + i, zero) > 0
             zeros = max_star(zeros, before + select(flipped, odd, even), exact)
             ones = max_star(ones, before + select(flipped, even, odd), exact)
-    _lower(earlier, best)
-    return _gather(ones, exact) - _gather(zeros, exact)
+    return _gather(ones, exact) - _gather(zeros, exact), _lower(earlier, best)
 
 
 @inline
@@ -124,22 +128,25 @@ def _begin(metrics: Array, state: int) -> None:
 @cache
 def _kernel(lanes: int) -> Kernel:
     @kernel
-    def bcjr_float32(llr: Array, signs: Array, ends: Any, exact: bool, out: Array) -> bool:
+    def bcjr_float32(
+        llr: Array, signs: Array, ends: Any, exact: bool, out: Array, scores: Array
+    ) -> None:
         steps, states, zero = out.shape[1], 2 * signs.shape[2], splat(np.float32(0), lanes)
         clean = np.empty(llr.shape[1], np.float32)
         soft = clean.reshape(steps, -1)
         metrics = aligned_zeros((steps + 2) * states, np.float32).reshape(steps + 2, states)
-        found_nan = False
         for frame in range(len(llr)):
-            found_nan |= sanitise(llr[frame], clean)
+            sanitise(llr[frame], clean)
             _begin(metrics[0], ends[0])
             for t in range(steps - 1):
                 _forward(metrics[t], metrics[t + 1], soft[t], signs, exact, zero)
             _begin(metrics[steps + 1], ends[1])
+            total = 0.0
             for t in range(steps - 1, -1, -1):  # Beta takes the rows that alpha has given up.
                 rows = metrics[t], metrics[t + 2], metrics[t + 1]
-                posterior = _backward(rows, soft[t], signs, exact, zero)
+                posterior, offset = _backward(rows, soft[t], signs, exact, zero)
                 out[frame, t] = max(-CERTAIN, min(CERTAIN, posterior))
-        return found_nan
+                total += offset
+            scores[frame] = total + metrics[1, ends[0]]
 
     return bcjr_float32

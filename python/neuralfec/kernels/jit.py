@@ -85,9 +85,8 @@ class _TolerantCache(FunctionCache):
 
 def _digest(function: Kernel) -> str:
     constants = [cell.cell_contents for cell in function.__closure__ or ()]
-    sources = [_file_digest(path) for path in sorted(_source_files(function, set()))]
-    sources.append(_file_digest(str(Path(__file__).with_name("vector.py"))))
-    text = repr((constants, sources, _file_digest(__file__), target()))
+    files = {__file__, *_source_files(function, set()), *_vector_files()}
+    text = repr((constants, sorted(map(_file_digest, files)), target()))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -100,6 +99,11 @@ def _source_files(function: Kernel, seen: set[Kernel]) -> set[str]:
         if callee is not None and callee not in seen:
             files |= _source_files(callee, seen)
     return files
+
+
+@cache
+def _vector_files() -> list[str]:
+    return [str(path) for path in Path(__file__).with_name("vector").glob("*.py")]
 
 
 @cache

@@ -52,14 +52,29 @@ def _peak(llr: Array) -> float:
 
 
 @inline
+def _quantise_short(llr: Array, limit: int, coarse: int, out: Array) -> float:
+    peak = 0.0
+    for value in llr:
+        peak = max(peak, abs(value)) if value == value else np.inf
+    if not 1 / CERTAIN < peak < CERTAIN:
+        return 0.0
+    for i in range(len(llr)):
+        out[i] = np.rint(llr[i] * limit / peak)
+        if llr[i] and abs(out[i]) <= coarse:
+            return 0.0
+    return peak / limit
+
+
+@inline
 def quantise(llr: Array, limit: int, coarse: int, out: Array) -> float:
     """Round one frame to int16 values within ``±limit``. Return the size of a step, or 0 to refuse.
 
     It refuses NaN, infinity, and any run of 32 in which 3/8 of the values that are not erased
     come to at most ``coarse`` steps: they are too small beside the largest one.
     """
-    last = len(llr) - _BLOCK
-    peak = _peak(llr) if last >= 0 else 0.0
+    if len(llr) < _BLOCK:
+        return _quantise_short(llr, limit, coarse, out)  # type: ignore[no-any-return]
+    last, peak = len(llr) - _BLOCK, _peak(llr)
     if not 1 / CERTAIN < peak < CERTAIN:
         return 0.0
     scale = limit / peak

@@ -18,18 +18,28 @@ from neuralfec.kernels.contract import TurboSettings
 from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.kernels.soft_bits import aligned_zeros, quantise, sanitise
 from neuralfec.kernels.turbo_layout import (
-    BLOCK,
     INFORMED,
     MAX_WINDOWS,
     PLANES,
     POSTERIOR,
     SYSTEMATIC,
+    TAIL,
     Layout,
     make_layout,
 )
 from neuralfec.kernels.turbo_pass import CHANNEL_LIMIT, Workspace, half_iteration, hand_to_other
 from neuralfec.kernels.turbo_trellis import STATES
-from neuralfec.kernels.vector import load, select, splat, store, unpack, width
+from neuralfec.kernels.vector import (
+    convert,
+    gather,
+    lane,
+    load,
+    select,
+    splat,
+    store,
+    unpack,
+    width,
+)
 
 _COARSE = 0
 
@@ -71,10 +81,20 @@ class VectorTurbo:
 
 
 @inline
-def _place(received: Array, layout: Layout, planes: Array, first_lane: int) -> None:
-    slot, source, target = planes[first_lane:], layout.source, layout.target
-    for i in range(len(source)):
-        slot[target[i]] = received[source[i]]
+def _place(received: Array, layout: Layout, work: Workspace, first_lane: int, zero: Any) -> None:
+    """Put a received frame in its lanes: first in the order of a plane, then row by row."""
+    windows, lanes, staged = layout.windows, width(zero), work.alphas
+    slot = unpack(((1 << windows) - 1) << first_lane, zero)
+    for plane in range(len(layout.source)):
+        # The second systematic plane follows from the first, except for its tail.
+        first = layout.rows if plane == SYSTEMATIC + 1 else 0
+        source = layout.source[plane]
+        for i in range(first * windows, (layout.rows + TAIL) * windows, MAX_WINDOWS):
+            store(staged, lanes + i, gather(received, source, i, MAX_WINDOWS))
+        for row in range(first, layout.rows + TAIL):
+            at = plane * layout.plane + row * lanes
+            values = load(staged, lanes + row * windows - first_lane, zero)
+            store(work.planes, at, select(slot, values, load(work.planes, at, zero)))
 
 
 @inline
@@ -115,18 +135,24 @@ def _passes(sums: Array) -> bool:
 
 
 @inline
-def _deliver(posterior: Array, layout: Layout, lanes: int, outputs: Any, frame: Any) -> None:
-    """Write out the frame in the first lanes of ``posterior``; ``frame`` is its number and step."""
-    bits, soft = outputs
+def _decide(posterior: Array, layout: Layout, first_lane: int, bits: Array, zero: Any) -> None:
+    """Write out a frame's bits. Each lane packs those of 16 rows in a word, to unpack in a line."""
+    for start in range(0, layout.rows, 16):
+        first, words = min(start, layout.rows - 16), convert(zero, np.int16)
+        for i in range(16):
+            ones = load(posterior, (first + i) * width(zero), zero) > 0
+            words |= select(ones, splat(1 << i, words), 0)
+        for window in range(layout.windows):
+            run = unpack(lane(words, first_lane + window), 16)
+            store(bits, window * layout.rows + first, convert(run, np.uint8))
+
+
+@inline
+def _rescale(posterior: Array, layout: Layout, lanes: int, step: float, soft: Array) -> None:
+    """Write out the posteriors of the frame in the first lanes, in the units it came in."""
     for window in range(layout.windows):
-        first = window * layout.rows
-        if len(bits):
-            out = bits[frame[0], first : first + layout.rows]
-            for row in range(len(out)):
-                out[row] = posterior[np.uint64(row * lanes + window)] > 0
-        else:
-            for row in range(layout.rows):
-                soft[frame[0], first + row] = posterior[row * lanes + window] * frame[1]
+        for row in range(layout.rows):
+            soft[window * layout.rows + row] = posterior[row * lanes + window] * step
 
 
 @cache
@@ -136,21 +162,21 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
     @kernel
     def turbo(llr: Array, layout: Layout, settings: Any, left: Array, outputs: Any) -> bool:
         """Decode the frames that are ``left``, clear their flags, and tell of any NaN."""
-        iterations, scaling = settings
+        (iterations, scaling), (bits, soft) = settings, outputs
         windows, size, zero = layout.windows, STATES * lanes, splat(dtype(0), lanes)
         work = Workspace(
             aligned_zeros(PLANES * layout.plane, dtype),
             aligned_zeros(4 * size, dtype),
-            aligned_zeros((layout.rows // BLOCK + 1) * size, dtype),
-            aligned_zeros(BLOCK * size, dtype),
+            aligned_zeros(layout.rows // 2 * size, dtype),
+            aligned_zeros(3 * size, dtype),
             aligned_zeros(lanes, dtype),
         )
         for i in range(lanes):
             work.window[i] = i % windows
-        received, sums = np.empty(llr.shape[1], dtype), np.empty(lanes, np.int32)
+        received, sums = np.zeros(llr.shape[1] + 1, dtype), np.empty(lanes, np.int32)
         slots, checks = lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
-        frame, found_nan = 0, False
+        posterior, frame, found_nan = work.planes[POSTERIOR * layout.plane :], 0, False
         while True:
             fresh, busy, conclude = 0, False, checks
             for slot in range(slots):
@@ -160,7 +186,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                     elif left[frame]:
                         found_nan |= sanitise(llr[frame], received)
                     if left[frame] and steps[slot]:
-                        _place(received, layout, work.planes, slot * windows)
+                        _place(received, layout, work, slot * windows, zero)
                         left[frame], held[slot], to_go[slot] = False, frame, iterations
                         fresh |= ((1 << windows) - 1) << slot * windows
                     frame += 1
@@ -176,8 +202,10 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
             for slot in range(slots):
                 first = slot * windows
                 if to_go[slot] == 1 or (to_go[slot] and checks and _passes(sums[first:][:windows])):
-                    posterior = work.planes[POSTERIOR * layout.plane + first :]
-                    _deliver(posterior, layout, lanes, outputs, (held[slot], steps[slot]))
+                    if len(bits):
+                        _decide(posterior, layout, first, bits[held[slot]], zero)
+                    else:
+                        _rescale(posterior[first:], layout, lanes, steps[slot], soft[held[slot]])
                     to_go[slot] = 0
                 to_go[slot] = max(to_go[slot] - 1, 0)
 

@@ -17,8 +17,9 @@ from neuralfec.codes.crc import Crc
 from neuralfec.codes.lte_turbo import LteTurboCode
 
 MAX_WINDOWS = 16
-#: Rows whose forward metrics are kept at a time, so that they stay in the first-level cache.
-BLOCK = 32
+#: Rows between two normalisations of the metrics. Windows are multiples of it.
+PERIOD = 4
+_RUN_IN = 32
 TAIL = 3
 #: The planes of the workspace. The first three come once for each constituent decoder.
 SYSTEMATIC, PARITY, INFORMED, POSTERIOR, PLANES = 0, 2, 4, 6, 7
@@ -29,10 +30,9 @@ class Layout(NamedTuple):
 
     windows: int
     rows: int
-    run_in: int  #: Rows over which the backward metrics of a window's edge are learnt.
+    run_in: int  #: Rows over which the metrics at a window's edge are learnt.
     plane: int  #: Values from one plane to the next.
-    source: Array  #: (n,) positions in the received frame, and
-    target: Array  #: (n,) where they go in the workspace, for the frame in the first lanes.
+    source: Array  #: (4, values) where each value of the first planes was received; else n.
     to_row: Array  #: (2, rows) the other constituent's row for each row, times the lanes.
     from_lane: Array  #: (2, rows, lanes) the lane from which each lane of that row comes.
     crc_weights: Array  #: (rows, lanes) what each bit adds to the CRC; empty for no early stop.
@@ -40,33 +40,31 @@ class Layout(NamedTuple):
 
 def _run_in(code: LteTurboCode) -> int:
     """Metrics settle more slowly the fewer parity bits are sent."""
-    return BLOCK * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
+    return _RUN_IN * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
 
 
 def make_layout(code: LteTurboCode, selection: Array, crc: Crc | None, lanes: int) -> Layout:
     """Lay out frames whose values stand at the distinct mother positions ``selection``."""
     k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
-    while windows > 1 and (k % (2 * windows) or k // windows < max(3 * BLOCK, 2 * run_in)):
+    while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
         windows //= 2
     rows = k // windows
     plane = ((rows + TAIL) | 1) * lanes  # An odd count keeps the planes in different cache sets.
 
-    step = np.arange(k + TAIL)
-    window = np.minimum(step // rows, windows - 1)
-    cell = (step - window * rows) * lanes + window
-    place = np.empty(code.mother_length, np.uint32)
-    for half in (1, 0):  # The systematic bits belong to both, and are stored for the first.
-        place[code.constituent_index[half, :, 0]] = (SYSTEMATIC + half) * plane + cell
-        place[code.constituent_index[half, :, 1]] = (PARITY + half) * plane + cell
-    source = np.argsort(place[selection]).astype(np.uint16)
+    received_at = np.full(code.mother_length, len(selection), np.uint16)
+    received_at[selection] = np.arange(len(selection))
+    streams = received_at[code.constituent_index].transpose(2, 0, 1).reshape(4, k + TAIL)
+    source = np.full((4, rows + TAIL, windows), len(selection), np.uint16)
+    source[:, :rows] = streams[:, :k].reshape(4, windows, rows).swapaxes(1, 2)
+    source[:, rows:, -1] = streams[:, k:]
+    source = np.pad(source.reshape(4, -1), ((0, 0), (0, MAX_WINDOWS)))  # It is read in vectors.
 
     maps = [_row_map(p, windows, lanes) for p in (code.permutation, np.argsort(code.permutation))]
     to_row, from_lane = (np.stack(pair) for pair in zip(*maps, strict=True))
     weights = crc.weights(k) if crc else np.empty(0)
     weights = np.tile(weights.reshape(windows, -1).T, lanes // windows).astype(np.int32, order="C")
-    target = place[selection][source]
     run_in = run_in if windows > 1 else 0
-    return Layout(windows, rows, run_in, plane, source, target, to_row, from_lane, weights)
+    return Layout(windows, rows, run_in, plane, source, to_row, from_lane, weights)
 
 
 def _row_map(permutation: Array, windows: int, lanes: int) -> tuple[Array, Array]:

@@ -1,10 +1,10 @@
 """Half an iteration of the vector turbo decoder: BCJR over all windows at once.
 
 A window does not know the metrics at its edges, and learns them from its neighbours. The
-forward pass runs once to the end, which gives the next window its start and leaves a checkpoint
-at every block. The backward pass first runs over the beginning of the window, from where the
-last iteration stood, which gives the window before it its end. Then it takes the blocks from
-last to first, and recomputes the forward metrics of each from its checkpoint.
+forward pass starts from where the window before it ended in the last iteration, and then goes
+over its first rows again from where that window ended now. The backward pass first runs over
+those rows, from where it stood in the last iteration, which gives the window before it its end.
+Only every second alpha is kept: computing the others again is quicker than fetching them.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN, IMPOSSIBLE
 from neuralfec.kernels.jit import inline
 from neuralfec.kernels.turbo_layout import (
-    BLOCK,
     INFORMED,
     PARITY,
+    PERIOD,
     POSTERIOR,
     SYSTEMATIC,
     TAIL,
@@ -48,7 +48,7 @@ from neuralfec.kernels.vector import (
 )
 
 #: The limits of int16 channel and extrinsic values. With G = 2·511 + 2047 for the most that a
-#: branch can score, metrics differ by 3G, and no sum exceeds 10G + 511 < 2^15.
+#: branch can score, metrics differ by 3G, and no sum exceeds 10G < 2^15.
 CHANNEL_LIMIT = 511
 _EXTRINSIC_LIMIT = 2047
 _RULED_OUT = -3 * (2 * CHANNEL_LIMIT + _EXTRINSIC_LIMIT)
@@ -58,9 +58,11 @@ class Workspace(NamedTuple):
     """The kernel's memory, as flat arrays of vectors."""
 
     planes: Array  #: See ``turbo_layout``.
-    edges: Array  #: For each constituent: alpha at row 0, and beta at the end of the run-in.
-    checkpoints: Array  #: Alpha at the start of each block.
-    alphas: Array  #: Alpha at each row of one block.
+    edges: (
+        Array  #: For each constituent: alpha at a window's end, and beta at the end of the run-in.
+    )
+    alphas: Array  #: Alpha at every second row.
+    scratch: Array
     window: Array  #: The number of each lane's window.
 
 
@@ -83,35 +85,35 @@ def _hand_over(metrics: Any, shift: int, outermost: Any, known: Any, scratch: Ar
 
 
 @inline
-def _run_forward(alpha: Any, planes: Array, inputs: Any, rows: Any, kept: Any, exact: bool) -> Any:
-    """Run over a range of rows. ``kept`` is an array, and whether to store every alpha in it."""
-    like, n = alpha[0], width(alpha[0])
-    for row in range(rows[0], rows[1], 2):
-        for i in range(2):
-            if kept[1]:
-                store_states(kept[0], (row + i - rows[0]) * STATES * n, alpha)
-            at = (row + i) * n
-            informed, parity = (
-                load(planes, inputs[0] + at, like),
-                load(planes, inputs[1] + at, like),
-            )
-            alpha = forward(alpha, informed, parity, exact)
-        alpha = normalise(alpha)
+def _inputs(planes: Array, starts: Any, row: int, like: Any) -> Any:
+    """Return a row of the systematic and of the parity plane."""
+    at = row * width(like)
+    return load(planes, starts[0] + at, like), load(planes, starts[1] + at, like)
+
+
+@inline
+def _run_forward(alpha: Any, work: Workspace, starts: Any, rows: int, exact: bool) -> Any:
+    like = alpha[0]
+    for row in range(0, rows, 2):
+        store_states(work.alphas, row // 2 * STATES * width(like), alpha)
+        alpha = forward(alpha, _inputs(work.planes, starts, row, like), exact)
+        alpha = forward(alpha, _inputs(work.planes, starts, row + 1, like), exact)
+        if row % PERIOD:
+            alpha = normalise(alpha)
     return alpha
 
 
 @inline
-def _run_backward(beta: Any, planes: Array, inputs: Any, rows: Any, exact: bool) -> Any:
-    like = beta[0]
+def _run_backward(beta: Any, planes: Array, starts: Any, rows: Any, exact: bool) -> Any:
     for row in range(rows[1] - 1, rows[0] - 1, -1):
-        at = row * width(like)
-        informed, parity = load(planes, inputs[0] + at, like), load(planes, inputs[1] + at, like)
-        beta = normalise(backward(beta, informed, parity, exact))
+        beta = backward(beta, _inputs(planes, starts, row, beta[0]), exact)
+        if (row - rows[0]) % PERIOD == 0:
+            beta = normalise(beta)
     return beta
 
 
 @inline
-def _damp(value: Any, scaling: float) -> Any:
+def scaled(value: Any, scaling: float) -> Any:
     """Limit and scale an extrinsic value."""
     if is_float(value):
         return minimum(maximum(value, -CERTAIN), CERTAIN) * scaling
@@ -126,59 +128,52 @@ def hand_to_other(planes: Array, layout: Layout, half: int, row: int, plane: int
     """Store a row of one constituent in the order of the other."""
     row += half * layout.rows
     order = convert(load(layout.from_lane, row * width(x), x), np.int16)
-    store(planes, plane * layout.plane + _entry(layout.to_row, row), permute(x, order))
+    store(planes, plane * layout.plane + layout.to_row.flat[row], permute(x, order))
 
 
 @inline
-def _entry(table: Array, index: int) -> Any:
-    return table.flat[index]
+def _pass_on(planes: Array, layout: Layout, place: Any, values: Any, options: Any) -> None:
+    """Give the other constituent the news of a row, added to the systematic value."""
+    (half, row), (informed, news), (scaling, _, conclude) = place, values, options
+    systematic = load(planes, (SYSTEMATIC + half) * layout.plane + row * width(news), news)
+    passed_on = systematic + scaled(news, scaling)
+    hand_to_other(planes, layout, half, row, INFORMED + 1 - half, passed_on)
+    if conclude:
+        hand_to_other(planes, layout, half, row, POSTERIOR, informed + news)
 
 
 @inline
 def half_iteration(work: Workspace, layout: Layout, half: int, options: Any, zero: Any) -> None:
     """Run one constituent; ``options`` are the scaling, log-MAP, and whether to keep posteriors."""
-    scaling, exact, conclude = options
-    planes, rows, n = work.planes, layout.rows, width(zero)
-    size, window = STATES * n, load(work.window, 0, zero)
-    systematic, parity = (SYSTEMATIC + half) * layout.plane, (PARITY + half) * layout.plane
-    inputs = (INFORMED + half) * layout.plane, parity
+    planes, rows, exact, size = work.planes, layout.rows, options[1], STATES * width(zero)
+    window, state_zero = load(work.window, 0, zero), _in_state_zero(zero)
+    parity = (PARITY + half) * layout.plane
+    starts = (INFORMED + half) * layout.plane, parity
+    alpha_edge, beta_edge = 2 * half * size, (2 * half + 1) * size
 
-    alpha = load_states(work.edges, 2 * half * size, zero)
-    alpha = _hand_over(alpha, -1, window == 0, _in_state_zero(zero), work.alphas)
-    for first in range(0, rows, BLOCK):
-        store_states(work.checkpoints, first // BLOCK * size, alpha)
-        block = first, min(first + BLOCK, rows)
-        alpha = _run_forward(alpha, planes, inputs, block, (work.alphas, False), exact)
-    store_states(work.edges, 2 * half * size, alpha)
-    alpha = _hand_over(alpha, -1, window == 0, _in_state_zero(zero), work.alphas)
-    store_states(work.checkpoints, 0, alpha)
+    for length in (rows, layout.run_in):
+        alpha = load_states(work.edges, alpha_edge, zero)
+        alpha = _hand_over(alpha, -1, window == 0, state_zero, work.scratch)
+        alpha = _run_forward(alpha, work, starts, length, exact)
+        if length == rows:
+            store_states(work.edges, alpha_edge, alpha)
 
-    tail = _run_backward(
-        _in_state_zero(zero), planes, (systematic, parity), (rows, rows + TAIL), exact
-    )
-    beta = load_states(work.edges, (2 * half + 1) * size, zero)
-    beta = _run_backward(beta, planes, inputs, (0, layout.run_in), exact)
-    beta = _hand_over(beta, 1, window == layout.windows - 1, tail, work.alphas)
+    tail_starts = (SYSTEMATIC + half) * layout.plane, parity
+    tail = _run_backward(state_zero, planes, tail_starts, (rows, rows + TAIL), exact)
+    beta = load_states(work.edges, beta_edge, zero)
+    beta = _run_backward(beta, planes, starts, (0, layout.run_in), exact)
+    beta = _hand_over(beta, 1, window == layout.windows - 1, tail, work.scratch)
 
-    for first in range((rows - 1) // BLOCK * BLOCK, -1, -BLOCK):
-        block = first, min(first + BLOCK, rows)
-        alpha = load_states(work.checkpoints, first // BLOCK * size, zero)
-        _run_forward(alpha, planes, inputs, block, (work.alphas, True), exact)
-        for pair in range(block[1] - 1, first, -2):
-            for i in range(2):
-                row = pair - i
-                at = row * n
-                informed, check = (
-                    load(planes, inputs[0] + at, zero),
-                    load(planes, parity + at, zero),
-                )
-                alpha = load_states(work.alphas, (row - first) * size, zero)
-                news = extrinsic(alpha, beta, check, exact)
-                beta = backward(beta, informed, check, exact)
-                passed_on = load(planes, systematic + at, zero) + _damp(news, scaling)
-                hand_to_other(planes, layout, half, row, INFORMED + 1 - half, passed_on)
-                if conclude:
-                    hand_to_other(planes, layout, half, row, POSTERIOR, informed + news)
+    for row in range(rows - 2, -1, -2):
+        first, second = _inputs(planes, starts, row, zero), _inputs(planes, starts, row + 1, zero)
+        alpha = load_states(work.alphas, row // 2 * size, zero)
+        news = extrinsic(forward(alpha, first, exact), beta, second[1], exact)
+        _pass_on(planes, layout, (half, row + 1), (second[0], news), options)
+        beta = backward(beta, second, exact)
+        news = extrinsic(alpha, beta, first[1], exact)
+        _pass_on(planes, layout, (half, row), (first[0], news), options)
+        beta = backward(beta, first, exact)
+        if row % PERIOD == 0:
             beta = normalise(beta)
-        if first == layout.run_in:
-            store_states(work.edges, (2 * half + 1) * size, beta)
+            if row == layout.run_in:
+                store_states(work.edges, beta_edge, beta)

@@ -49,7 +49,8 @@ def _scores(soft: Any) -> Any:
 
 
 @inline
-def _labels(systematic: Any, parity: Any) -> Any:
+def labels(systematic: Any, parity: Any) -> Any:
+    """Score the four labels."""
     u, p = _scores(systematic), _scores(parity)
     return u[0] + p[0], u[0] + p[1], u[1] + p[0], u[1] + p[1]
 
@@ -60,9 +61,9 @@ def _butterfly(a: Any, b: Any, straight: Any, crossed: Any, exact: bool) -> Any:
 
 
 @inline
-def forward(alpha: Any, systematic: Any, parity: Any, exact: bool) -> Any:
-    """Return alpha after the step."""
-    g = _labels(systematic, parity)
+def forward(alpha: Any, soft: Any, exact: bool) -> Any:
+    """Return alpha after a step with the ``soft`` systematic and parity values."""
+    g = labels(soft[0], soft[1])
     a0, a1 = _butterfly(alpha[0], alpha[4], g[0], g[3], exact)
     a2, a3 = _butterfly(alpha[1], alpha[5], g[1], g[2], exact)
     a4, a5 = _butterfly(alpha[2], alpha[6], g[2], g[1], exact)
@@ -71,9 +72,9 @@ def forward(alpha: Any, systematic: Any, parity: Any, exact: bool) -> Any:
 
 
 @inline
-def backward(beta: Any, systematic: Any, parity: Any, exact: bool) -> Any:
+def backward(beta: Any, soft: Any, exact: bool) -> Any:
     """Return beta before the step."""
-    g = _labels(systematic, parity)
+    g = labels(soft[0], soft[1])
     b0, b4 = _butterfly(beta[0], beta[1], g[0], g[3], exact)
     b1, b5 = _butterfly(beta[2], beta[3], g[1], g[2], exact)
     b2, b6 = _butterfly(beta[4], beta[5], g[2], g[1], exact)
