@@ -29,3 +29,14 @@ class CircularTurboCode(Code):
 
     constituent_index: np.ndarray
     """(2, steps, bits of a word) int32: where each encoder's bits stand in the mother word."""
+
+    def previous_state(self) -> np.ndarray:
+        """(states, symbols) the state from which each symbol leads to each state."""
+        return np.argsort(self.next_state, axis=0)
+
+    def symbol_slots(self) -> np.ndarray:
+        """(2, steps, symbols): a number for each value of each symbol, alike in both encoders."""
+        m = self.symbol_bits
+        source, place = np.divmod(self.constituent_index[:, :, :m].astype(np.int64), m)
+        bits = np.arange(1 << m) >> np.arange(m)[:, None] & 1
+        return (source[:, :, :1] << m) + (1 << place) @ bits

@@ -1,0 +1,52 @@
+"""Max-log-MAP decoding on the multi-binary trellis of a syndrome former."""
+
+from neuralfec.arrays import Array
+from neuralfec.classical.backend import KernelDecoder
+from neuralfec.classical.lanes import in_batches
+from neuralfec.classical.viterbi_stream import settling_steps
+from neuralfec.codes import ConvolutionalCode
+from neuralfec.codes.syndrome_former import has_syndrome_former, syndrome_former
+from neuralfec.codes.syndrome_trellis import sections
+from neuralfec.devices import resolve_device
+from neuralfec.kernels.multi_binary import multi_binary
+from neuralfec.kernels.word_scores import rows
+from neuralfec.options import choice
+
+
+class MultiBinaryDecoder(KernelDecoder):
+    """Gives the soft output of the decoder "bcjr", with one trellis section for each parity bit.
+
+    The code is tail-biting, recursive and systematic, with punctured parity.
+
+    Args:
+        backend: "reference" (NumPy, on one thread) or "torch"; there is no vector kernel.
+    """
+
+    code: ConvolutionalCode
+    supports = staticmethod(has_syndrome_former)
+
+    def __init__(
+        self,
+        code: ConvolutionalCode,
+        *,
+        device: str = "auto",
+        threads: int = 0,
+        backend: str = "auto",
+    ) -> None:
+        backend = choice("backend", backend, ("auto", "reference", "torch"))
+        if backend == "auto":
+            backend = "reference" if resolve_device(device) == "cpu" else "torch"
+        super().__init__(code, "convolutional", device, threads, backend)
+        former = syndrome_former(code)
+        self._data, self._sections = former.index[:, 0], sections(former)
+        tables = [section.branches for section in self._sections]
+        words = max(len(table.word_class) for table in tables)
+        self._size = sum(table.joining.size for table in tables) + 4 * words
+
+    def _decode_soft(self, llr: Array) -> Array:
+        margin = settling_steps(self.code)
+        return in_batches(
+            lambda soft: rows(multi_binary(soft, self._sections, margin), self._data),
+            self._recover(llr),
+            self._size,
+        )
