@@ -1,0 +1,104 @@
+"""The SNND as a decoder of frames and of endless streams."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from neuralfec.codes import ConvolutionalCode
+from neuralfec.errors import ConfigError
+from neuralfec.neural.base import NeuralDecoder
+from neuralfec.neural.network import Network
+from neuralfec.neural.normalise import normalise
+from neuralfec.neural.snnd.kernel import KernelLayer
+from neuralfec.neural.snnd.network import MAX_CHUNK, SnndNetwork, resting_steps
+from neuralfec.neural.snnd.stream import SnndStream
+from neuralfec.options import flag, integer
+
+_WRAP = 32
+"""Steps of a tail-biting frame that are repeated at each end."""
+
+_CPU_STEPS, _GPU_STEPS = 1 << 13, 1 << 19
+"""Steps in the network at once."""
+
+
+class SnndDecoder(NeuralDecoder):
+    """Decodes a convolutional code chunk by chunk, passing the network's state along.
+
+    Soft bits may have any scale. The network's memory does not grow with the frame.
+
+    Args:
+        chunk: Trellis steps in a chunk.
+        lookahead: Steps of the next chunk that the network also reads. The thesis has none, which
+            leaves the last bits of every chunk poorly protected.
+        partitioned: Start every chunk from a blank state: the thesis's partitioned GRU model.
+    """
+
+    architecture = "snnd"
+    network_class = SnndNetwork
+    code: ConvolutionalCode
+
+    def __init__(
+        self,
+        code: ConvolutionalCode,
+        *,
+        chunk: int = 128,
+        lookahead: int = 16,
+        partitioned: bool = False,
+        model: str | Path | Network | None = None,
+        precision: str = "fp32",
+        device: str = "auto",
+        threads: int = 0,
+    ) -> None:
+        super().__init__(code, model=model, precision=precision, device=device, threads=threads)
+        self.chunk = integer("chunk", chunk, 8, MAX_CHUNK)
+        self.lookahead = integer("lookahead", lookahead, 0, MAX_CHUNK)
+        self.partitioned = flag("partitioned", partitioned)
+        inputs = self.network.config["inputs"]
+        if inputs != code.trellis.outputs:
+            raise ConfigError(
+                f"the model takes {inputs} soft bits a step; this code has {code.trellis.outputs}"
+            )
+        self._layers = None
+        if self.device == "cpu" and self.dtype == torch.float32:
+            self._layers = [KernelLayer(gru) for gru in self.network.grus]
+
+    def stream(self) -> SnndStream:
+        """A decoder for the endless stream that `code.stream_encoder()` sends."""
+        return SnndStream(self)
+
+    def _run_chunk(self, soft: Tensor, state: Tensor, length: int) -> tuple[Tensor, Tensor]:
+        """One sub-model: the logits of `length` steps, and the state for the next chunk."""
+        logits, state = self.network(soft, state, length, self._layers)
+        return logits, torch.zeros_like(state) if self.partitioned else state
+
+    def _infer(self, llr: Tensor) -> Tensor:
+        code = self.code
+        if code.continuous:
+            return self.stream().logits(llr.flatten(), last=True).view(-1, code.k)
+        steps = _CPU_STEPS if self.device == "cpu" else _GPU_STEPS
+        batch = max(1, steps // min(self.chunk + self.lookahead, code.steps))
+        soft = normalise(code.rate_recover(llr), "rms", code.k).view(len(llr), code.steps, -1)
+        return torch.cat([self._frames(part) for part in soft.split(batch)])
+
+    def _frames(self, soft: Tensor) -> Tensor:
+        """(frames, steps, outputs) -> (frames, data bits)."""
+        steps, termination = soft.shape[1], self.code.termination
+        before = resting_steps(self.code.trellis, soft)
+        after = before if termination == "terminated" else before[:, :0]
+        data = steps - after.shape[1]
+        if termination == "tail-biting":
+            around = torch.arange(_WRAP, device=soft.device)
+            before, after = soft[:, (around - _WRAP) % steps], soft[:, around % steps]
+        padded = torch.cat([before, soft, after], 1)
+        first = before.shape[1]
+        state = self.network.blank_state(len(soft))
+        logits = []
+        for start in range(first, first + data, self.chunk):
+            low, high = start if logits else 0, min(start + self.chunk, first + data)
+            end = high + self.lookahead if high < first + data else None
+            decoded, state = self._run_chunk(padded[:, low:end], state, high - low)
+            logits.append(decoded)
+        return torch.cat(logits, 1)[:, first:]
