@@ -50,7 +50,7 @@ def staged(link, coded, ebn0_db, seeds):
 LINKS = [
     Link(),
     Link(demapper="distance"),
-    Link("qpsk", labelling="lte"),
+    Link("qpsk", labelling="lte", demapper="hard"),
     Link("256qam", interleaver="wifi"),
     Link("64qam", "rayleigh", labelling="lte", csi="ls"),
     Link("bpsk", "rayleigh", demapper="distance"),

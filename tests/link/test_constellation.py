@@ -79,6 +79,10 @@ def test_demappers_equal_a_search_over_all_points(constellation):
         soft = demap(symbols, variance, constellation, method)
         assert soft.dtype == np.float32
         np.testing.assert_allclose(soft, np.stack(columns, 1).ravel(), rtol=1e-4, atol=1e-4)
+    nearest = labels(constellation.bits_per_symbol)[distance.argmin(axis=1)].ravel()
+    np.testing.assert_array_equal(
+        demap(symbols, variance, constellation, "hard"), 2.0 * nearest - 1
+    )
 
 
 @every_constellation

@@ -50,7 +50,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(tmp_path):
 def test_a_lost_scheduler_is_an_error_and_the_work_is_kept(tmp_path):
     journal = tmp_path / "sweep"
     with start_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
-        closer = after_some_batches(journal, lambda: cluster.sync(cluster.scheduler.close))
+        closer = after_some_batches(journal, cluster.close)
         with pytest.raises(nf.NeuralFecError, match="scheduler.* lost"):
             simulate(SCENARIO, scheduler=cluster.scheduler_address, checkpoint=journal)
         closer.join()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
+from neuralfec.bench.peers import on_one_torch_thread
 from neuralfec.codes import WifiCode
 from neuralfec.devices import resolve_device
 from neuralfec.errors import require
@@ -60,8 +61,7 @@ def _sweep(
 
 def _sionna(name: str) -> Contender:
     phy, torch = require("sionna.phy", "this peer"), require("torch", "this peer")
-    torch.set_num_threads(1)
-    run = torch.no_grad()(_SionnaLink(phy, torch).frame_errors)
+    run = on_one_torch_thread(_SionnaLink(phy, torch).frame_errors)
     return Contender(name, run, _SIONNA_FRAMES * _CODE.k, lambda errors: (errors, _SIONNA_FRAMES))
 
 

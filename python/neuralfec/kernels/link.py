@@ -121,7 +121,7 @@ class FusedLink:
             _awgn(*arguments, np.float32(variance))
         else:
             _fading(*arguments, np.float32(variance), self._receiver(variance))
-        return soft
+        return np.sign(soft, out=soft) if self.link.demapper == "hard" else soft
 
     def _receiver(self, variance: float) -> _Fading:
         error = ls_error_variance(variance, self._tx) if self.link.csi == "ls" else 0.0

@@ -10,7 +10,7 @@ from neuralfec.link.backend import as_variance, cast
 from neuralfec.link.constellation import Constellation
 from neuralfec.options import choice
 
-DEMAPPERS = ("max-log", "exact", "distance")
+DEMAPPERS = ("max-log", "exact", "distance", "hard")
 
 MIN_VARIANCE = 1e-9
 """Smaller noise variances count as this, so that soft bits stay finite."""
@@ -64,6 +64,7 @@ def demap(
     - "exact":    log Σ exp(-|y - x₁|² / σ²) - log Σ exp(-|y - x₀|² / σ²)
     - "max-log":  (min |y - x₀|² - min |y - x₁|²) / σ²
     - "distance": min |y - x₀| - min |y - x₁|, Eq. 23 of the CNE paper; σ² is not used.
+    - "hard":     +1 or -1, by the nearest point.
     """
     method = demapper_name(method)
     symbols = cast(symbols, "complex64")
@@ -81,4 +82,5 @@ def demap(
         soft.update(zip(places, values, strict=True))
     stacked = xp.stack([soft[place] for place in sorted(soft)], -1)
     length = symbols.shape[-1] * len(soft) if symbols.ndim else len(soft)
+    stacked = xp.sign(stacked) if method == "hard" else stacked
     return cast(stacked.reshape(*symbols.shape[:-1], length), "float32")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 
 from tqdm import tqdm
 
 from neuralfec.devices import resolve_device
-from neuralfec.errors import ConfigError, NeuralFecError
+from neuralfec.errors import ConfigError
 from neuralfec.simulation.batches import Batch, Errors
 from neuralfec.simulation.journal import Journal, fingerprint
 from neuralfec.simulation.results import Curve, Result
@@ -113,7 +113,7 @@ class _Sweep:
         while not self.complete:
             self._fill(pool)
             for future in wait(self.under_way, 1, FIRST_COMPLETED).done:
-                self._collect(future)
+                self._collect(self.under_way.pop(future), pool.result(future))
             if not bar.disable:
                 self._show(bar)
 
@@ -127,12 +127,7 @@ class _Sweep:
             batch = self.tallies[min(open_points)[1]].issue()
             self.under_way[pool.submit(batch)] = batch
 
-    def _collect(self, future: Future[Errors]) -> None:
-        batch = self.under_way.pop(future)
-        try:
-            errors = future.result()
-        except CancelledError as error:
-            raise NeuralFecError("the scheduler was lost, or it cancelled the sweep") from error
+    def _collect(self, batch: Batch, errors: Errors) -> None:
         if self.journal:
             self.journal.record(batch, errors)
         self.tallies[batch.ebn0_db].add(batch, errors)

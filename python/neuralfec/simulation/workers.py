@@ -6,7 +6,7 @@ import threading
 import time
 import uuid
 import warnings
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning, require
@@ -49,6 +49,10 @@ class Threads:
         """Start a batch."""
         return self._pool.submit(_run, *self._job, batch, self._stop)
 
+    def result(self, future: Future[Errors]) -> Errors:
+        """Return what a finished batch counted."""
+        return future.result()
+
     def close(self) -> None:
         """Abandon what is under way."""
         self._stop.set()
@@ -60,7 +64,7 @@ class Cluster:
 
     def __init__(self, scenario: Scenario, device: str, address: str) -> None:
         distributed = require("distributed", "a scheduler")
-        self._address = address
+        self._address, self._closed = address, distributed.comm.CommClosedError
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -84,6 +88,15 @@ class Cluster:
     def submit(self, batch: Batch) -> Future[Errors]:
         """Start a batch."""
         return self._ask(self._executor.submit, _run, *self._job, batch)
+
+    def result(self, future: Future[Errors]) -> Errors:
+        """Return what a finished batch counted."""
+        try:
+            return future.result()
+        except (CancelledError, self._closed) as error:
+            raise NeuralFecError(f"the scheduler {self._address} was lost") from error
+        except Exception as error:
+            raise NeuralFecError(f"a batch failed on {self._address}: {error!r}") from error
 
     def _ask(self, call: Any, *arguments: Any) -> Any:
         try:
