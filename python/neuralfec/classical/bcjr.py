@@ -19,7 +19,7 @@ from neuralfec.options import choice
 #: Steps of a continuous stream that are decoded at a time, in units of the margin on each side.
 _PIECE = 64
 #: Up to this length and this many states, a tail-biting frame is decoded from every state.
-_SHORT, _FEW_STATES = 128, 256
+EXACT_LENGTH, _FEW_STATES = 128, 256
 
 
 class BcjrDecoder(KernelDecoder):
@@ -56,7 +56,7 @@ class BcjrDecoder(KernelDecoder):
         if code.continuous:
             return self._stream(mother.reshape(1, -1), margin).reshape(-1, code.k)
         if code.termination == "tail-biting":
-            if code.k <= _SHORT and code.trellis.states <= _FEW_STATES:
+            if code.k <= EXACT_LENGTH and code.trellis.states <= _FEW_STATES:
                 return like(self._from_every_state(mother), mother)
             around = np.arange(-margin * outputs, (code.k + margin) * outputs) % code.mother_length
             return contiguous(self._posterior(take(mother, around), ANY, ANY)[:, margin:-margin])

@@ -2,6 +2,7 @@
 
 from neuralfec.arrays import Array
 from neuralfec.classical.backend import KernelDecoder
+from neuralfec.classical.bcjr import EXACT_LENGTH
 from neuralfec.classical.lanes import in_batches
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
@@ -41,10 +42,10 @@ class MultiBinaryDecoder(KernelDecoder):
         self._data, self._sections = former.index[:, 0], sections(former)
         tables = [section.branches for section in self._sections]
         words = max(len(table.word_class) for table in tables)
-        self._size = sum(table.joining.size for table in tables) + 4 * words
+        self._size = 2 * sum(table.joining.size for table in tables) + 4 * words
 
     def _decode_soft(self, llr: Array) -> Array:
-        margin = settling_steps(self.code)
+        margin = None if self.code.k <= EXACT_LENGTH else settling_steps(self.code)
         return in_batches(
             lambda soft: rows(multi_binary(soft, self._sections, margin), self._data),
             self._recover(llr),

@@ -6,7 +6,6 @@ from neuralfec.arrays import Array, namespace, take, zeros
 from neuralfec.classical.backend import ALGORITHMS, KernelDecoder, read_only
 from neuralfec.codes import LteTurboCode
 from neuralfec.codes.crc import CRCS
-from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
 from neuralfec.kernels.turbo import VectorTurbo
 from neuralfec.options import choice, flag, integer, number
@@ -50,8 +49,6 @@ class TurboDecoder(KernelDecoder):
             crc = None
         iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
         self._settings = TurboSettings(iterations, factor, exact, crc)
-        if not isinstance(code, LteTurboCode):
-            raise ConfigError(f"TurboDecoder decodes code blocks; use decoder('turbo', {code!r})")
         # The vector kernel undoes puncturing as it loads a frame, but not repetition or filler.
         self._fused = not len(code.known_zeros) and np.bincount(code.selection).max() == 1
         selection = code.selection if self._fused else np.arange(code.mother_length)

@@ -105,7 +105,7 @@ class ViterbiDecoder(KernelDecoder):
             batch = vector.Frames(llr[part], selection, steps, start[part], end[part])
             return vector.viterbi(batch, trellis, Paths(*(array[part] for array in paths)))
 
-        self._in_threads(work, frames, steps * 2 * max(trellis.states, 64), multiple=2)
+        self._in_threads(work, frames, steps * 2 * max(trellis.states, 64), multiple=4)
         return paths
 
     def _tail_biting(self, mother: Array) -> Array:

@@ -17,7 +17,6 @@ from neuralfec.kernels.jit import inline, kernel
 from neuralfec.kernels.vector import (
     convert,
     count,
-    fma,
     lane,
     largest,
     load,
@@ -81,7 +80,7 @@ def quantise(llr: Array, limit: int, coarse: int, out: Array) -> float:
     for start in range(0, len(llr), _BLOCK):
         i = min(start, last)
         values = load(llr, i, _BLOCK)
-        steps = convert(view(fma(values, scale, _ROUND), np.int32), np.int16)
+        steps = convert(view(values * scale + _ROUND, np.int32), np.int16)
         store(out, i, steps)
         erased = count(values == 0)
         lost = count(abs(steps) <= coarse) - erased

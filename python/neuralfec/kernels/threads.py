@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
@@ -42,6 +43,9 @@ def over_frames(work: Callable[[slice], T], frames: int, threads: int, grain: in
     def drain() -> list[T]:
         return [work(slice(start, start + size)) for start in starts]
 
-    others = [_pool(os.getpid()).submit(drain) for _ in range(min(threads, grains) - 1)]
+    others = []
+    with suppress(RuntimeError):  # Python starts no threads once the main one has ended.
+        for _ in range(min(threads, grains) - 1):
+            others.append(_pool(os.getpid()).submit(drain))
     results = drain()
     return results + [result for other in others if not other.cancel() for result in other.result()]

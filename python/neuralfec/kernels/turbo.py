@@ -41,7 +41,7 @@ from neuralfec.kernels.vector import (
     width,
 )
 
-_COARSE = 0
+_COARSE = 1
 
 
 class VectorTurbo:
