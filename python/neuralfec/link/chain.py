@@ -97,9 +97,29 @@ class Link(LinkSettings):
 
         Links that differ only in `csi`, `detector`, `demapper` or `genie` can share a reception.
         """
-        symbols, variance = self._equalise(reception)
+        symbols, variance = self.equalise(reception)
         soft = demap(symbols, variance, self.constellation, self.demapper)
         return self._to_code_order(soft, reception.length)
+
+    def equalise(self, reception: Reception) -> tuple[Array, Array]:
+        """Return what the demapper gets: symbols (frames, vectors, tx) and their variance."""
+        variance = reception.variance
+        if self.genie:
+            variance = variance * (1 + reception.interference)
+        if reception.channel is None:
+            return reception.samples, variance[..., None]
+        channel, error = reception.channel, 0.0
+        if self.csi == "ls":
+            channel = ls_estimate(self._pilots(reception), self.streams)
+            error = ls_error_variance(reception.variance, self.streams)
+        return detect(
+            reception.samples,
+            channel,
+            variance,
+            self.detector_in_use,
+            channel_error=error,
+            channel_power=1,
+        )
 
     def hit_bits(self, reception: Reception) -> Array:
         """Return booleans (frames, n): which soft bits met a burst or an impulse."""
@@ -144,25 +164,6 @@ class Link(LinkSettings):
             faded, gains = rayleigh(symbols, rng)
             return faded, gains[..., None]
         return symbols, None
-
-    def _equalise(self, reception: Reception) -> tuple[Array, Array]:
-        variance = reception.variance
-        if self.genie:
-            variance = variance * (1 + reception.interference)
-        if reception.channel is None:
-            return reception.samples, variance[..., None]
-        channel, error = reception.channel, 0.0
-        if self.csi == "ls":
-            channel = ls_estimate(self._pilots(reception), self.streams)
-            error = ls_error_variance(reception.variance, self.streams)
-        return detect(
-            reception.samples,
-            channel,
-            variance,
-            self.detector_in_use,
-            channel_error=error,
-            channel_power=1,
-        )
 
     def _pilots(self, reception: Reception) -> Array:
         variance = reception.variance[..., None, None]

@@ -73,7 +73,7 @@ def demap(
     axes = [x.clip(-MAX_AMPLITUDE, MAX_AMPLITUDE) for x in constellation.coordinates(symbols)]
     levels = [constellation.levels.tolist()] * len(constellation.axis_bits) + [[0.0]]
     squares = [[(x - level) ** 2 for level in levels[axis]] for axis, x in enumerate(axes)]
-    soft = {}
+    soft: dict[int, Array] = {}
     for axis, places in enumerate(constellation.axis_bits.tolist()):
         if method == "distance":
             values = _distances(squares[axis], squares[1 - axis])

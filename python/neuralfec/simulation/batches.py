@@ -55,6 +55,13 @@ def batch_size(first: int, n: int) -> int:
     return min(max(smallest, (1 << first.bit_length()) // 8), _frames_in(_LARGEST_BATCH, n))
 
 
+def _frame_weight(link: Link, n: int) -> int:
+    """Return the memory that a frame needs, counted in soft bits over a plain link."""
+    if not link.mimo:
+        return n
+    return max(n, link.mimo.tx * link.mimo.rx * max(link.vectors(n), link.mimo.taps) // 4)
+
+
 class Trial:
     """Runs batches from random bits to error counts on one device. Each thread needs its own."""
 
@@ -64,8 +71,7 @@ class Trial:
         self.decoders = [receiver.build(self.code, device) for receiver in scenario.receivers]
         self.tensors = device != "cpu" if tensors is None else tensors
         self.template = to_tensor(np.zeros(0), device) if self.tensors else np.zeros(0)
-        mimo = scenario.link.mimo
-        weight = self.code.n * (math.ceil(max(mimo.rx, mimo.tx) / 8) if mimo else 1)
+        weight = _frame_weight(scenario.link, self.code.n)
         self.chunk = _frames_in(_CPU_CHUNK if device == "cpu" else _LARGEST_BATCH, weight)
         self.spare = math.ceil(_STREAM_TAIL / self.code.k) if self.code.continuous else 0
         links, n = {receiver.link for receiver in scenario.receivers}, self.code.n

@@ -139,7 +139,7 @@ class _Sweep:
                 status = f"{best.ebn0_db:g} dB: {best.frame_errors} of {best.frames} frames wrong"
                 bar.set_postfix_str(status, refresh=False)
                 break
-        bar.update(min(bar.total, sum(tally.progress for tally in self.tallies.values())) - bar.n)
+        bar.update(sum(tally.progress for tally in self.tallies.values()) - bar.n)
 
     def result(self) -> Result:
         scenario = self.scenario
