@@ -54,12 +54,11 @@ class Block(gr.basic_block):
         self.error: Exception | None = None
         self.dropped = 0
         self._handlers: list[tuple[Pmt, Callable[[list[Pmt]], None]]] = []
-        self._last_detail: Any = None
         self._ends_seen = 0
         self.set_msg_handler(_SYSTEM, self._on_system)
 
     def _reset(self) -> None:
-        """Hook: forget partial frames. Runs when the flowgraph starts, but not on unlock."""
+        """Hook: forget partial frames. Runs at each start, since GNU Radio empties its buffers."""
 
     def _idle(self) -> bool:
         """Hook: whether the block may finish, now that a block that sends to it has."""
@@ -68,12 +67,9 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         """Called by the scheduler before the first item or message."""
         self.error = None
-        detail = self.detail()
-        if detail is not self._last_detail:  # New buffers: what was in the old ones is gone.
-            self._last_detail = detail
-            self._ends_seen = 0
-            with self._guard():
-                self._reset()
+        self._ends_seen = 0
+        with self._guard():
+            self._reset()
         return True
 
     def to_basic_block(self) -> Any:
@@ -104,7 +100,7 @@ class Block(gr.basic_block):
             expected = isinstance(error, NeuralFecError)
             text = str(error) if expected else traceback.format_exc().rstrip()
             self._log("error", f"stopping the flowgraph: {text}")
-            stop_flowgraph_of(self.identifier(), lambda: self.error is not None)
+            stop_flowgraph_of(self.alias(), lambda: self.error is not None)
 
     def _message_input(self, name: str, handler: Callable[[list[Pmt]], None]) -> None:
         """Add a message port. ``handler`` gets a list of all the messages that are waiting."""

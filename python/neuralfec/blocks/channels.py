@@ -15,7 +15,7 @@ from neuralfec.blocks.pdu import Setting
 from neuralfec.codes.base import Rate
 from neuralfec.link.backend import MAX_SEED
 from neuralfec.link.impairments import added_noise
-from neuralfec.options import integer, number
+from neuralfec.options import integer, number, parse_rate
 
 
 class NoisyBlock(FrameBlock):
@@ -25,7 +25,8 @@ class NoisyBlock(FrameBlock):
 
     def _set_up(self, ebn0_db: float, rate: Rate, modulation: str, seed: int, tx: int = 1) -> None:
         self._constellation = link.Constellation(modulation)
-        self._rate, self._tx = rate, tx
+        self._rate = parse_rate(rate) if isinstance(rate, str) else number("rate", rate)
+        self._tx = tx
         seed = integer("seed", seed, 0, MAX_SEED)
         self._noise, self._events, self._pilot_noise = (
             np.random.default_rng([seed, purpose]) for purpose in (1, 2, 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import threading
 from fractions import Fraction
 from typing import Any
@@ -118,11 +119,6 @@ class _StreamDecoder(_Converter):
         self._output = output_type
         self._ratio = Fraction(decoder.code.k, formats.bits_in(decoder.code.n, output_type))
         self._hard_bits = HardBitsWatch(self._warn)
-        self._reset()
-
-    def start(self) -> bool:
-        self._ending = False
-        return super().start()
 
     def _reset(self) -> None:
         super()._reset()
@@ -190,7 +186,10 @@ class ContinuousDecoder(gr.hier_block2):
         built = registry.decoder(decoder, code, **options)
         if not hasattr(built, "stream"):
             raise ConfigError(f"decoder={decoder!r} needs frames; use one that streams: viterbi")
-        self._inner = _StreamDecoder(built, flag("align", align), input_type, output_type)
+        align = flag("align", align)
+        if align and "align" not in inspect.signature(built.stream).parameters:
+            raise ConfigError(f"align=True is not possible with decoder={decoder!r}; use viterbi")
+        self._inner = _StreamDecoder(built, align, input_type, output_type)
         self.connect(self, self._inner, self)
         self.connect(self, self._inner.watch)
 

@@ -16,7 +16,6 @@ from neuralfec.blocks.soft import SignWatch
 from neuralfec.blocks.staging import Staging
 from neuralfec.codes import Code
 from neuralfec.codes.crc import CRCS
-from neuralfec.codes.interleaver import make_interleaver
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.options import choice
@@ -46,12 +45,10 @@ class Engine:
 
     def build(self, code: Code) -> Decoder:
         """The decoder for ``code``. "auto" names the first that the registry has for it."""
-        name, options = self._name, dict(self._options)
+        name = self._name
         if str(name).lower() == "auto":
             name = registry.decoder_names(code)[0]
-        if isinstance(options.get("interleaver"), str):
-            options["interleaver"] = make_interleaver(options["interleaver"], code.n)
-        decoder = registry.decoder(name, code, **options)
+        decoder = registry.decoder(name, code, **self._options)
         if self._output == "soft" and not decoder.has_soft_output:
             raise ConfigError(
                 f"output_type='soft' is not possible with {name}; use a decoder such as bcjr"

@@ -10,6 +10,7 @@ import atexit
 import gc
 import inspect
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -20,11 +21,11 @@ from gnuradio import gr
 _GRACE = 0.25
 
 
-def stop_flowgraph_of(identifier: str, still_failed: Callable[[], bool]) -> None:
-    """Stop, from another thread, the running flowgraph that holds the block ``identifier``."""
+def stop_flowgraph_of(alias: str, still_failed: Callable[[], bool]) -> None:
+    """Stop, from another thread, the running flowgraph that holds the block ``alias``."""
 
     def stop() -> None:
-        for top in _flowgraphs_with(identifier):
+        for top in _flowgraphs_with(alias):
             if still_failed():
                 top.stop()
 
@@ -35,10 +36,11 @@ def stop_flowgraph_of(identifier: str, still_failed: Callable[[], bool]) -> None
         atexit.register(_exit_with_failure)
 
 
-def _flowgraphs_with(identifier: str) -> list[gr.top_block]:
+def _flowgraphs_with(alias: str) -> list[gr.top_block]:
     tops = [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]
     built = [top for top in tops if "_impl" in vars(top)]
-    return [top for top in built if identifier in top.edge_list() + top.msg_edge_list()]
+    endpoint = re.compile(f"(^|->){re.escape(alias)}:", re.MULTILINE)
+    return [top for top in built if endpoint.search(top.edge_list() + top.msg_edge_list())]
 
 
 def _running_companion_script() -> bool:

@@ -76,7 +76,7 @@ class StreamBlock(Block):
             self._pieces.append(_Piece(arrays, sorted(tags, key=lambda tag: tag.offset)))
 
     def _reset(self) -> None:
-        if self._last_detail.ninputs():
+        if list(self.in_sig()):
             self._pieces.clear()
         elif self._pieces:  # Fed by messages, which outlive a restart: nothing need be lost.
             self._pieces[0].sent = self._pieces[0].tags_sent = 0

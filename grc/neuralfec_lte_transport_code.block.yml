@@ -1,0 +1,69 @@
+id: neuralfec_lte_transport_code
+label: LTE Transport Block
+category: '[NeuralFEC]/Codes'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+- id: k
+  label: Data bits (k)
+  dtype: int
+  default: '15264'
+- id: sized_by
+  label: Coded length
+  dtype: enum
+  default: rate
+  options: [rate, n]
+  option_labels: [By rate, In bits]
+  hide: part
+- id: rate
+  label: Rate
+  dtype: raw
+  default: 1/2
+  options: [1/3, 1/2, 2/3, 3/4, 5/6]
+  hide: ${ 'none' if sized_by == 'rate' else 'all' }
+- id: n
+  label: Coded bits (n)
+  dtype: int
+  default: '28800'
+  hide: ${ 'none' if sized_by == 'n' else 'all' }
+- id: rv
+  label: Redundancy version
+  dtype: int
+  default: '0'
+  options: ['0', '1', '2', '3']
+  hide: ${ 'none' if rv else 'part' }
+- id: bits_per_symbol
+  label: Bits per symbol
+  dtype: int
+  default: '4'
+  options: ['1', '2', '4', '6', '8']
+- id: layers
+  label: Layers
+  dtype: int
+  default: '1'
+  hide: part
+- id: soft_buffer
+  label: 'Soft buffer (0: no limit)'
+  dtype: int
+  default: '0'
+  hide: part
+
+value: '${ neuralfec.LteTransportBlock(k, rv=rv, bits_per_symbol=bits_per_symbol, layers=layers, soft_buffer=soft_buffer or None, **{str(sized_by): n if sized_by == ''n'' else rate}) }'
+
+asserts:
+- ${ k >= 1 }
+- ${ 0 <= rv <= 3 }
+
+templates:
+  imports: import neuralfec
+  var_make: 'self.${id} = ${id} = neuralfec.LteTransportBlock(${k}, **{''${sized_by}'': ${ n if sized_by == ''n'' else rate }, ''rv'': ${rv}, ''bits_per_symbol'': ${bits_per_symbol}, ''layers'': ${layers},
+    ''soft_buffer'': ${soft_buffer} or None})'
+
+documentation: |-
+  An LTE transport block of any length: CRCs, segmentation, turbo coding, rate matching and \
+  concatenation (TS 36.212). The decoder tags each frame with crc_ok and block_crc_ok.
+
+  This block is a variable. Give its ID as the Code of an encoder and of a decoder; other blocks \
+  can use its attributes k, n and rate.
+
+file_format: 1

@@ -1,0 +1,62 @@
+id: neuralfec_rate_recovery
+label: Rate Recovery
+category: '[NeuralFEC]/Coding'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: raw
+  default: code
+- id: framing
+  label: Framing
+  dtype: enum
+  default: stream
+  options: [stream, tagged, pdu]
+  option_labels: [Fixed-length stream, Tagged stream, PDUs]
+  hide: ${ 'part' if framing == 'stream' else 'none' }
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'part' if framing == 'tagged' else 'all' }
+
+inputs:
+- domain: stream
+  dtype: float
+  hide: ${ framing == 'pdu' }
+- domain: message
+  id: pdus
+  hide: ${ framing != 'pdu' }
+
+outputs:
+- domain: stream
+  dtype: float
+  hide: ${ framing == 'pdu' }
+- domain: message
+  id: pdus
+  hide: ${ framing != 'pdu' }
+
+asserts:
+- ${ isinstance(code, neuralfec.Code) }
+- ${ not code.continuous }
+- ${ framing != 'tagged' or len(length_tag) > 0 }
+
+templates:
+  imports: import neuralfec.blocks
+  make: |-
+    neuralfec.blocks.RateRecovery(
+        ${code},
+        framing='${framing}',
+        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+    )
+
+documentation: |-
+  Undoes rate matching on soft bits: repeats add up and punctured bits are 0. It precedes a \
+  Decoder whose rate recovery is set to Separate block.
+
+  A tagged frame or PDU may have any length that the code allows. The tags or metadata k, n, \
+  rate and rv change the code for one frame, and all others pass through. A malformed frame is \
+  dropped and logged.
+
+file_format: 1

@@ -1,0 +1,43 @@
+"""Our decoder block inside a flowgraph, timed as the yardstick is."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
+from neuralfec.bench.workload import Workload, viterbi_workload
+from neuralfec.errors import require
+
+TITLE = "Viterbi in a flowgraph, source and sink included, K=7, k=960, 3 dB, CPU time"
+
+#: Passes over the frames in one run, which make the start-up of a flowgraph negligible.
+_PASSES = 400
+_INT8_SCALE = 32
+
+
+def contenders() -> Iterator[Contender | Absent]:
+    """The block on float and on int8 soft bits, and the library call that it makes."""
+    work = viterbi_workload()
+    yield where_installed("neuralfec Decoder block", _block, work, "float")
+    yield where_installed("neuralfec Decoder block, int8", _block, work, "int8")
+    yield work.ours("neuralfec viterbi, no flowgraph", "viterbi")
+
+
+def _block(name: str, work: Workload, input_type: str) -> Contender:
+    require("gnuradio.gr", "a flowgraph")
+    from neuralfec.blocks import Decoder
+    from neuralfec.blocks.peers import PeerGraph
+
+    soft = work.llr
+    if input_type == "int8":
+        soft = np.rint(_INT8_SCALE * work.received).clip(-127, 127).astype(np.int8)
+    options = {"input_type": input_type, "device": "cpu", "threads": 1}
+    graph = PeerGraph(soft, functools.partial(Decoder, work.code, "viterbi", **options))
+    return Contender(
+        name,
+        functools.partial(graph.run, _PASSES),
+        _PASSES * work.sent.size,
+        lambda _: work.errors(graph.output()),
+        targets={YARDSTICK: 3} if input_type == "float" else {},
+    )

@@ -1,0 +1,123 @@
+"""Send a file through the example flowgraphs."""
+
+from __future__ import annotations
+
+import filecmp
+import os
+import runpy
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neuralfec import registry
+from neuralfec.blocks.companion import compile_flowgraphs
+from neuralfec.errors import NeuralFecError
+from neuralfec.resources import data_dir
+
+_PROGRESS_SECONDS = 0.2
+
+
+class Route(NamedTuple):
+    """An example flowgraph and the decoder to run it with."""
+
+    code: str
+    decoder: str
+    flowgraph: str
+
+
+ROUTES = (
+    Route("802.11", "viterbi", "wifi_file"),
+    Route("802.11", "cne", "wifi_file"),
+    Route("LTE", "turbo", "lte_file"),
+)
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What happened to the file on one route. Speeds are in data bits a second."""
+
+    channel: dict[str, Any]
+    decoded: dict[str, Any]
+    decoder_speed: float
+    flowgraph_speed: float
+    received: Path
+    identical: bool
+
+
+class Demo:
+    """Holds a copy of the file, and the compiled flowgraphs, in a scratch ``folder``."""
+
+    def __init__(self, file: Path, folder: Path) -> None:
+        self._folder, self._sent = folder, folder / "sent"
+        with file.open("rb") as source, self._sent.open("wb") as copy:  # It may be a pipe.
+            shutil.copyfileobj(source, copy)
+        self.size = self._sent.stat().st_size
+        names = list(dict.fromkeys(route.flowgraph for route in ROUTES))
+        scripts = compile_flowgraphs([data_dir("examples") / f"{n}.grc" for n in names], folder)
+        self._classes = {s.stem: runpy.run_path(str(s))[s.stem] for s in scripts}
+
+    def send(self, route: Route, ebn0_db: float, progress: Callable[[int], object]) -> Transfer:
+        """Run one route, calling ``progress`` with the bytes received so far."""
+        received = self._folder / "received"
+        os.truncate(self._sent, self.size + 1)  # A File Source refuses an empty file.
+        top = self._classes[route.flowgraph](
+            decoder_name=route.decoder,
+            ebn0=ebn0_db,
+            sent_file=str(self._sent),
+            received_file=str(received),
+        )
+        frame = top.code.k // 8
+        padded = max(1, -(-self.size // frame)) * frame
+        os.truncate(self._sent, padded)
+        top.source.open(str(self._sent), False)
+        _compile_kernels(route.decoder, top.decoder.code)
+        seconds = _run(top, lambda: progress(min(self.size, top.errors.counts["bits"] // 8)))
+        top.sink.close()
+        for path in (self._sent, received):
+            os.truncate(path, min(self.size, path.stat().st_size))
+        filecmp.clear_cache()
+        return Transfer(
+            top.channel_errors.counts,
+            top.errors.counts,
+            top.decoder.bits / top.decoder.seconds,
+            top.decoder.bits / seconds,
+            received,
+            filecmp.cmp(self._sent, received, shallow=False),
+        )
+
+
+def _compile_kernels(decoder: str, code: Any) -> None:
+    """Decode once beforehand, so that the speeds do not include compiling and loading."""
+    registry.decoder(decoder, code).decode(np.ones((32, code.n), np.float32))
+
+
+def _run(top: Any, progress: Callable[[], object]) -> float:
+    """Run a flowgraph to its end, and return the seconds that it took."""
+    finished = threading.Event()
+
+    def report() -> None:
+        while not finished.wait(_PROGRESS_SECONDS):
+            progress()
+
+    reporter = threading.Thread(target=report)
+    top.handle_sigint = False
+    began = time.perf_counter()
+    reporter.start()
+    try:
+        top.run()
+        seconds = time.perf_counter() - began
+    finally:
+        finished.set()
+        reporter.join()
+        top.stop()
+        top.wait()
+    for name, block in vars(top).items():
+        if isinstance(error := getattr(block, "error", None), Exception):
+            raise NeuralFecError(f"the block {name} failed: {error}") from error
+    return seconds
