@@ -21,6 +21,7 @@ from neuralfec.kernels.hybrid_layers import (
     Place,
     dense,
     exp,
+    last_lanes,
     log,
     mean,
     smooth,
@@ -58,7 +59,7 @@ class RepairKernel:
         self._kernel = _build(tuple(sizes), lanes, constants)
         self._probe = np.array(weights["probe"], np.float32).ravel()
         self._tuners = tuple(
-            tuple(_matrix(weights, f"{name}.layers.{i}", GROUP * lanes) for i in range(3))
+            tuple(_matrix(weights, f"{name}.layers.{i}", 2 * lanes) for i in range(3))
             for name in sizes.tuners()
         )
 
@@ -89,16 +90,20 @@ def _aligned_zeros(size: int) -> Array:
 
 
 @inline
-def _copy(source: Array, order: Array, target: Array, n: int, wide: Any) -> None:
-    if len(order):
-        for i in range(n):
-            target[i] = source[order[i]]
-        return
-    whole = n - n % width(wide)
-    for i in range(0, whole, width(wide)):
-        store(target, i, load(source, i, wide))
+def _copy(source: Array, target: Array, n: int, narrow: Any) -> None:
+    whole = n - n % width(narrow)
+    for i in range(0, whole, width(narrow)):
+        store(target, i, load(source, i, narrow))
     for i in range(whole, n):
         target[i] = source[i]
+
+
+@inline
+def _reorder(source: Array, order: Array, target: Array, n: int, narrow: Any) -> None:
+    for i in range(len(order)):
+        target[i] = source[order[i]]
+    if not len(order):
+        _copy(source, target, n, narrow)
 
 
 @inline
@@ -156,26 +161,28 @@ def _build(widths: tuple[int, ...], lanes: int, constants: tuple[Any, ...]) -> K
     (expand, reduce, taps), (mix, emit) = sizes.analyser(), sizes.weigher()
     reduce_at = math.prod(expand)
     taps_at, emit_at = reduce_at + math.prod(reduce), math.prod(mix)
-    tile, last_row = GROUP * lanes, GROUP + max(probes, channels)
+    two, tile, rows = 2 * lanes, GROUP * lanes, GROUP + max(probes, channels + 1)
     most = max(max(layers) for layers in sizes.tuners().values()) + tile
 
     def repair(llr: Array, out: Array, orders: Any, probe: Array, first: Any, second: Any) -> int:
         _ = constants
-        narrow, wide = splat(np.float32(0), lanes), splat(np.float32(0), tile)
+        zero = np.float32(0)
+        narrow, pair, wide = splat(zero, lanes), splat(zero, two), splat(zero, tile)
         n = llr.shape[1]
         groups = (n + GROUP - 1) // GROUP
         padded = (groups + tile - 1) // tile * tile
-        stride = padded + tile + 2 * REACH
+        stride = padded + REACH
         units, outputs = (GROUP * padded, tile), (GROUP * padded + hidden * tile, tile)
         inputs = outputs[0] + GROUP * tile + REACH
-        context, spare = inputs + GROUP * stride, inputs + last_row * stride
-        work = _aligned_zeros(spare + stride)
+        context, spare = inputs + GROUP * stride, inputs + (GROUP + channels) * stride
+        work = _aligned_zeros(inputs + rows * stride)
         known, latent, made = _aligned_zeros(most), _aligned_zeros(most), _aligned_zeros(most)
         shortest, longest = layout.KNOWN_LENGTHS
         known[0] = layout.LENGTH_SLOPE * math.log(min(max(groups, shortest), longest)) - 1
-        missing = 0
+        used, missing = last_lanes(work, units[0], groups, wide), 0
         for frame in range(len(llr)):
-            _copy(llr[frame], orders[0], work, n, wide)
+            _copy(llr[frame], out[frame], n, narrow)  # Fetches both in order, which is faster.
+            _reorder(out[frame], orders[0], work, n, narrow)
             gain, found = _measure(work, n, narrow)
             missing += found
             _write_inputs(work, (inputs, stride), GROUP * padded, gain, wide)
@@ -183,24 +190,24 @@ def _build(widths: tuple[int, ...], lanes: int, constants: tuple[Any, ...]) -> K
                 source, target = (inputs + t, stride), (context + t, stride)
                 dense(probe, (probes, GROUP + 1), work, source, target, True, wide)
             for i in range(probes):
-                known[1 + i] = mean(work, context + i * stride, groups, False, wide)
-            tune(first, known, latent, made, wide)
+                known[1 + i] = mean(work, context + i * stride, groups, False, used)
+            tune(first, known, latent, made, pair)
             for t in range(0, groups, tile):
                 dense(made, expand, work, (inputs + t, stride), units, True, wide)
                 dense(made[reduce_at:], reduce, work, units, (context + t, stride), False, wide)
             for i in range(channels):
                 row = context + i * stride
-                known[1 + probes + i] = level = mean(work, row, groups, False, wide)
-                subtract(work, row, groups, level, wide)
-                smooth(work, row, spare, groups, made[taps_at + i * taps[1] :], wide)
-                power = mean(work, row, groups, True, wide)
+                known[1 + probes + i] = level = mean(work, row, groups, False, used)
+                subtract(work, row, groups, level, used)
+                smooth(work, row, spare, groups, made[taps_at + i * taps[1] :], used)
+                power = mean(work, row, groups, True, used)
                 known[1 + probes + channels + i] = math.sqrt(power + layout.POWER_FLOOR)
-            tune(second, known, latent, made, wide)
+            tune(second, known, latent, made, pair)
             for t in range(0, groups, tile):
                 dense(made, mix, work, (inputs + t, stride), units, True, wide)
                 dense(made[emit_at:], emit, work, units, outputs, False, wide)
                 _apply(work, outputs, GROUP * t, gain, narrow)
-            _copy(work, orders[1], out[frame], n, wide)
+            _reorder(work, orders[1], out[frame], n, narrow)
         return missing
 
     return kernel(repair)

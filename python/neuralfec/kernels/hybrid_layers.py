@@ -1,7 +1,8 @@
 """The layers of the fused repair kernel, on rows of float32 with one group in each lane.
 
 A place is (position, stride): where the first row starts in the work array, and how far apart
-the rows are. ``wide`` is any vector of the length to work in.
+the rows are. ``wide`` is any vector of the length to work in, and ``used`` is such a vector from
+``last_lanes``. A row fills whole vectors, and has ``REACH`` zeros on either side.
 """
 
 from __future__ import annotations
@@ -97,49 +98,62 @@ def dense(
 
 
 @inline
-def clear_end(work: Array, row: int, groups: int, wide: Any) -> None:
-    """Zero what follows a row, as far as a whole vector or a smoothing stage reads."""
-    for t in range(groups, groups + REACH, width(wide)):
-        store(work, row + t, splat(0, wide))
+def last_lanes(work: Array, at: int, groups: int, wide: Any) -> Any:
+    """Return 1 in the lanes that a row's last vector uses, else 0. It overwrites ``work[at:]``."""
+    for i in range(width(wide)):
+        work[at + i] = i <= (groups - 1) % width(wide)
+    return load(work, at, wide)
 
 
 @inline
-def mean(work: Array, row: int, groups: int, square: bool, wide: Any) -> Any:
+def _last(groups: int, used: Any) -> int:
+    return (groups - 1) // width(used) * width(used)
+
+
+@inline
+def mean(work: Array, row: int, groups: int, square: bool, used: Any) -> Any:
     """Return the mean of a row, or of its square."""
-    clear_end(work, row, groups, wide)
-    sums = splat(0, wide)
-    for t in range(row, row + groups, width(wide)):
-        x = load(work, t, wide)
+    x = load(work, row + _last(groups, used), used) * used
+    sums = x * x if square else x
+    for t in range(row, row + _last(groups, used), width(used)):
+        x = load(work, t, used)
         sums = fma(x, x, sums) if square else sums + x
-    return np.float32(total(sums) / groups)
+    return total(sums) * np.float32(1 / groups)
 
 
 @inline
-def subtract(work: Array, row: int, groups: int, value: Any, wide: Any) -> None:
-    """Subtract a number from a row."""
-    for t in range(row, row + groups, width(wide)):
-        store(work, t, load(work, t, wide) - value)
+def _clear_end(work: Array, row: int, groups: int, used: Any) -> None:
+    at = row + _last(groups, used)
+    store(work, at, load(work, at, used) * used)
 
 
 @inline
-def smooth(work: Array, row: int, spare: int, groups: int, taps: Array, wide: Any) -> None:
+def subtract(work: Array, row: int, groups: int, value: Any, used: Any) -> None:
+    """Subtract a number from a row, and leave zeros after its end."""
+    for t in range(row, row + groups, width(used)):
+        store(work, t, load(work, t, used) - value)
+    _clear_end(work, row, groups, used)
+
+
+@inline
+def smooth(work: Array, row: int, spare: int, groups: int, taps: Array, used: Any) -> None:
     """Apply x[t] += a (x[t - d] + x[t + d] - 2 x[t]) for each dilation d and its tap a."""
     for stage in range(len(DILATIONS)):
-        clear_end(work, row, groups, wide)
         reach, tap = DILATIONS[stage], _item(taps, stage)
-        for t in range(0, groups, width(wide)):
-            sides = load(work, row + t - reach, wide) + load(work, row + t + reach, wide)
-            store(work, spare + t, fma(sides, tap, load(work, row + t, wide) * (1 - 2 * tap)))
+        for t in range(0, groups, width(used)):
+            sides = load(work, row + t - reach, used) + load(work, row + t + reach, used)
+            store(work, spare + t, fma(sides, tap, load(work, row + t, used) * (1 - 2 * tap)))
+        _clear_end(work, spare, groups, used)
         row, spare = spare, row
 
 
 @inline
 def _affine(matrix: Array, source: Array, start: int, wide: Any) -> Any:
     inputs, outputs = len(matrix) - 1, matrix.shape[1]
-    sums = load(matrix, inputs * outputs + start, wide)
-    for i in range(inputs):
-        sums = fma(load(matrix, i * outputs + start, wide), _item(source, i), sums)
-    return sums
+    sums, other = load(matrix, inputs * outputs + start, wide), splat(0, wide)
+    for i in range(inputs):  # Two sums in turn, so that neither waits for its last addition.
+        sums, other = other, fma(load(matrix, i * outputs + start, wide), _item(source, i), sums)
+    return sums + other
 
 
 @inline

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 MAX_STATES = 1024
 _WARP = 32
 _METRICS_PER_WARP = 256
+_INTERPRETED_ROWS = 64
 
 
 def viterbi(llr: Tensor, trellis: Trellis, start: Tensor, end: Tensor) -> Paths:
@@ -56,7 +57,9 @@ def bcjr(
 def _launch(kernel: Any, llr: Tensor, trellis: Trellis, *arguments: Any, **constants: Any) -> None:
     """Give each frame as few warps as will do: within one, states change places by shuffles."""
     states = trellis.states
-    rows = max(1, _WARP // states) if llr.is_cuda else triton.next_power_of_2(min(len(llr), 256))
+    rows = max(1, _WARP // states)
+    if triton.knobs.runtime.interpret:  # It takes as long over one frame as over many.
+        rows = triton.next_power_of_2(min(len(llr), _INTERPRETED_ROWS))
     with torch.cuda.device(llr.device) if llr.is_cuda else nullcontext():
         kernel[(triton.cdiv(len(llr), rows),)](
             *arguments,
@@ -64,5 +67,6 @@ def _launch(kernel: Any, llr: Tensor, trellis: Trellis, *arguments: Any, **const
             STATES=states,
             OUTPUTS=trellis.outputs,
             num_warps=max(1, states // _METRICS_PER_WARP),
+            enable_fp_fusion=True,
             **constants,
         )

@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from neuralfec.errors import ConfigError
+from neuralfec.kernels import ofdm_demod
 from neuralfec.link import Link
+from neuralfec.link.chain import Reception
 from neuralfec.neural.training.recipe import as_list, section
-from neuralfec.options import integer, number
+from neuralfec.options import flag, integer, number
 
 MIXTURE_KEYS = ("channels", "lengths", "pool")
 MAX_LENGTH = 1 << 20
@@ -36,6 +38,7 @@ class Channel:
 
     - `ebn0`: dB at rate 1/2, a number or a range [low, high].
     - `share`: how often it is drawn, relative to the other entries.
+    - `piecewise`: demap as the 802.11 receiver does, with one straight line for each bit.
     - `saturation`: soft bits stop at this many times their mean magnitude.
     - `levels`: they are rounded to this many steps on either side of 0.
     - `erasures`: this fraction of them is 0, at random or in a repeating pattern.
@@ -53,20 +56,25 @@ class Channel:
         for turn in range(max(_list_lengths(self._options), default=1)):
             self._choose(lambda count, turn=turn: turn % count)  # type: ignore[misc]
 
-    def _choose(self, pick: Callable[[int], int]) -> tuple[Link, tuple[float, int, float]]:
+    def _choose(self, pick: Callable[[int], int]) -> tuple[Link, bool, tuple[float, int, float]]:
         options = _pick(self._options, pick)
+        piecewise = flag("piecewise", options.pop("piecewise", False))
         faults = (
             number("saturation", options.pop("saturation", 0), 0, 1e6),
             integer("levels", options.pop("levels", 0), 0, 1 << 16),
             number("erasures", options.pop("erasures", 0), 0, 0.9),
         )
-        return Link.from_options(options), faults
+        link = Link.from_options(options)
+        if piecewise and (link.labelling, link.interleaver) != ("wifi", "none"):
+            raise ConfigError("piecewise=true needs labelling=wifi and no interleaver")
+        return link, piecewise, faults
 
     def margins(self, frames: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Send random frames over one choice of this channel: float32 (frames, n)."""
-        link, faults = self._choose(lambda count: int(rng.integers(count)))
+        link, piecewise, faults = self._choose(lambda count: int(rng.integers(count)))
         coded = rng.integers(0, 2, (frames, n), dtype=np.uint8)
-        llr = link.transmit(coded, rng.uniform(*self._ebn0_db, frames), RATE, rng)
+        reception = link.send(coded, rng.uniform(*self._ebn0_db, frames), RATE, rng)
+        llr = _demap_piecewise(link, reception) if piecewise else link.receive(reception)
         return _degrade(np.where(coded, llr, -llr), *faults, rng).astype(np.float32)
 
 
@@ -116,6 +124,14 @@ def _pick(value: Any, pick: Callable[[int], int]) -> Any:
     if isinstance(value, Mapping):
         return {key: _pick(part, pick) for key, part in value.items()}
     return value[pick(len(value))] if isinstance(value, list) else value
+
+
+def _demap_piecewise(link: Link, reception: Reception) -> np.ndarray:
+    symbols, variance = link.equalise(reception)
+    weights = np.broadcast_to(1 / variance, symbols.shape).reshape(len(symbols), -1).copy()
+    weighted = (symbols.reshape(weights.shape) * weights)[:, None]
+    soft = ofdm_demod.demap(weighted, weights, link.constellation.bits_per_symbol)
+    return soft[:, 0, : reception.length]
 
 
 def _degrade(

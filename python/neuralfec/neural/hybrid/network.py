@@ -39,7 +39,7 @@ class RepairNetwork(Network):
         self,
         probes: int = 12,
         hidden: int = 16,
-        channels: int = 8,
+        channels: int = 6,
         width: int = 64,
         latent: int = 32,
     ) -> None:

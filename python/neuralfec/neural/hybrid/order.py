@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 from neuralfec.arrays import to_numpy
-from neuralfec.codes.interleaver import Interleaver, make_interleaver
+from neuralfec.codes.interleaver import KINDS, Interleaver, make_interleaver
 from neuralfec.errors import ConfigError
 from neuralfec.options import call_with
 
@@ -24,7 +25,13 @@ def channel_order(interleaver: Any, n: int) -> Interleaver | None:
     if isinstance(interleaver, Mapping):
         interleaver = call_with("interleaver", make_interleaver, {"length": n, **interleaver})
     if not isinstance(interleaver, Interleaver):
-        interleaver = Interleaver(to_numpy(interleaver))
+        try:
+            interleaver = Interleaver(to_numpy(interleaver))
+        except ValueError:
+            raise ConfigError(
+                f"interleaver={reprlib.repr(interleaver)} is not an Interleaver, a permutation "
+                f"of 0 to {n - 1}, or one of {', '.join(KINDS)}"
+            ) from None
     if interleaver.length != n:
         raise ConfigError(f"interleaver is for {interleaver.length} bits; the code has n={n}")
     return interleaver

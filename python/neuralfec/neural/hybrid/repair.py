@@ -11,7 +11,7 @@ import numpy as np
 from neuralfec.arrays import Array, as_soft, like, to_numpy, to_tensor, zeros
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.devices import resolve_device
-from neuralfec.errors import ConfigError, NeuralFecWarning
+from neuralfec.errors import ConfigError, NeuralFecWarning, require
 from neuralfec.kernels.hybrid import RepairKernel
 from neuralfec.kernels.threads import MAX_THREADS, available_cores, over_frames
 from neuralfec.neural.hybrid.order import channel_order
@@ -68,6 +68,7 @@ class SoftBitRepair:
         if self.backend == "vector":
             self._kernel = RepairKernel(sizes, weights)
         else:
+            require("torch", f"the repair network in {precision} with backend={backend!r}")
             from neuralfec.neural.base import PRECISIONS
             from neuralfec.neural.hybrid.network import RepairNetwork
 

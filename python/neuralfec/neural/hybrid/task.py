@@ -20,6 +20,7 @@ from neuralfec.neural.hybrid.network import RepairNetwork
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
 from neuralfec.neural.training.recipe import MAX_BATCH, Stage, as_list, section
 from neuralfec.neural.training.recorded import RecordedData
+from neuralfec.neural.training.soap import Soap
 from neuralfec.neural.training.task import Score, Task, count_errors
 from neuralfec.options import check_keys, integer
 
@@ -72,6 +73,9 @@ class HybridTask(Task):
 
     def source(self, stage: Stage) -> _Margins:
         return _Margins(stage.options, self.recipe.seed)
+
+    def optimiser(self, groups: list[dict[str, Any]], stage: Stage) -> Soap:
+        return Soap(groups, stage.weight_decay)
 
     def loss(self, network: Any, batch: list[np.ndarray], stage: Stage, step: int) -> torch.Tensor:
         losses = []
