@@ -3,6 +3,9 @@
 BPSK on AWGN. All decoders of a code meet the same frames. A table gives the Eb/N0 at which
 max-log-MAP reaches each error rate, and how many dB more the other decoders need. The counts and
 a plot go to --out, and a run that is interrupted resumes from there.
+
+On the convolutional code the baseline is the exact tail-biting Viterbi decoder, whose decisions
+are those of max-log-MAP, and which is faster.
 """
 
 from pathlib import Path
@@ -20,48 +23,41 @@ class Exhibit(NamedTuple):
     code: str
     decoders: dict[str, str]
     sweeps: dict[tuple[int, str], str]
-    targets: tuple[tuple[str, float], ...]
-    max_frames: int
 
 
-SHALLOW = (("ber", 1e-3), ("ber", 1e-4), ("fer", 1e-2))
+TARGETS = (("ber", 1e-3), ("ber", 1e-4), ("ber", 1e-5), ("fer", 1e-2), ("fer", 1e-3))
+PAPER = "syndrome:offset=0.3:weakest_offset=0.3"
 EXHIBITS = {
     "convolutional": Exhibit(
         "rsc",
-        {"max-log-MAP": "bcjr", "min-sum": "syndrome", "offset 0.3": "syndrome:offset=0.3"},
+        {"max-log-MAP": "viterbi", "min-sum": "syndrome", "one graph": f"{PAPER}:graphs=1"},
         {
-            (120, "4/5"): "3:6:0.5",
-            (120, "5/6"): "3.2:6.2:0.5",
-            (120, "6/7"): "3.3:6.3:0.5",
-            (120, "7/8"): "4.3:7.3:0.5",
-            (120, "8/9"): "3.5:6.5:0.5",
-            (120, "9/10"): "3.7:6.7:0.5",
+            (120, "4/5"): "3:7:0.5",
+            (120, "5/6"): "3.2:7.2:0.5",
+            (120, "6/7"): "3.3:7.3:0.5",
+            (120, "7/8"): "4.5:8.5:0.5",
+            (120, "8/9"): "3.5:7.5:0.5",
+            (120, "9/10"): "3.7:7.7:0.5",
         },
-        SHALLOW,
-        300_000,
     ),
     "split": Exhibit(
         "rsc",
         {
-            "max-log-MAP": "bcjr",
+            "max-log-MAP": "viterbi",
             "split": "syndrome:split=true",
             "split with 6 iterations": "syndrome:split=true:iterations=6",
             "not split": "syndrome",
         },
-        {(120, "7/9"): "3.2:6.2:0.5"},
-        SHALLOW,
-        300_000,
+        {(120, "7/9"): "3.2:7.2:0.5"},
     ),
     "turbo": Exhibit(
         "arp-turbo",
         {
             "max-log-MAP": "turbo",
             "min-sum": "syndrome",
-            "1 inner iteration": "syndrome:inner_iterations=1",
+            "offset 0.3": PAPER,
         },
         {(128, "2/3"): "2:4.8:0.4", (128, "4/5"): "3:5.8:0.4", (120, "5/6"): "3.4:6.2:0.4"},
-        (("ber", 1e-4), ("ber", 1e-5), ("fer", 1e-2)),
-        1_000_000,
     ),
 }
 
@@ -92,7 +88,12 @@ def draw(results: dict[str, Result], path: Path) -> None:
 
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(list(EXHIBITS), case_sensitive=False))
-@click.option("--frame-errors", default=2000, show_default=True, help="At which a point ends.")
+@click.option(
+    "--frame-errors",
+    default=10000,
+    show_default=True,
+    help="A point ends at these, or at 100 times as many frames.",
+)
 @click.option("--workers", type=int, help="Threads; by default one for each core.")
 @click.option("--out", default="build/syndrome-paper", show_default=True, type=Path)
 def main(names: tuple[str, ...], frame_errors: int, workers: int | None, out: Path) -> None:
@@ -105,12 +106,12 @@ def main(names: tuple[str, ...], frame_errors: int, workers: int | None, out: Pa
                 decoders=[f"{entry}:label={label}" for label, entry in exhibit.decoders.items()],
                 ebn0=ebn0,
                 frame_errors=frame_errors,
-                max_frames=exhibit.max_frames,
+                max_frames=100 * frame_errors,
             )
             results[rate] = result = simulate(scenario, workers=workers, checkpoint=out)
             result.save(out / f"{name}-{rate.replace('/', '-')}.csv")
             click.echo(scenario.describe() + f", rate {rate}")
-            for metric, target in exhibit.targets:
+            for metric, target in TARGETS:
                 click.echo(summary(result, metric, target))
         draw(results, out / f"syndrome-{name}.png")
 

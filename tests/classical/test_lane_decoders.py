@@ -50,7 +50,7 @@ def test_a_frame_decodes_alike_in_any_batch_and_thread(name, code):
 @cases(ALL)
 @pytest.mark.parametrize("scale", [1e-3, 1e9])
 def test_the_scale_of_the_soft_bits_matters_little(name, code, scale):
-    work, decoder = noisy(code, 1000), nf.decoder(name, code)
+    work, decoder = noisy(code, 1000, better=-0.5), nf.decoder(name, code)
     plain, scaled = (work.errors(decoder.decode(work.llr * s))[0] for s in (1, scale))
     assert plain > 5
     assert scaled < 1.25 * plain + 5

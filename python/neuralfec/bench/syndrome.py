@@ -7,20 +7,22 @@ from neuralfec.bench.workload import make_workload
 from neuralfec.codes.arp_turbo import ArpTurboCode
 from neuralfec.codes.rsc import PuncturedRscCode
 
-TITLE = "tail-biting codes at high rates, k=120 or 128, one core"
+TITLE = "tail-biting codes at high rates, one core"
 
-_FRAMES = 2048
-_EBN0 = {"4/5": 4.5, "5/6": 4.7, "6/7": 5.0, "7/8": 6.0, "8/9": 5.2, "9/10": 5.4}
+_BITS = 1024 * 120
+_CONVOLUTIONAL = ((120, "4/5", 4.5), (120, "9/10", 5.4), (960, "4/5", 5.5), (960, "9/10", 6.4))
 
 
 def contenders() -> Iterator[Contender]:
-    """Each pair of decoders on the same frames."""
-    for rate, ebn0 in _EBN0.items():
-        work, baseline = make_workload(PuncturedRscCode(120, rate), _FRAMES, ebn0), f"{rate} bcjr"
-        yield work.ours(f"{rate} syndrome", "syndrome", {baseline: 1})
-        yield work.ours(baseline, "bcjr")
+    """The decoders of each code on the same frames."""
+    for k, rate, ebn0 in _CONVOLUTIONAL:
+        work, name = make_workload(PuncturedRscCode(k, rate), _BITS // k, ebn0), f"{rate}, k={k}"
+        yield work.ours(f"{name} syndrome", "syndrome", {f"{name} bcjr": 1})
+        yield work.ours(f"{name} syndrome, one graph", "syndrome", graphs=1)
+        yield work.ours(f"{name} bcjr", "bcjr")
+        yield work.ours(f"{name} viterbi", "viterbi")
     for k, rate, ebn0 in ((128, "2/3", 3.0), (120, "5/6", 4.4)):
-        work, name = make_workload(ArpTurboCode(k, rate), _FRAMES, ebn0), f"arp-turbo {rate}"
+        work, name = make_workload(ArpTurboCode(k, rate), 1024, ebn0), f"arp-turbo {rate}"
         yield work.ours(f"{name} syndrome", "syndrome")
         yield work.ours(f"{name} syndrome, 1 inner iteration", "syndrome", inner_iterations=1)
         yield work.ours(f"{name} turbo", "turbo")

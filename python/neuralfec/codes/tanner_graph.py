@@ -42,20 +42,24 @@ def _pair(rows: list[set[int]], local: list[bool], distance: int) -> _Pairing:
     return _Pairing(distance, rest, shared)
 
 
-def _best_pairing(former: SyndromeFormer) -> _Pairing:
-    """Pair each check with the one at the distance that shares most bits; on a tie, the farthest.
+def _pairings(former: SyndromeFormer) -> list[_Pairing]:
+    """The ways to pair the checks: first the one that shares most bits; on a tie, the farthest.
 
     Neighbours, at distance 1, do not always share most. Checks that span the frame stay whole.
     """
     rows = [former.positions(check) for check in former.checks]
     local = [max(check.parity) < len(former.index) for check in former.checks]
-    pairings = (_pair(rows, local, d) for d in range(former.trellis.memory, 0, -1))
-    return max(pairings, key=lambda pairing: sum(map(len, pairing.shared)))
+    pairings = [_pair(rows, local, d) for d in range(former.trellis.memory, 0, -1)]
+    best, *others = sorted(pairings, key=lambda pairing: -sum(map(len, pairing.shared)))
+    return [best, *(pairing for pairing in others if any(pairing.shared))]
 
 
-def tanner_graph(former: SyndromeFormer, fresh: Iterator[int]) -> list[Layer]:
-    """The check nodes in the order of a forward sweep. `fresh` numbers the auxiliary nodes."""
-    distance, rest, shared = _best_pairing(former)
+def tanner_graph(former: SyndromeFormer, fresh: Iterator[int], rank: int = 0) -> list[Layer]:
+    """The check nodes in the order of a forward sweep. `fresh` numbers the auxiliary nodes.
+
+    `rank` picks the best pairing (0), or a later one as far as there are any.
+    """
+    distance, rest, shared = _pairings(former)[: rank + 1][-1]
     layers = []
     ties: list[list[set[int]]] = [[] for _ in rest]
     for j, common in enumerate(shared):
@@ -76,19 +80,20 @@ class Schedule(NamedTuple):
     Attributes:
         nodes: the variable nodes of check c are ``nodes[starts[c]:starts[c + 1]]``.
         order: check numbers.
-        data: the node of each data bit.
-        variables: how many nodes there are: first the bits that are sent, then the auxiliary ones.
+        data: (graphs, k) the nodes of each data bit, whose posteriors are averaged.
+        source: the received value from which each node starts, or -1 for an auxiliary node.
+            The first n nodes are the received values in order.
     """
 
     nodes: np.ndarray
     starts: np.ndarray
     order: np.ndarray
     data: np.ndarray
-    variables: int
+    source: np.ndarray
 
 
 def layered_schedule(
-    turns: list[list[SyndromeFormer]], sent: np.ndarray, sweeps: int = 1
+    turns: list[list[SyndromeFormer]], sent: np.ndarray, sweeps: int, rank: int
 ) -> Schedule:
     """Visit each turn's formers side by side, forward and then backward, `sweeps` times.
 
@@ -99,7 +104,7 @@ def layered_schedule(
     checks: list[list[int]] = []
     order: list[int] = []
     for formers in turns:
-        layers = [layer for former in formers for layer in tanner_graph(former, fresh)]
+        layers = [layer for former in formers for layer in tanner_graph(former, fresh, rank)]
         layers.sort(key=lambda layer: layer.step)
         forward = range(len(checks), len(checks) + len(layers))
         ties = [check for check, layer in zip(forward, layers, strict=True) if layer.tie]
@@ -110,7 +115,22 @@ def layered_schedule(
         np.searchsorted(names, np.concatenate(checks)),
         np.cumsum([0, *map(len, checks)]),
         np.array([check for check, _ in itertools.groupby(order)]),
-        np.searchsorted(names, turns[0][0].index[:, 0]),
+        np.searchsorted(names, turns[0][0].index[None, :, 0]),
     )
     nodes, starts, visits, data = (table.astype(np.uint32) for table in tables)
-    return Schedule(nodes, starts, visits, data, len(names))
+    source = np.where(names > sent[-1], -1, np.arange(len(names)))
+    return Schedule(nodes, starts, visits, data, source)
+
+
+def side_by_side(first: Schedule, second: Schedule) -> Schedule:
+    """Join two graphs of one code, which then run apart. If they are equal, keep one."""
+    if np.array_equal(first.nodes, second.nodes):
+        return first
+    shift = np.uint32(len(first.source))
+    return Schedule(
+        np.concatenate([first.nodes, second.nodes + shift]),
+        np.concatenate([first.starts, second.starts[1:] + first.starts[-1]]),
+        np.concatenate([first.order, second.order + np.uint32(len(first.starts) - 1)]),
+        np.concatenate([first.data, second.data + shift]),
+        np.concatenate([first.source, second.source]),
+    )

@@ -19,7 +19,7 @@ from neuralfec.kernels.frame_lanes import (
     new_group,
 )
 from neuralfec.kernels.jit import Kernel, inline, kernel
-from neuralfec.kernels.min_sum_arrays import OFFSET_SHARE
+from neuralfec.kernels.min_sum_arrays import FULL_SCALE, Settings
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.vector import (
     convert,
@@ -36,18 +36,17 @@ from neuralfec.kernels.vector import (
 
 class _Plan(NamedTuple):
     graph: Schedule
-    iterations: int
-    offset: float
+    settings: Settings
     limit: int  #: The largest int16 message with which no posterior overflows.
 
 
 class VectorMinSum:
     """Decodes frames whose values are the first nodes of ``graph``."""
 
-    def __init__(self, graph: Schedule, iterations: int, offset: float) -> None:
+    def __init__(self, graph: Schedule, settings: Settings) -> None:
         degree = int(np.bincount(graph.nodes.astype(np.int64)).max())
         limit = (np.iinfo(np.int16).max - CHANNEL_LIMIT) // degree
-        self._plan = _Plan(graph, iterations, offset, limit)
+        self._plan = _Plan(graph, settings, limit)
 
     def decode(self, llr: Array, out: Array) -> bool:
         """Fill (frames, k) ``out`` with uint8 bits or float32 posteriors; tell of any NaN."""
@@ -55,17 +54,19 @@ class VectorMinSum:
 
 
 @inline
-def _offsets(group: Group, n: int, offset: float, zero: Any) -> Any:
-    """Return each frame's offset, in the units of its lane."""
+def _offsets(group: Group, n: int, settings: Settings, zero: Any) -> Any:
+    """Return each frame's two offsets, in the units of its lane."""
     total = convert(zero, np.float32)
     for i in range(n):
         total += convert(abs(load(group.values, i * width(zero), zero)), total)
-    offsets = minimum(total * (OFFSET_SHARE / n), offset / load(group.steps, 0, zero))
-    return convert(offsets if is_float(zero) else offsets + 0.5, zero)
+    unit = minimum(total / (FULL_SCALE * n), 1 / load(group.steps, 0, zero))
+    half = 0.0 if is_float(zero) else 0.5
+    most, weakest = unit * settings.offset + half, unit * settings.weakest_offset + half
+    return convert(most, zero), convert(weakest, zero)
 
 
 @inline
-def _update(check: Any, degree: int, offset: Any, limit: Any) -> None:
+def _update(check: Any, degree: int, offsets: Any, limit: Any) -> None:
     """Renew the messages of one check. Between the loops they hold what the nodes tell it."""
     posterior, nodes, messages = check
     lanes, first, second = width(limit), limit, limit
@@ -76,7 +77,7 @@ def _update(check: Any, degree: int, offset: Any, limit: Any) -> None:
         second = minimum(second, maximum(first, abs(incoming)))
         first = minimum(first, abs(incoming))
         odd ^= incoming > 0
-    to_most, to_weakest = maximum(first - offset, 0), maximum(second - offset, 0)
+    to_most, to_weakest = maximum(first - offsets[0], 0), maximum(second - offsets[1], 0)
     to_most, to_weakest = select(odd, to_most, -to_most), select(odd, to_weakest, -to_weakest)
     for edge in range(degree):
         incoming = load(messages, edge * lanes, limit)
@@ -87,46 +88,55 @@ def _update(check: Any, degree: int, offset: Any, limit: Any) -> None:
 
 
 @inline
-def _visit(check: Any, degree: int, offset: Any, limit: Any) -> None:
+def _visit(check: Any, degree: int, offsets: Any, limit: Any) -> None:
     """Give the degrees of the 8-state code's checks their own copies, with the loops unrolled."""
     if degree == 3:
-        _update(check, 3, offset, limit)
+        _update(check, 3, offsets, limit)
     elif degree == 5:
-        _update(check, 5, offset, limit)
+        _update(check, 5, offsets, limit)
     elif degree == 6:
-        _update(check, 6, offset, limit)
+        _update(check, 6, offsets, limit)
     elif degree == 8:
-        _update(check, 8, offset, limit)
+        _update(check, 8, offsets, limit)
     elif degree == 10:
-        _update(check, 10, offset, limit)
+        _update(check, 10, offsets, limit)
     else:
-        _update(check, degree, offset, limit)
+        _update(check, degree, offsets, limit)
 
 
 @inline
 def _iterate(group: Group, messages: Array, n: int, plan: _Plan, zero: Any) -> None:
-    """Decode the group, and leave the posteriors of its data bits in ``group.spare``."""
     graph, lanes = plan.graph, width(zero)
-    offset = _offsets(group, n, plan.offset, zero)
+    offsets = _offsets(group, n, plan.settings, zero)
     limit = zero + CERTAIN if is_float(zero) else zero + plan.limit
-    for node in range(n, graph.variables):
-        store(group.values, node * lanes, zero)
+    for node in range(n, len(graph.source)):
+        source = graph.source[node]
+        start = zero if source < 0 else load(group.values, source * lanes, zero)
+        store(group.values, node * lanes, start)
     for edge in range(len(graph.nodes)):
         store(messages, edge * lanes, zero)
-    for _ in range(plan.iterations):
+    for _ in range(plan.settings.iterations):
         for check in graph.order:
-            start, end = graph.starts[check], graph.starts[check + 1]
-            arrays = group.values, graph.nodes[start:], messages[start * lanes :]
-            _visit(arrays, np.int64(end - start), offset, limit)
-    for i in range(len(graph.data)):
-        store(group.spare, i * lanes, load(group.values, graph.data[i] * lanes, zero))
+            first, end = graph.starts[check], graph.starts[check + 1]
+            arrays = group.values, graph.nodes[first:], messages[first * lanes :]
+            _visit(arrays, np.int64(end - first), offsets, limit)
+
+
+@inline
+def _average(group: Group, data: Array, zero: Any) -> None:
+    """Leave the posteriors of the data bits in ``group.spare``."""
+    for i in range(data.shape[1]):
+        total = convert(zero, np.float32)
+        for nodes in data:
+            total += convert(load(group.values, nodes[i] * width(zero), zero), total)
+        store(group.spare, i * width(zero), convert(total * (1 / len(data)), zero))
 
 
 @cache
 def _kernel(dtype: Any, lanes: int) -> Kernel:
     @kernel
     def min_sum(llr: Array, plan: _Plan, left: Array, outputs: Any) -> bool:
-        group, zero = new_group(plan.graph.variables, dtype, lanes), splat(dtype(0), lanes)
+        group, zero = new_group(len(plan.graph.source), dtype, lanes), splat(dtype(0), lanes)
         messages = aligned_zeros(len(plan.graph.nodes) * lanes, dtype)
         frame, found_nan = 0, False
         while frame < len(llr):
@@ -134,6 +144,7 @@ def _kernel(dtype: Any, lanes: int) -> Kernel:
             found_nan |= had_nan
             if group.frames[0] >= 0:
                 _iterate(group, messages, llr.shape[1], plan, zero)
+                _average(group, plan.graph.data, zero)
                 deliver(group, outputs, zero)
         return found_nan
 

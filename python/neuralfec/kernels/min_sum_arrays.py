@@ -1,10 +1,13 @@
 """Layered offset-min-sum on NumPy arrays or tensors: the definition for the vector kernel.
 
 A check tells each of its nodes the XOR of the others' signs, with the magnitude
-max(smallest of the others - offset, 0). Frames lie along the last axis.
+max(smallest of the others - offset, 0). The offset has two values, for the check's weakest node
+and for the rest. Frames lie along the last axis.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +16,41 @@ from neuralfec.codes.tanner_graph import Schedule
 from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.word_scores import rows
 
-#: The offset is at most this share of a frame's mean magnitude. True log-likelihood ratios are
-#: too large for that to matter, and soft bits on a smaller scale are not wiped out.
-OFFSET_SHARE = 1 / 16
+#: In a frame of smaller mean magnitude the offsets shrink in proportion. True log-likelihood
+#: ratios at high rates are that large, and soft bits on another scale are not wiped out.
+FULL_SCALE = 6.0
 
 
-def min_sum(llr: Array, graph: Schedule, iterations: int, offset: float) -> Array:
+class Settings(NamedTuple):
+    """Offsets are in units of log-likelihood ratio."""
+
+    iterations: int
+    offset: float
+    weakest_offset: float
+
+
+def min_sum(llr: Array, graph: Schedule, settings: Settings) -> Array:
     """Turn the (n, frames) soft bits into (k, frames) posteriors."""
-    xp, (n, frames) = namespace(llr), llr.shape
-    posterior = zeros(llr, (graph.variables, frames))
-    posterior[:n] = llr.clip(-CERTAIN, CERTAIN)
-    offsets = (abs(posterior[:n]).mean(0) * OFFSET_SHARE).clip(0, offset)
+    xp, frames, llr = namespace(llr), llr.shape[1], llr.clip(-CERTAIN, CERTAIN)
+    posterior = rows(xp.concatenate([llr, zeros(llr, (1, frames))]), graph.source)
+    unit = (abs(llr).mean(0) / FULL_SCALE).clip(0, 1)
+    offsets = unit * settings.offset, unit * settings.weakest_offset
     nodes, starts = like(graph.nodes.astype(np.int64), llr), graph.starts.tolist()
     messages = zeros(llr, (len(nodes), frames))
-    for check in graph.order.tolist() * iterations:
+    for check in graph.order.tolist() * settings.iterations:
         edges = slice(starts[check], starts[check + 1])
         incoming = posterior[nodes[edges]] - messages[edges]
-        size = (_smallest_of_others(abs(incoming)) - offsets).clip(0, CERTAIN)
+        size = _message_sizes(abs(incoming), offsets).clip(0, CERTAIN)
         ones = incoming > 0
         messages[edges] = xp.where(ones ^ (ones.sum(0) % 2 == 1), size, -size)
         posterior[nodes[edges]] = incoming + messages[edges]
-    return rows(posterior, graph.data)
+    return rows(posterior, graph.data).mean(0)
 
 
-def _smallest_of_others(sizes: Array) -> Array:
+def _message_sizes(sizes: Array, offsets: tuple[Array, Array]) -> Array:
     xp = namespace(sizes)
     first = xp.amin(sizes, 0)
     is_first = sizes == first
     alone = is_first & (is_first.sum(0) == 1)
-    return xp.where(alone, xp.amin(xp.where(alone, CERTAIN, sizes), 0), first)
+    second = xp.amin(xp.where(alone, CERTAIN, sizes), 0)
+    return xp.where(is_first, second - offsets[1], first - offsets[0])

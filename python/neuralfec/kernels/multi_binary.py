@@ -7,34 +7,49 @@ word scores grow with 2^r. Frames lie along the last axis.
 from __future__ import annotations
 
 import itertools
+from functools import reduce
+
+import numpy as np
 
 from neuralfec.arrays import Array, like, namespace, zeros
 from neuralfec.codes.syndrome_trellis import Branches, Section
 from neuralfec.kernels.contract import IMPOSSIBLE
-from neuralfec.kernels.word_scores import bit_posteriors, normalised, rows, word_scores
+from neuralfec.kernels.word_scores import bit_posteriors, rows, word_scores
 
 
-def multi_binary(llr: Array, sections: list[Section], margin: int) -> Array:
+def multi_binary(llr: Array, sections: list[Section], margin: int | None) -> Array:
     """Return the posterior of every bit of the sections, shaped as ``llr``: (2k, frames).
 
-    Both recursions start ``margin`` steps outside the frame, from equally likely states.
+    With no ``margin`` the result is exact: metrics are (states, start states, frames), and each
+    path ends where it starts. Otherwise both recursions start ``margin`` steps outside the frame.
     """
     xp = namespace(llr)
     gammas = [_transitions(rows(llr, section.positions), section.branches) for section in sections]
-    before, after = (_outside(llr, sections, gammas, margin, side) for side in (-1, 1))
-    alphas = [zeros(llr, before[0][:, 0].shape)]
-    for gamma in before + gammas[:-1]:
-        alphas.append(normalised(xp.amax(alphas[-1][:, None] + gamma, 0)))
-    beta = zeros(llr, after[0][0].shape)
-    for gamma in after:
-        beta = normalised(xp.amax(gamma + beta, 1))
+    if margin is None:
+        closed = np.where(np.eye(len(gammas[0])), 0, IMPOSSIBLE).astype(np.float32)
+        alpha = beta = like(closed[:, :, None], llr)
+    else:
+        before, after = (_outside(llr, sections, gammas, margin, side) for side in (-1, 1))
+        alpha = reduce(_forward, before, zeros(llr, (1, 1, 1)))
+        beta = reduce(_backward, after, zeros(llr, (1, 1, 1)))
+    alphas = list(itertools.accumulate(gammas[:-1], _forward, initial=alpha))
     posterior = zeros(llr, llr.shape)
     for positions, _, branches in reversed(sections):
-        around = rows(alphas.pop(), branches.source) + rows(beta, branches.target)
-        words = word_scores(rows(llr, positions)) + rows(xp.amax(around, 1), branches.word_class)
+        around = xp.amax(rows(alphas.pop(), branches.source) + rows(beta, branches.target), (1, 2))
+        words = word_scores(rows(llr, positions)) + rows(around, branches.word_class)
         posterior[like(positions, llr)] = bit_posteriors(words)
-        beta = normalised(xp.amax(gammas.pop() + beta, 1))
+        beta = _backward(beta, gammas.pop())
     return posterior
+
+
+def _forward(alpha: Array, gamma: Array) -> Array:
+    xp = namespace(alpha)
+    alpha = xp.amax(alpha[:, None] + gamma[:, :, None], 0)
+    return alpha - xp.amax(alpha, (0, 1))
+
+
+def _backward(beta: Array, gamma: Array) -> Array:
+    return _forward(beta, gamma.swapaxes(0, 1))
 
 
 def _transitions(soft: Array, branches: Branches) -> Array:
