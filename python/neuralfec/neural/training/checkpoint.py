@@ -18,7 +18,7 @@ from neuralfec.resources import write_atomically
 CHECKPOINT_VERSION = 1
 _KEY = "neuralfec.checkpoint"
 
-AdamState = dict[int, dict[str, torch.Tensor]]
+OptimiserState = dict[int, dict[str, torch.Tensor]]
 
 
 @dataclass
@@ -44,17 +44,17 @@ class Progress:
 
 @dataclass
 class Checkpoint:
-    """The progress, the network's state and Adam's state (by parameter index)."""
+    """The progress, the network's state and the optimiser's state (by parameter index)."""
 
     progress: Progress
     network: dict[str, torch.Tensor]
-    adam: AdamState
+    optimiser: OptimiserState
 
     def save(self, path: Path) -> None:
         """Write the file atomically: a kill leaves either the old one or the new one."""
         tensors = {f"network/{name}": value for name, value in self.network.items()}
-        for index, state in self.adam.items():
-            tensors.update({f"adam/{index}/{name}": value for name, value in state.items()})
+        for index, state in self.optimiser.items():
+            tensors.update({f"optimiser/{index}/{name}": value for name, value in state.items()})
         tensors = {name: value.cpu().contiguous().clone() for name, value in tensors.items()}
         header = json.dumps({"version": CHECKPOINT_VERSION, "progress": asdict(self.progress)})
         write_atomically(path, safetensors.torch.save(tensors, {_KEY: header}))
@@ -74,5 +74,7 @@ class Checkpoint:
                     checkpoint.network[name] = file.get_tensor(key)
                 else:
                     index, _, name = name.partition("/")
-                    checkpoint.adam.setdefault(int(index), {})[name] = file.get_tensor(key).clone()
+                    checkpoint.optimiser.setdefault(int(index), {})[name] = file.get_tensor(
+                        key
+                    ).clone()
         return checkpoint

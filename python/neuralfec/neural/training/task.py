@@ -97,6 +97,10 @@ class Task(ABC):
             groups.setdefault(name.partition(".")[0], []).append(parameter)
         return groups
 
+    def optimiser(self, groups: list[dict[str, Any]], stage: Stage) -> torch.optim.Optimizer:
+        """A stage's optimiser, whose state must be all tensors. The trainer sets its rates."""
+        return torch.optim.AdamW(groups, weight_decay=stage.weight_decay)
+
     def trained_groups(self, stage: Stage, step: int) -> Collection[str] | None:
         """The groups that this step updates, or None for all: the way to alternate optimisers."""
         return None

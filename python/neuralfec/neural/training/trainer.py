@@ -13,6 +13,7 @@ from typing import Any, cast
 
 import numpy as np
 import torch
+from torch.optim import Optimizer
 from tqdm import tqdm
 
 from neuralfec.errors import ConfigError, NeuralFecError
@@ -20,7 +21,7 @@ from neuralfec.neural.architectures import task_class
 from neuralfec.neural.base import PRECISIONS
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.models import SUFFIX, save_model
-from neuralfec.neural.training.checkpoint import AdamState, Checkpoint, Progress
+from neuralfec.neural.training.checkpoint import Checkpoint, OptimiserState, Progress
 from neuralfec.neural.training.processes import Processes, join_processes
 from neuralfec.neural.training.recipe import STAGE_KEYS, Recipe, Stage
 from neuralfec.neural.training.report import format_scores, plot_progress
@@ -71,18 +72,18 @@ class _Run:
     def finish(self, restart: bool) -> Path | None:
         """Do the steps that remain and write the results."""
         self.directory.mkdir(parents=True, exist_ok=True)
-        adam_state = {} if restart else self._resume()
+        state = {} if restart else self._resume()
         if self.progress.step == 0:
             self._validate()
         first = 0
         for stage, source in zip(self.recipe.stages, self.sources, strict=True):
             if self.progress.step < first + stage.steps:
                 done = self.progress.step - first
-                self._run_stage(stage, source, done, adam_state if done else {})
+                self._run_stage(stage, source, done, state if done else {})
             first += stage.steps
         return self._write_results() if self.leads else None
 
-    def _resume(self) -> AdamState:
+    def _resume(self) -> OptimiserState:
         found = self.leads and self.checkpoint_path.exists()
         loaded = Checkpoint.load(self.checkpoint_path) if found else None
         checkpoint = cast("Checkpoint | None", self.processes.from_first(loaded))
@@ -98,29 +99,29 @@ class _Run:
             self.scaler.load_state_dict(checkpoint.progress.scaler)
         self.progress = checkpoint.progress
         self._say(f"resuming from {self.checkpoint_path} at step {self.progress.step}")
-        return checkpoint.adam
+        return checkpoint.optimiser
 
-    def _run_stage(self, stage: Stage, source: Source, done: int, state: AdamState) -> None:
+    def _run_stage(self, stage: Stage, source: Source, done: int, state: OptimiserState) -> None:
         groups = [{"params": group} for group in self.groups.values()]
-        adam = torch.optim.AdamW(groups, weight_decay=stage.weight_decay)
-        adam.load_state_dict({**adam.state_dict(), "state": state})
+        optimiser = self.task.optimiser(groups, stage)
+        optimiser.load_state_dict({**optimiser.state_dict(), "state": state})
         every = self.recipe.validate_every
         steps = range(done, stage.steps)
         with tqdm(steps, stage.name, stage.steps, initial=done, disable=self.quiet) as bar:
             for step in bar:
-                loss = self._step(stage, source, step, adam)
+                loss = self._step(stage, source, step, optimiser)
                 bar.set_postfix_str(f"loss {loss:.4g}", refresh=False)
                 self._record(loss)
                 if step + 1 == stage.steps or (every and self.progress.step % every == 0):
                     self._validate()
                 if time.monotonic() - self.clocks[1] >= self.recipe.checkpoint_seconds:
-                    self._save_checkpoint(adam)
+                    self._save_checkpoint(optimiser)
 
-    def _step(self, stage: Stage, source: Source, step: int, adam: torch.optim.AdamW) -> float:
+    def _step(self, stage: Stage, source: Source, step: int, optimiser: Optimizer) -> float:
         rng = np.random.default_rng([self.recipe.seed, self.processes.rank, self.progress.step, 1])
         torch.manual_seed(int(rng.integers(2**63)))
         batch = source.draw(self.processes.share(stage.batch), rng)
-        trained = self._select_parameters(stage, step, adam)
+        trained = self._select_parameters(stage, step, optimiser)
         mixed = self.recipe.precision != "fp32"
         self.network.train().zero_grad()
         with torch.autocast(self.device_type, PRECISIONS[self.recipe.precision], enabled=mixed):
@@ -134,19 +135,19 @@ class _Run:
                 f"the loss is {loss.item()} at step {step} of {stage.name}; lower learning_rate"
             )
         if stage.clip_gradient:
-            self.scaler.unscale_(adam)
+            self.scaler.unscale_(optimiser)
             torch.nn.utils.clip_grad_norm_(trained, stage.clip_gradient)
-        self.scaler.step(adam)
+        self.scaler.step(optimiser)
         self.scaler.update()
         return loss.item()
 
     def _select_parameters(
-        self, stage: Stage, step: int, adam: torch.optim.AdamW
+        self, stage: Stage, step: int, optimiser: Optimizer
     ) -> list[torch.nn.Parameter]:
         """Set each group's learning rate, and return the parameters that this step updates."""
         active = self.task.trained_groups(stage, step)
         trained: list[torch.nn.Parameter] = []
-        for name, group in zip(self.groups, adam.param_groups, strict=True):
+        for name, group in zip(self.groups, optimiser.param_groups, strict=True):
             group["lr"] = stage.rate(name, step)
             if group["lr"] > 0 and (active is None or name in active):
                 trained += [parameter for parameter in group["params"] if parameter.requires_grad]
@@ -178,11 +179,11 @@ class _Run:
         self.progress.wall_seconds += now[1] - self.clocks[1]
         self.clocks = now
 
-    def _save_checkpoint(self, adam: torch.optim.AdamW) -> None:
+    def _save_checkpoint(self, optimiser: Optimizer) -> None:
         self._count_time()
         if self.leads:
             self.progress.scaler = self.scaler.state_dict()
-            state = adam.state_dict()["state"]
+            state = optimiser.state_dict()["state"]
             Checkpoint(self.progress, self.network.state_dict(), state).save(self.checkpoint_path)
 
     def _write_results(self) -> Path:
