@@ -11,7 +11,7 @@ _RADIOTAP = 127
 _TIMER, _FLAGS, _RATE, _CHANNEL, _SIGNAL_DB, _NOISE_DB, _MCS, _AMPDU = 0, 1, 2, 3, 12, 13, 19, 20
 _HAS_FCS, _BAD_FCS = 0x10, 0x40
 _OFDM, _BAND_2GHZ, _BAND_5GHZ = 0x40, 0x80, 0x100
-_MCS_KNOWN = 0x1F  # bandwidth, index, guard interval, format and code
+_MCS_KNOWN = 0x7F  # bandwidth, index, guard interval, format, code, STBC and extension streams
 MAX_START_TIME = 2**32 - 2**25  # pcap has 32 bits for seconds; a year is left for the capture
 
 

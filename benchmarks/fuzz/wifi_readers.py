@@ -1,0 +1,121 @@
+"""Fuzz the capture readers and the 802.11 receiver with atheris.
+
+    python benchmarks/fuzz/wifi_readers.py {wav,sigmf,archive,fields,samples} -max_total_time=60
+
+Any exception other than the package's own errors and OSError is a finding. With
+NUMBA_BOUNDSCHECK=1 and an empty NUMBA_CACHE_DIR, so is a scalar index out of range in a kernel.
+"""
+
+import io
+import json
+import struct
+import sys
+import tarfile
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+with atheris.instrument_imports(include=["neuralfec.receivers", "neuralfec.options"]):
+    from neuralfec.errors import NeuralFecError
+    from neuralfec.receivers.capture import open_capture
+    from neuralfec.receivers.wifi import PcapWriter, Receiver, mac, signal, transmitter
+
+SCRATCH = tempfile.TemporaryDirectory()
+FOLDER = Path(SCRATCH.name)
+PACKETS = [
+    transmitter.Transmitter(**mode).modulate(mac.append_fcs(bytes(60)))
+    for mode in ({"rate_mbps": 6}, {"mcs": 7, "short_gi": True})
+]
+RECEIVERS = [Receiver(), Receiver(25e6)]
+META = {
+    "global": {
+        "core:datatype": "ci16_le",
+        "core:sample_rate": 2e7,
+        "core:num_channels": 1,
+        "core:trailing_bytes": 0,
+        "core:dataset": "x.sigmf-data",
+    },
+    "captures": [
+        {
+            "core:sample_start": start,
+            "core:header_bytes": 4,
+            "core:frequency": 5.18e9,
+            "core:datetime": "2024-01-01T00:00:00.5Z",
+        }
+        for start in (0, 9)
+    ],
+}
+
+
+def read(name: str, data: bytes) -> None:
+    (FOLDER / name).write_bytes(data)
+    with suppress(NeuralFecError, OSError), open_capture(FOLDER / name) as capture:
+        assert all(piece.dtype == np.complex64 for piece in capture)
+
+
+def run(receiver: Receiver, x: np.ndarray, cut: int) -> None:
+    pcap = PcapWriter(io.BytesIO(), frequency=2.412e9)
+    for packet in receiver.push(x[:cut]) + receiver.push(x[cut:]) + receiver.flush():
+        json.dumps(packet.metadata(), allow_nan=False)
+        pcap.write(packet)
+
+
+def fields(data: bytes) -> None:
+    """Any SIGNAL and HT-SIG, with their checks made right, on the air; and any A-MPDU."""
+    provider = atheris.FuzzedDataProvider(data)
+    legacy, ht = provider.ConsumeIntInRange(0, 2**17 - 1), provider.ConsumeIntInRange(0, 2**34 - 1)
+    legacy |= (legacy.bit_count() & 1) << 17
+    ht |= signal.crc8(ht, 34) << 34
+    x = np.pad(PACKETS[1], (0, provider.ConsumeIntInRange(0, 4000)))
+    x[320:400] = transmitter._signal_field(legacy, signal.SIGNAL_BITS, 0)[0, :-1]
+    x[400:560] = transmitter._signal_field(ht, signal.HT_SIGNAL_BITS, 1)[:, :-1].ravel()
+    run(RECEIVERS[0], x, provider.ConsumeIntInRange(0, len(x)))
+    mac.split_aggregate(provider.ConsumeBytes(len(data)))
+
+
+def samples(data: bytes) -> None:
+    """A packet with stretches scaled, offset or overwritten by any float32."""
+    provider = atheris.FuzzedDataProvider(data)
+    x = PACKETS[provider.ConsumeBool()].copy()
+    receiver, cut = RECEIVERS[provider.ConsumeBool()], provider.ConsumeIntInRange(0, len(x))
+    while provider.remaining_bytes() >= 12:
+        part = slice(*sorted(provider.ConsumeIntInRange(0, len(x)) for _ in range(2)))
+        gain, offset = np.frombuffer(provider.ConsumeBytes(8).ljust(8), np.float32)
+        with np.errstate(all="ignore"):
+            x[part] = x[part] * gain + offset
+    run(receiver, x, cut)
+
+
+def archive() -> bytes:
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w") as tar:
+        for suffix, data in (("meta", json.dumps(META).encode()), ("data", bytes(600))):
+            member = tarfile.TarInfo(f"x/x.sigmf-{suffix}")
+            member.size = len(data)
+            tar.addfile(member, io.BytesIO(data))
+    return packed.getvalue()[:3072]
+
+
+WAV = struct.pack(
+    "<4sI8sIHHIIHH4sI", b"RIFF", 0, b"WAVEfmt ", 16, 1, 2, 20**6, 0, 4, 16, b"data", 8
+)
+TARGETS = {
+    "wav": (lambda data: read("x.wav", data), WAV + bytes(8)),
+    "sigmf": (lambda data: read("x.sigmf-meta", data), json.dumps(META).encode()),
+    "archive": (lambda data: read("x.sigmf", data), archive()),
+    "fields": (fields, bytes(32)),
+    "samples": (samples, bytes(32)),
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    target, seed = TARGETS[sys.argv[1]]
+    (FOLDER / "x.sigmf-data").write_bytes(bytes(600))
+    (FOLDER / "corpus").mkdir()
+    (FOLDER / "corpus" / "seed").write_bytes(seed)
+    atheris.Setup([sys.argv[0], *sys.argv[2:], str(FOLDER / "corpus")], target)
+    atheris.Fuzz()
