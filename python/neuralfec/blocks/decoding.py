@@ -68,7 +68,7 @@ class Decoder(FrameBlock):
 
     @property
     def seconds(self) -> float:
-        """The time spent decoding them."""
+        """The time spent decoding them: CPU time with ``threads=1``, else time by the clock."""
         return self._engine.seconds
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:

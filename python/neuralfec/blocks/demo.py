@@ -94,7 +94,9 @@ class Demo:
 
 def _compile_kernels(decoder: str, code: Any) -> None:
     """Decode once beforehand, so that the speeds do not include compiling and loading."""
-    registry.decoder(decoder, code).decode(np.ones((32, code.n), np.float32))
+    built = registry.decoder(decoder, code, threads=1)
+    for frames in (1, 32):  # A lone frame may have a kernel of its own.
+        built.decode(np.ones((frames, code.n), np.float32))
 
 
 def _run(top: Any, progress: Callable[[], object]) -> float:

@@ -29,7 +29,7 @@ class Engine:
 
     Attributes:
         bits: The data bits decoded so far.
-        seconds: The time spent on them.
+        seconds: The time spent on them: CPU time on one thread, else time by the clock.
     """
 
     def __init__(
@@ -42,6 +42,7 @@ class Engine:
         self._output = choice("output_type", output_type, formats.DECODED_TYPES)
         self._sign = SignWatch(warn)
         self._staging: Staging | None = None
+        self._clock = time.perf_counter
 
     def build(self, code: Code) -> Decoder:
         """The decoder for ``code``. "auto" names the first that the registry has for it."""
@@ -55,6 +56,8 @@ class Engine:
             )
         if self._staging is None and decoder.takes_tensors and decoder.device.startswith("cuda"):
             self._staging = Staging(decoder.device)
+        if decoder.device == "cpu" and self._options.get("threads") == 1:
+            self._clock = time.thread_time
         return decoder
 
     def run(
@@ -76,9 +79,9 @@ class Engine:
         return lambda: self._finish(decoder, self._timed(wait), sample)
 
     def _timed(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        began = time.perf_counter()
+        began = self._clock()
         result = function(*arguments)
-        self.seconds += time.perf_counter() - began
+        self.seconds += self._clock() - began
         return result
 
     def _finish(self, decoder: Decoder, result: np.ndarray, negated: np.ndarray) -> Output:

@@ -14,6 +14,7 @@ from neuralfec.blocks.base import Block
 from neuralfec.blocks.tags import Tag, shifted
 
 _WORK_DONE = -1
+_MAX_OUTPUT_BYTES = 1 << 20
 
 
 @dataclass
@@ -49,8 +50,9 @@ class StreamBlock(Block):
         self._left = 0  # Items seen, and left in the scheduler's buffer.
         self._widest = 0  # The most items that the scheduler has offered at once.
         self._batch_items = _items_in(batch_bytes, self.in_sig())
+        room = 2 * _items_in(min(batch_bytes, _MAX_OUTPUT_BYTES), self.out_sig())
         for port, _ in enumerate(self.out_sig()):
-            self.set_min_output_buffer(port, 2 * _items_in(batch_bytes, self.out_sig()))
+            self.set_min_output_buffer(port, room)
         self._request_input_buffers()
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:

@@ -1,0 +1,239 @@
+"""The block definitions and the examples, through Companion's own loader and generator."""
+
+import ast
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio import gr
+from gnuradio.grc.core.generator import Generator
+from gnuradio.grc.core.platform import Platform
+
+import neuralfec as nf
+from neuralfec import blocks
+from neuralfec.blocks.companion import compile_flowgraphs
+from neuralfec.resources import data_dir
+from support import flowgraphs as fg
+
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+    for path in sorted(data_dir("grc").glob("*.block.yml"))
+}
+STAGES = [key for key, block in DEFINITIONS.items() if "value" not in block]
+CODES = [key for key in DEFINITIONS if key not in STAGES]
+NEEDS = {
+    "continuous": ("neuralfec_wifi_code", {"termination": "continuous"}),
+    "harq": ("neuralfec_lte_transport_code", {"k": "100"}),
+}
+
+
+@pytest.fixture(scope="module")
+def platform():
+    companion = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+    companion.build_library([*companion.config.block_paths, str(data_dir("grc"))])
+    return companion
+
+
+def draw(platform, **placed):
+    """A flowgraph of unconnected blocks, each given as name=(block id, parameters)."""
+    graph = platform.make_flow_graph()
+    graph.options_block.params["id"].set_value("drawn")
+    graph.options_block.params["generate_options"].set_value("no_gui")
+    for name, (key, parameters) in placed.items():
+        block = graph.new_block(key)
+        for parameter, value in {"id": name, **parameters}.items():
+            block.params[parameter].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    return graph
+
+
+def faults(graph):
+    found = (message for _, message in graph.iter_error_messages())
+    return [message for message in found if "not connected" not in message]
+
+
+def build(graph, folder):
+    """Generate the flowgraph's script and construct its blocks."""
+    assert faults(graph) == []
+    Generator(graph, str(folder)).write()
+    return runpy.run_path(str(folder / "drawn.py"))["drawn"]()
+
+
+def choices(key):
+    """Every way to change one drop-down of a block from its default."""
+    yield {}
+    for parameter in DEFINITIONS[key]["parameters"]:
+        if parameter["id"] not in ("decoder", "device", "display", "code_name", "framing"):
+            yield from ({parameter["id"]: str(o)} for o in parameter.get("options", [])[1:])
+        elif parameter["id"] == "framing":
+            yield from ({"framing": framing} for framing in parameter["options"])
+
+
+@pytest.mark.parametrize("key", DEFINITIONS)
+def test_a_definition_has_a_category_documentation_and_asserts(key):
+    block = DEFINITIONS[key]
+    assert block["id"] == key
+    assert block["category"].startswith("[NeuralFEC]/")
+    assert len(block["documentation"]) > 80
+    assert block["asserts"]
+
+
+def test_every_block_has_a_definition():
+    makes = "".join(str(block["templates"]) for block in DEFINITIONS.values())
+    assert [name for name in blocks.__all__ if f"blocks.{name}(" not in makes] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "parameter", "names"),
+    [
+        ("neuralfec_decoder", "decoder", nf.decoder_names),
+        ("neuralfec_code", "code_name", nf.code_names),
+    ],
+)
+def test_drop_downs_offer_known_names_and_take_others(key, parameter, names):
+    (field,) = (entry for entry in DEFINITIONS[key]["parameters"] if entry["id"] == parameter)
+    assert set(field["options"]) <= {"auto", *names()}
+    assert field["dtype"] == "string"
+
+
+@pytest.mark.parametrize("key", CODES)
+def test_a_code_is_the_same_in_companion_and_in_the_script(platform, key, tmp_path):
+    for parameters in choices(key):
+        graph = draw(platform, code=(key, parameters))
+        shown, built = graph.evaluate("code"), build(graph, tmp_path).code
+        assert (built.selection.tolist(), built.k) == (shown.selection.tolist(), shown.k)
+        assert built == shown or "crc" in parameters
+
+
+@pytest.mark.parametrize("key", STAGES)
+def test_each_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key, tmp_path):
+    code = NEEDS.get(key.split("_")[1], ("neuralfec_wifi_code", {"k": "96"}))
+    for parameters in choices(key):
+        if parameters.get("output_type") == "soft":
+            parameters["decoder"] = "bcjr"
+        graph = draw(platform, code=code, stage=(key, parameters))
+        drawn, top = graph.get_block("stage"), build(graph, tmp_path)
+        built = top.stage.to_basic_block()
+        for ports, signature in (
+            (drawn.active_sinks, built.input_signature()),
+            (drawn.active_sources, built.output_signature()),
+        ):
+            streams = [port.item_size for port in ports if port.domain == "stream"]
+            sizes = [signature.sizeof_stream_item(i) for i in range(signature.max_streams())]
+            assert streams == sizes, parameters
+            assert all(
+                built.has_msg_port(fg.pmt.intern(p.key)) for p in ports if p.domain == "message"
+            )
+
+
+def test_a_decoder_added_to_the_registry_needs_no_new_block(platform, tmp_path, monkeypatch):
+    monkeypatch.setitem(nf.registry.DECODERS, "mine", nf.registry.DECODERS["viterbi"])
+    code = "neuralfec_code", {"code_name": "ccsds", "arguments": "{'k': 48}"}
+    stage = "neuralfec_decoder", {"decoder": "mine", "options": "{'traceback': 40}"}
+    top, bits = build(draw(platform, code=code, stage=stage), tmp_path), fg.random_bits(48)
+    assert fg.through(fg.soft(top.code.encode(bits)), top.stage)[0].tolist() == bits.tolist()
+
+
+@pytest.mark.parametrize(
+    ("code", "stage", "message"),
+    [
+        (("neuralfec_lte_turbo_code", {"k": "1000"}), None, "992 and 1008"),
+        (("neuralfec_wifi_code", {"rate": "7/8"}), None, "allowed: 1/2"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_decoder", {"decoder": "turbo"}), "decoder_names"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_harq_sender", {}), "LteTransportBlock"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_mapper", {"modulation": "8psk"}), "modulation"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_mimo_channel", {"tx": "0"}), "1 <= tx"),
+    ],
+)
+def test_mistakes_show_before_anything_runs(platform, code, stage, message):
+    graph = draw(platform, code=code, **({"stage": stage} if stage else {}))
+    assert message in "".join(faults(graph))
+
+
+@pytest.mark.parametrize(
+    "text", ['it\'s "x" \\', "'); print('run'); ('", "a\nb", "${1+1} %s {0}", "'a' # b", "<b>é</b>"]
+)
+def test_text_stays_text(platform, text, tmp_path):
+    code = "neuralfec_wifi_code", {}
+    counter = "neuralfec_error_counter", {"label": text, "length_tag": text, "framing": "tagged"}
+    graph = draw(platform, code=code, stage=counter)
+    shown = graph.get_block("stage").params["label"].get_evaluated()
+    assert build(graph, tmp_path).stage.summary().startswith(f"{shown}: BER")
+    for key, definition in DEFINITIONS.items():
+        for field in definition["parameters"]:
+            if field["dtype"] in ("string", "file_open", "file_save"):
+                block = draw(platform, stage=(key, {field["id"]: text})).get_block("stage")
+                tree = ast.parse(block.templates.render("make") or block.get_var_make())
+                assert "print" not in {n.id for n in ast.walk(tree) if isinstance(n, ast.Name)}
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    examples = sorted(data_dir("examples").glob("*.grc"))
+    return {
+        path.stem: path for path in compile_flowgraphs(examples, tmp_path_factory.mktemp("grcc"))
+    }
+
+
+def run(script, *arguments, folder=None, status=0):
+    command = [sys.executable, str(script), *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=300, cwd=folder)
+    assert result.returncode == status, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "limits"),
+    [
+        ("wifi_awgn", 500, {"Viterbi": (1e-4, 1e-3)}),
+        ("wifi_mimo", 64, {"Viterbi": (1e-4, 2e-2), "CNE": (1e-4, 2e-2)}),
+        ("wifi_bursts", 200, {"Viterbi": (0.1, 0.3), "Hybrid": (0, 2e-3)}),
+        ("lte_mimo", 10, {"Turbo": (0, 1e-2)}),
+    ],
+)
+def test_an_example_reports_the_expected_error_rates(scripts, name, frames, limits):
+    if "CNE" in limits:
+        pytest.importorskip("torch")
+    output = run(scripts[name], "--frames", str(frames))
+    found = re.findall(rf"^(\w+): BER (\S+),.* in {frames} frames$", output, re.MULTILINE)
+    assert {label for label, _ in found} == set(limits), output
+    assert all(limits[label][0] <= float(ber) <= limits[label][1] for label, ber in found), output
+
+
+def test_the_harq_example_repeats_and_delivers(scripts):
+    output = run(scripts["lte_harq"], "--frames", "20")
+    assert "20 blocks delivered and 0 given up, in 40 transmissions" in output
+
+
+def test_a_script_whose_block_fails_says_why_and_exits_with_1(scripts, tmp_path):
+    broken = tmp_path / "broken.py"
+    broken.write_text(scripts["wifi_awgn"].read_text().replace("source_b(0, 2,", "source_b(0, 9,"))
+    assert "must be 0 or 1" in run(broken, status=1)
+
+
+DRIVE_DISPLAY = """
+import runpy, sys, time
+from PyQt5 import Qt
+application = Qt.QApplication([])
+top = runpy.run_path(sys.argv[1])["live_display"]()
+top.start()
+top.show()
+for ebn0, reached in ((0, lambda ber: ber > 0.1), (14, lambda ber: ber == 0)):
+    top._ebn0_win.d_widget.counter.setValue(ebn0)
+    while not reached(float(top._errors_win.text().split()[2].rstrip(","))):
+        application.processEvents()
+        time.sleep(0.01)
+    print(top._errors_win.text())
+top.stop()
+top.wait()
+"""
+
+
+def test_the_display_follows_the_slider(scripts):
+    pytest.importorskip("gnuradio.qtgui")
+    output = run("-c", DRIVE_DISPLAY, str(scripts["live_display"]))
+    assert re.search(r"Viterbi: BER \S+e-01.*Viterbi: BER 0.00e\+00", output, re.DOTALL)
