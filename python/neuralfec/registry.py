@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from neuralfec.codes import Code
+from neuralfec.codes.syndrome_former import has_syndrome_former
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, MissingDependencyError, install_hint
 from neuralfec.options import call_with, choice, parameters
@@ -61,6 +62,8 @@ DECODERS = {
     "scnc-cnn": {"scnc": "neural.scnc.decoder:CnnDecoder"},
     "scnc-bcjr": {"scnc": "neural.scnc.decoder:TrellisDecoder"},
 }
+
+_NEED_SYNDROME_FORMER = ("syndrome", "multi-binary")
 
 
 def _load(entry: str, purpose: str) -> Any:
@@ -122,8 +125,13 @@ def code(name: str, **arguments: Any) -> Code:
 
 
 def decoder_names(code: Code | None = None) -> list[str]:
-    """The names that `decoder` takes: all, or those for the family of `code`."""
-    return [name for name in DECODERS if code is None or _entry(name, code)]
+    """The names that `decoder` takes: all, or those for `code` (a neural one needs a model)."""
+    if code is None:
+        return list(DECODERS)
+    names = [name for name in DECODERS if _entry(name, code)]
+    if code.family == "convolutional" and not has_syndrome_former(code):
+        names = [name for name in names if name not in _NEED_SYNDROME_FORMER]
+    return names
 
 
 def decoder_options(name: str, code: Code) -> dict[str, Any]:

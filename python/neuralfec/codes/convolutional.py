@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,8 +44,8 @@ def parse_pattern(puncture: Pattern | None, outputs: int) -> np.ndarray:
     return np.array([int(digit) for digit in "".join(rows)], np.uint8)
 
 
-def standard_rate(rate: Rate, patterns: dict[str, str], standard: str) -> str:
-    """The key of `patterns` that `rate` means."""
+def standard_rate(rate: Rate, patterns: Collection[str], standard: str) -> str:
+    """The member of `patterns` that `rate` means."""
     name = str(parse_rate(rate))
     if name not in patterns:
         raise ConfigError(

@@ -1,11 +1,14 @@
 """Polynomials over GF(2), as people write them and as filters on bit sequences."""
 
+import functools
 import re
 import warnings
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from neuralfec.arrays import Array, zeros
+import numpy as np
+
+from neuralfec.arrays import Array, is_tensor, zeros
 from neuralfec.errors import ConfigError, NeuralFecWarning
 from neuralfec.options import integer
 
@@ -61,8 +64,22 @@ def divide(bits: Array, taps: list[int]) -> Array:
 
     Over GF(2), g(D)² = g(D²), so 1/g(D) = g(D)·g(D²)·g(D⁴)··· up to any finite length.
     """
-    stride = 1
-    while stride < bits.shape[-1]:
-        bits = multiply(bits, [delay * stride for delay in taps])
-        stride *= 2
-    return bits
+    length = bits.shape[-1]
+    rounds = [[delay << j for delay in taps] for j in range((length - 1).bit_length())]
+    if is_tensor(bits):
+        return functools.reduce(multiply, rounds, bits)
+    packed = np.ascontiguousarray(np.packbits(bits, axis=-1).T)
+    packed = functools.reduce(_multiply_packed, rounds, packed)
+    return np.unpackbits(np.ascontiguousarray(packed.T), axis=-1, count=length)
+
+
+def _multiply_packed(packed: np.ndarray, taps: list[int]) -> np.ndarray:
+    """`multiply` along the first axis, which holds eight steps in each byte."""
+    product = np.zeros_like(packed)
+    for delay in taps:
+        whole, rest = divmod(delay, 8)
+        early = packed[: max(len(packed) - whole, 0)]
+        product[whole:] ^= early >> rest if rest else early
+        if rest:
+            product[whole + 1 :] ^= early[:-1] << (8 - rest)
+    return product

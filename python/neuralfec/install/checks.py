@@ -110,6 +110,14 @@ def _definitions(companion: Companion) -> Iterator[Finding]:
         yield Finding("ok", f"Companion finds all {len(ours)} block definitions")
 
 
+def _window(companion: Companion) -> Iterator[Finding]:
+    try:
+        run_python(companion.python, "import gi; gi.require_version('Gtk', '3.0')")
+    except NeuralFecError as error:
+        text = f"grcc works, but Companion's window lacks GTK 3: {error}"
+        yield Finding("note", text, "run: sudo apt-get install gir1.2-gtk-3.0 python3-gi-cairo")
+
+
 def _companion() -> Iterator[Finding]:
     try:
         companion = find_companion()
@@ -118,6 +126,7 @@ def _companion() -> Iterator[Finding]:
         yield Finding(level, f"no flowgraphs: {error}")
         return
     yield from _gnuradio_here(companion)
+    yield from _window(companion)
     yield from _search_path(companion)
     yield from _definitions(companion)
     who = f"Companion's Python ({companion.python})"
