@@ -110,3 +110,14 @@ def test_no_tensor_strays_from_the_gpu(name, code, options):
         decoder = nf.decoder(name, code, device="cuda", **options)
         bits = decoder.decode(torch.empty((3, code.n), device=cuda))
     assert (bits.device.type, bits.shape, bits.dtype) == ("cuda", (3, code.k), torch.uint8)
+
+
+@cases(ALL)
+def test_it_runs_in_a_flowgraph(name, code):
+    pytest.importorskip("gnuradio")
+    from neuralfec import blocks
+    from support.flowgraphs import through
+
+    work = noisy(code, 40)
+    decoded, _ = through(work.llr, blocks.Decoder(code, name))
+    np.testing.assert_array_equal(decoded, nf.decoder(name, code).decode(work.llr).ravel())

@@ -138,7 +138,13 @@ def test_min_sum_loses_little(code, baseline, ebn0, loss):
             {},
             "no syndrome former|does not decode",
         ),
-        ("syndrome", PuncturedRscCode(70001), {}, "at most 65536|1 to 65536"),
+        ("syndrome", PuncturedRscCode(70001), {}, "at most 65536"),
+        (
+            "syndrome",
+            nf.ConvolutionalCode(100, "15,13", "15", "tail-biting", ["1" * 10, "1" * 9 + "0"]),
+            {"split": True},
+            "would make 9 codes",
+        ),
         ("syndrome", PuncturedRscCode(120), {"offset": -1}, "offset=-1"),
         ("syndrome", nf.code("arp-turbo", k=120), {"inner_iterations": 0}, "inner_iterations=0"),
         (

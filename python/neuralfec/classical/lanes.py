@@ -55,7 +55,8 @@ class LaneDecoder(KernelDecoder, ABC):
         return self._run_vector(llr, np.float32) if self.backend == "vector" else self._plain(llr)
 
     def _run_vector(self, llr: Array, dtype: type) -> Array:
-        llr, out = read_only(llr), np.empty((len(llr), self.code.k), dtype)
+        llr = read_only(llr)
+        out: Array = np.empty((len(llr), self.code.k), dtype)
         self._in_threads(
             lambda part: self._vector(llr[part], out[part]), len(llr), self._branches, group_size()
         )

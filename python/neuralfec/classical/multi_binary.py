@@ -6,7 +6,7 @@ from neuralfec.classical.bcjr import EXACT_LENGTH
 from neuralfec.classical.lanes import in_batches
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
-from neuralfec.codes.syndrome_former import has_syndrome_former, syndrome_former
+from neuralfec.codes.syndrome_former import syndrome_former
 from neuralfec.codes.syndrome_trellis import sections
 from neuralfec.devices import resolve_device
 from neuralfec.kernels.multi_binary import multi_binary
@@ -24,7 +24,6 @@ class MultiBinaryDecoder(KernelDecoder):
     """
 
     code: ConvolutionalCode
-    supports = staticmethod(has_syndrome_former)
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from neuralfec.classical.lanes import LaneDecoder, in_batches
 from neuralfec.classical.turbo import MAX_ITERATIONS
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.arp_turbo import ArpTurboCode
-from neuralfec.codes.syndrome_former import SyndromeFormer, has_syndrome_former, syndrome_former
+from neuralfec.codes.syndrome_former import SyndromeFormer, syndrome_former
 from neuralfec.codes.tanner_graph import layered_schedule, side_by_side
 from neuralfec.kernels.min_sum import VectorMinSum
 from neuralfec.kernels.min_sum_arrays import Settings, min_sum
@@ -62,7 +62,7 @@ class SyndromeDecoder(_MinSumDecoder):
     Args:
         iterations: each is a forward and a backward sweep over the checks.
         offset: taken from the magnitude of each message, in units of log-likelihood ratio. It
-            shrinks in a frame whose mean magnitude is below 6, so small soft bits decode too.
+            fades in a frame whose mean magnitude is below 6, so small soft bits decode too.
         weakest_offset: the offset of the message to a check's least reliable node.
         graphs: 2 decodes on two graphs with different auxiliary nodes, where the code has two,
             and averages the posteriors. 1 takes half the time, and loses up to 0.04 dB more.
@@ -71,7 +71,6 @@ class SyndromeDecoder(_MinSumDecoder):
     """
 
     code: ConvolutionalCode
-    supports = staticmethod(has_syndrome_former)
 
     def __init__(
         self,

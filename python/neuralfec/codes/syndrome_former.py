@@ -17,9 +17,9 @@ from neuralfec.codes.convolutional import ConvolutionalCode
 from neuralfec.codes.polynomials import delays, divide, multiply
 from neuralfec.codes.trellis import Trellis
 from neuralfec.errors import ConfigError
-from neuralfec.options import integer
 
 MAX_STEPS = 1 << 16
+MAX_PARTS = 8
 
 
 class Check(NamedTuple):
@@ -45,7 +45,10 @@ class SyndromeFormer:
     sent: np.ndarray
 
     def __post_init__(self) -> None:
-        integer("k, for a syndrome former,", len(self.index), 1, MAX_STEPS)
+        if len(self.index) > MAX_STEPS:
+            raise ConfigError(
+                f"k={len(self.index)} is too long for a syndrome former; it is at most {MAX_STEPS}"
+            )
 
     @functools.cached_property
     def checks(self) -> list[Check]:
@@ -81,6 +84,8 @@ class SyndromeFormer:
     def split(self, period: int) -> list["SyndromeFormer"]:
         """One former for each phase of a puncturing period: rate 7/9 gives two of rate 7/8."""
         phases = self.sent % period
+        if (parts := len(np.unique(phases))) > MAX_PARTS:
+            raise ConfigError(f"split=True would make {parts} codes; the limit is {MAX_PARTS}")
         return [
             SyndromeFormer(self.trellis, self.index, self.sent[phases == phase])
             for phase in np.unique(phases)

@@ -59,7 +59,9 @@ def _offsets(group: Group, n: int, settings: Settings, zero: Any) -> Any:
     total = convert(zero, np.float32)
     for i in range(n):
         total += convert(abs(load(group.values, i * width(zero), zero)), total)
-    unit = minimum(total / (FULL_SCALE * n), 1 / load(group.steps, 0, zero))
+    steps = load(group.steps, 0, zero)
+    share = minimum(total * steps / (FULL_SCALE * n), 1)
+    unit = share * share / steps
     half = 0.0 if is_float(zero) else 0.5
     most, weakest = unit * settings.offset + half, unit * settings.weakest_offset + half
     return convert(most, zero), convert(weakest, zero)

@@ -16,8 +16,8 @@ from neuralfec.codes.tanner_graph import Schedule
 from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.word_scores import rows
 
-#: In a frame of smaller mean magnitude the offsets shrink in proportion. True log-likelihood
-#: ratios at high rates are that large, and soft bits on another scale are not wiped out.
+#: In a frame of smaller mean magnitude the offsets fade with its square. True log-likelihood
+#: ratios at high rates are that large, and much smaller soft bits get plain min-sum.
 FULL_SCALE = 6.0
 
 
@@ -33,7 +33,7 @@ def min_sum(llr: Array, graph: Schedule, settings: Settings) -> Array:
     """Turn the (n, frames) soft bits into (k, frames) posteriors."""
     xp, frames, llr = namespace(llr), llr.shape[1], llr.clip(-CERTAIN, CERTAIN)
     posterior = rows(xp.concatenate([llr, zeros(llr, (1, frames))]), graph.source)
-    unit = (abs(llr).mean(0) / FULL_SCALE).clip(0, 1)
+    unit = (abs(llr).mean(0) / FULL_SCALE).clip(0, 1) ** 2
     offsets = unit * settings.offset, unit * settings.weakest_offset
     nodes, starts = like(graph.nodes.astype(np.int64), llr), graph.starts.tolist()
     messages = zeros(llr, (len(nodes), frames))
