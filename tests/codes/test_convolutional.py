@@ -142,3 +142,11 @@ def test_octal_digits_typed_as_decimal_warn():
 def test_refusals_name_the_cause(changes, message):
     with pytest.raises(nf.ConfigError, match=message):
         nf.ConvolutionalCode(**{"k": 70, "polynomials": "13,15", **changes})
+
+
+@pytest.mark.parametrize("k", [1, 7, 64, 1001])
+def test_a_large_batch_equals_its_frames(k):
+    code = nf.ConvolutionalCode(k, "2473,3217", feedback="2473")
+    message = np.random.default_rng(k).integers(0, 2, (40000 // k, k), np.uint8)
+    expected = [shift_register(m, (0o2473, 0o3217), 0o2473, [0] * 10, 10)[0] for m in message[:9]]
+    assert code.encode(message)[:9].tolist() == expected

@@ -14,6 +14,8 @@ from neuralfec.options import integer
 
 Polynomials: TypeAlias = str | Iterable[int | str]
 
+_WORTH_PACKING = 1 << 15
+
 # Textbook generators whose octal digits, typed as a Python int, make another code.
 _OFTEN_MISTYPED = ({133, 171}, {133, 171, 165}, {561, 753}, {557, 663, 711})
 
@@ -66,7 +68,7 @@ def divide(bits: Array, taps: list[int]) -> Array:
     """
     length = bits.shape[-1]
     rounds = [[delay << j for delay in taps] for j in range((length - 1).bit_length())]
-    if is_tensor(bits):
+    if is_tensor(bits) or bits.size < _WORTH_PACKING:
         return functools.reduce(multiply, rounds, bits)
     packed = np.ascontiguousarray(np.packbits(bits, axis=-1).T)
     packed = functools.reduce(_multiply_packed, rounds, packed)
