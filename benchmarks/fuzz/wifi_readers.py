@@ -1,11 +1,13 @@
 """Fuzz the capture readers and the 802.11 receiver with atheris.
 
-    python benchmarks/fuzz/wifi_readers.py {wav,sigmf,archive,fields,samples} -max_total_time=60
+    python benchmarks/fuzz/wifi_readers.py TARGET -max_total_time=60
 
-Any exception other than the package's own errors and OSError is a finding. With
-NUMBA_BOUNDSCHECK=1 and an empty NUMBA_CACHE_DIR, so is a scalar index out of range in a kernel.
+TARGET is wav, sigmf, values, archive, fields or samples. Any exception other than the package's
+own errors and OSError is a finding.
 """
 
+import copy
+import importlib
 import io
 import json
 import struct
@@ -19,7 +21,17 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["neuralfec.receivers", "neuralfec.options"]):
+# Numba cannot compile instrumented functions, so the kernels are imported first.
+for module in (
+    "classical.viterbi",
+    "link",
+    "kernels.ofdm_demod",
+    "kernels.ofdm_sync",
+    "kernels.ofdm_resample",
+):
+    importlib.import_module(f"neuralfec.{module}")
+
+with atheris.instrument_imports(include=["neuralfec"]):
     from neuralfec.errors import NeuralFecError
     from neuralfec.receivers.capture import open_capture
     from neuralfec.receivers.wifi import PcapWriter, Receiver, mac, signal, transmitter
@@ -90,6 +102,20 @@ def samples(data: bytes) -> None:
     run(receiver, x, cut)
 
 
+def values(data: bytes) -> None:
+    """Well-formed JSON with any kind of value under SigMF's keys."""
+    provider, meta = atheris.FuzzedDataProvider(data), copy.deepcopy(META)
+    places = [meta, meta["global"], *meta["captures"]]
+    while provider.remaining_bytes():
+        place = provider.PickValueInList(places)
+        key, text = provider.PickValueInList(list(place)), provider.ConsumeUnicode(6)
+        numbers = [provider.ConsumeInt(provider.ConsumeIntInRange(0, 14)), provider.ConsumeFloat()]
+        cut = provider.ConsumeIntInRange(0, 24)
+        spliced = str(place[key])[:cut] + text + str(place[key])[cut + len(text) :]
+        place[key] = provider.PickValueInList([*numbers, text, spliced, None, True, [], [0], {}])
+    read("x.sigmf-meta", json.dumps(meta).encode())
+
+
 def archive() -> bytes:
     packed = io.BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as tar:
@@ -107,6 +133,7 @@ TARGETS = {
     "wav": (lambda data: read("x.wav", data), WAV + bytes(8)),
     "sigmf": (lambda data: read("x.sigmf-meta", data), json.dumps(META).encode()),
     "archive": (lambda data: read("x.sigmf", data), archive()),
+    "values": (values, bytes(32)),
     "fields": (fields, bytes(32)),
     "samples": (samples, bytes(32)),
 }

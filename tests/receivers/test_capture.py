@@ -152,6 +152,15 @@ def test_sigmf_with_headers_in_another_file(tmp_path):
     assert same(read(sigmf_pair(tmp_path, {"global": fields, "captures": captures}, b""))[0])
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["2024-01-01 00:00:01.500000000", "2024-01-01T02:00:01.5+0200", "2023-12-31T19:00:01.5-05:00"],
+)
+def test_sigmf_times_as_programs_write_them(tmp_path, text):
+    path = sigmf_pair(tmp_path, {"global": GLOBAL, "captures": [{"core:datetime": text}]})
+    assert read(path)[1].start_time == 1704067201.5
+
+
 def test_sigmf_with_a_bad_date_is_read_with_a_warning(tmp_path):
     path = sigmf_pair(tmp_path, {"global": GLOBAL, "captures": [{"core:datetime": "1/2/2024"}]})
     with pytest.warns(NeuralFecWarning, match="core:datetime"):

@@ -7,7 +7,7 @@ import reprlib
 import tarfile
 import warnings
 from contextlib import ExitStack
-from datetime import datetime, timezone
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -18,7 +18,7 @@ from neuralfec.receivers.encoding import Encoding, Layout
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MAX_METADATA = 1 << 26
 
-_TIME = re.compile(r"(.{10}[T ]\d\d:\d\d:\d\d)(\.\d+)?(Z|[+-]\d\d:\d\d)?", re.IGNORECASE)
+_TIME = re.compile(r"(.{10}[T ]\d\d:\d\d:\d\d)(\.\d+)? ?(?:Z|([+-]\d\d):?(\d\d)?)?", re.IGNORECASE)
 
 
 def metadata_path(path: Path) -> Path:
@@ -141,7 +141,7 @@ def _unix_time(text: object, name: str) -> float | None:
         match = _TIME.fullmatch(str(text).strip())
         if match is None:
             raise ValueError(text)
-        moment = datetime.fromisoformat(match[1] + (match[3] or "").upper().strip("Z"))
+        moment = datetime.fromisoformat(f"{match[1]}{match[3] or '+00'}:{match[4] or '00'}")
     except ValueError:
         warnings.warn(
             f"{name}: core:datetime={reprlib.repr(text)} is not like 2025-01-31T12:00:00Z; "
@@ -150,4 +150,4 @@ def _unix_time(text: object, name: str) -> float | None:
             stacklevel=2,
         )
         return None
-    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp() + float(match[2] or 0)
+    return moment.timestamp() + float(match[2] or 0)

@@ -27,7 +27,8 @@ def read_header(file: io.BufferedIOBase, name: str) -> Layout:
     start = file.read(12)
     if start[:4] not in MAGICS or start[8:] != b"WAVE":
         raise InputError(f"{name} is not a WAV file: it does not begin with RIFF and WAVE")
-    chunks, total = {}, 0
+    chunks: dict[bytes, bytes] = {}
+    total = 0
     while len(head := file.read(8)) == 8:
         kind, size = struct.unpack("<4sI", head)
         if kind == b"data":

@@ -86,7 +86,7 @@ class Survey:
     def _remedy(self) -> str | None:
         """Try other formats, sample rates and the order of I and Q on the excerpt."""
         data = bytes(self._head) + self._strongest
-        trials = [("", self._encoding, self._rate)]
+        trials: list[tuple[str, Encoding | None, float]] = [("", self._encoding, self._rate)]
         trials += [(f"--format {name}", Encoding.named(name), self._rate) for name in RAW_FORMATS]
         trials += [(f"--sample-rate {rate:g}e6", self._encoding, rate * 1e6) for rate in _RATES]
         for swapped in (self._swapped, not self._swapped):

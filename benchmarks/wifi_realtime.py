@@ -1,0 +1,76 @@
+"""Samples a second and peak memory of `neuralfec wifi-rx` and of the block, from end to end.
+
+    python benchmarks/wifi_realtime.py [SECONDS]
+
+The command reads SECONDS of a half-busy channel from a pipe, and writes JSON and pcap. The time
+of a run with a single piece, which is the start-up, is taken off.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from neuralfec.bench.wifi import TRAFFIC, half_busy
+
+SAMPLES = 2_000_000
+
+
+def command(data: bytes, repeats: int) -> np.ndarray:
+    """Seconds by the clock, CPU seconds, good frames and peak MiB."""
+    arguments = [sys.executable, "-m", "neuralfec", "wifi-rx", "-", "--format", "cs16", "--json"]
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [*arguments, "--pcap", os.devnull],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    ) as process:
+        assert process.stdin and process.stderr
+        for _ in range(repeats):
+            process.stdin.write(data)
+        process.stdin.close()
+        good = int(process.stderr.read().split(b" frames passed")[0].split()[-1])
+        usage = os.wait4(process.pid, 0)[2]
+    cpu = usage.ru_utime + usage.ru_stime
+    return np.array([time.perf_counter() - start, cpu, good, usage.ru_maxrss / 1024])
+
+
+def flowgraph(data: bytes, repeats: int) -> tuple[float, float, int]:
+    """Seconds by the clock, CPU seconds and good frames."""
+    from gnuradio import blocks, gr
+
+    from neuralfec.blocks import WifiReceiver
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x.cf32")
+        np.frombuffer(data, "<i2").astype(np.float32).tofile(path)
+        top, receiver = gr.top_block(), WifiReceiver()
+        head = blocks.head(8, repeats * len(data) // 4)
+        top.connect(blocks.file_source(8, str(path), True), head, receiver)
+        start, cpu = time.perf_counter(), time.process_time()
+        top.run()
+    return time.perf_counter() - start, time.process_time() - cpu, receiver.statistics.good
+
+
+def main() -> None:
+    repeats = round(float(sys.argv[1] if len(sys.argv) > 1 else 2) * 20e6 / SAMPLES)
+    for traffic in TRAFFIC:
+        data, packets = half_busy(traffic, SAMPLES)
+        millions = repeats * len(data) / 4e6
+        short, long = command(data, 1), command(data, repeats + 1)
+        print(f"{traffic}: {repeats * packets} frames; {short[3]:.0f} to {long[3]:.0f} MiB")
+        for name, (clock, cpu, good) in (
+            ("wifi-rx", (long - short)[:3]),
+            ("block", flowgraph(data, repeats)),
+        ):
+            speeds = f"{millions / clock:5.1f} MS/s, {millions / cpu:5.1f} a CPU second"
+            print(f"  {name:8} {speeds}, {good:.0f} good", flush=True)
+
+
+if __name__ == "__main__":
+    main()
