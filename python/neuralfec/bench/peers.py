@@ -16,8 +16,8 @@ from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installe
 from neuralfec.bench.workload import Workload, viterbi_workload
 from neuralfec.errors import MissingDependencyError, require
 
-#: A flowgraph decodes its frames so many times over, which makes its start-up negligible.
-_PASSES = 20
+#: gr-fec decodes so many copies of the frames, which makes its flowgraph's start-up negligible.
+_COPIES = 20
 
 
 def yardstick() -> Contender | Absent:
@@ -37,27 +37,25 @@ def _flowgraphs() -> Any:
     return peers
 
 
-def _flowgraph_contender(name: str, work: Workload, graph: Any, passes: int) -> Contender:
+def _flowgraph_contender(name: str, work: Workload, graph: Any, copies: int = 1) -> Contender:
     def errors(_: None) -> tuple[int, int]:
-        return work.errors(graph.output().reshape(len(work.sent), -1)[:, : work.code.k])
+        return work.errors(graph.output().reshape(copies, len(work.sent), -1)[0, :, : work.code.k])
 
-    return Contender(name, functools.partial(graph.run, passes), passes * work.sent.size, errors)
+    return Contender(name, functools.partial(graph.run, 1), copies * work.sent.size, errors)
 
 
 def gr_fec(name: str, work: Workload, from_floats: bool) -> Contender:
     """`cc_decoder`, on bytes or behind the conversion of `extended_decoder`."""
-    soft = work.received if from_floats else _as_bytes(work)
-    return _flowgraph_contender(name, work, _flowgraphs().gr_fec_viterbi(work.code, soft), _PASSES)
+    soft = np.tile(work.received if from_floats else _as_bytes(work), (_COPIES, 1))
+    return _flowgraph_contender(name, work, _flowgraphs().gr_fec_viterbi(work.code, soft), _COPIES)
 
 
 def gr_trellis(name: str, work: Workload, iterations: int = 0) -> Contender:
     """gr-trellis's Viterbi decoder, or with `iterations` its max-log turbo decoder."""
     peers, mother = _flowgraphs(), work.code.rate_recover(work.received)
     if iterations:
-        return _flowgraph_contender(
-            name, work, peers.trellis_turbo(work.code, mother, iterations), 1
-        )
-    return _flowgraph_contender(name, work, peers.trellis_viterbi(work.code, mother), 1)
+        return _flowgraph_contender(name, work, peers.trellis_turbo(work.code, mother, iterations))
+    return _flowgraph_contender(name, work, peers.trellis_viterbi(work.code, mother))
 
 
 def libfec(name: str, work: Workload) -> Contender:

@@ -24,7 +24,7 @@ def machine() -> str:
 
 def as_table(report: Report) -> str:
     """The report as text, with each speed over the yardstick's and each target's verdict."""
-    width = max(len(entry.name) for entry in (*report.rows, *report.absent))
+    width = max(map(len, [row.name for row in report.rows] + [e.name for e in report.absent]))
     lines = [
         f"{report.suite}: {report.title}",
         f"  {'':{width}}  {'Mbit/s':>8}  {'x yardstick':>11}  {'frame errors':>12}  target",

@@ -12,6 +12,9 @@ from gnuradio import blocks, digital, fec, gr, trellis
 from neuralfec.codes import ConvolutionalCode, LteTurboCode
 from neuralfec.codes.trellis import Trellis
 
+#: Items. With the default buffer, waking the source costs more than a fast decoder does.
+_LARGE_BUFFER = 1 << 18
+
 
 class PeerGraph:
     """Soft bits from memory, through a decoder, to a sink."""
@@ -27,9 +30,11 @@ class PeerGraph:
     def run(self, passes: int, sink: Any = None) -> None:
         """Decode all frames so many times."""
         graph = gr.top_block()
-        source = blocks.file_source(self._item, self._path, True)
-        chain = [source, blocks.head(self._item, passes * self._size), self._make_decoder()]
-        graph.connect(*chain, sink or blocks.null_sink(1))
+        source = blocks.file_source(self._item, self._path, passes > 1)
+        source.set_min_output_buffer(0, _LARGE_BUFFER)
+        head = [blocks.head(self._item, passes * self._size)] if passes > 1 else []
+        chain = [source, *head, self._make_decoder(), sink or blocks.null_sink(1)]
+        graph.connect(*chain)
         graph.run()
 
     def output(self) -> np.ndarray:
@@ -44,9 +49,11 @@ def gr_fec_viterbi(code: ConvolutionalCode, soft: np.ndarray) -> PeerGraph:
 
     def make() -> Any:
         decoder = fec.cc_decoder.make(code.k, 7, 2, [109, 79], 0, 0, fec.CC_TERMINATED, False)
-        if soft.dtype == np.uint8:
-            return fec.decoder(decoder, 1, 1)
-        return fec.extended_decoder(decoder, None, ann=None, puncpat="11")
+        if soft.dtype != np.uint8:
+            return fec.extended_decoder(decoder, None, ann=None, puncpat="11")
+        block = fec.decoder(decoder, 1, 1)
+        block.set_min_output_buffer(0, _LARGE_BUFFER)
+        return block
 
     return PeerGraph(soft, make)
 

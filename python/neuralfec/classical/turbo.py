@@ -66,7 +66,7 @@ class TurboDecoder(KernelDecoder):
 
     def _run_vector(self, llr: Array, dtype: type) -> Array:
         llr = read_only(llr if self._fused else self._recover(llr))
-        out = np.empty((len(llr), self.code.k), dtype)
+        out: Array = np.empty((len(llr), self.code.k), dtype)
         branches = self.code.k * self._settings.iterations * 64
         self._in_threads(
             lambda part: self._vector.decode(llr[part], out[part]),
