@@ -3,7 +3,7 @@
     python benchmarks/wifi_realtime.py [SECONDS]
 
 The command reads SECONDS of a half-busy channel from a pipe, and writes JSON and pcap. The time
-of a run with a single piece, which is the start-up, is taken off.
+of a run with a single piece, which is the start-up, is taken off. It needs Linux.
 """
 
 import os
@@ -33,11 +33,13 @@ def command(data: bytes, repeats: int) -> np.ndarray:
         assert process.stdin and process.stderr
         for _ in range(repeats):
             process.stdin.write(data)
+        status = Path(f"/proc/{process.pid}/status").read_text()
         process.stdin.close()
         good = int(process.stderr.read().split(b" frames passed")[0].split()[-1])
         usage = os.wait4(process.pid, 0)[2]
     cpu = usage.ru_utime + usage.ru_stime
-    return np.array([time.perf_counter() - start, cpu, good, usage.ru_maxrss / 1024])
+    peak = int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return np.array([time.perf_counter() - start, cpu, good, peak])
 
 
 def flowgraph(data: bytes, repeats: int) -> tuple[float, float, int]:

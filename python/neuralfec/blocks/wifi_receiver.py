@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from typing import Any
 
 import numpy as np
+import pmt
 
 from neuralfec.blocks.frames import PDU_PORT
-from neuralfec.blocks.pdu import make_pdu
+from neuralfec.blocks.pdu import Pmt, make_pdu, with_entries
 from neuralfec.blocks.stream import StreamBlock
 from neuralfec.blocks.tags import Tag
 from neuralfec.options import flag
 
 _BATCH_BYTES = 1 << 21
+_VARYING = ("sample_offset", "time", "snr_db", "cfo_hz")
+
+
+@functools.lru_cache(maxsize=256)
+def _common(*entries: tuple[str, object]) -> Pmt:
+    """The metadata that many frames share: building it takes longer than decoding a short one."""
+    return with_entries(pmt.PMT_NIL, {key: value for key, value in entries if value is not None})
 
 
 class WifiReceiver(StreamBlock):
@@ -60,8 +69,10 @@ class WifiReceiver(StreamBlock):
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
         for packet in self._receiver.push(items[0]):
             if packet.fcs_ok or self._keep_bad:
-                entries = {key: v for key, v in packet.metadata().items() if v is not None}
-                self._publish(make_pdu(np.frombuffer(packet.psdu, np.uint8), **entries))
+                entries = packet.metadata()
+                own = {key: entries.pop(key) for key in _VARYING}
+                payload = np.frombuffer(packet.psdu, np.uint8)
+                self._publish(make_pdu(payload, _common(*entries.items()), **own))
                 if self._pcap:
                     self._pcap.write(packet)
         return len(items[0])
