@@ -68,9 +68,10 @@ def test_a_model_for_another_code_is_refused(sample):
         ({"seed": "one"}, "no 'seed' of type int"),
         ({"scores": [1]}, "not a list of records"),
         ({"architecture": "tnet"}, "its architecture is 'tnet'"),
-        ({"network": {"hidden": 9}}, "does not match its card"),
+        ({"network": {"hidden": 1024, "layers": 4}}, "does not match its card"),
         ({"network": {"hidden": 10**9}}, "hidden=1000000000 is out of range"),
         ({"weights": {"engines.0.head.bias": np.float32([np.nan])}}, "not finite"),
+        ({"weights": {"engines.0.embedding.norm.running_var": np.int8([1, 1])}}, "is torch.int8"),
     ],
 )
 def test_a_faulty_model_is_refused(sample, tmp_path, changes, message):

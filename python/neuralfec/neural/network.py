@@ -25,6 +25,9 @@ class Network(torch.nn.Module):
 
     #: Names of the axes of every input and of the output that may vary after export to ONNX.
     free_axes: ClassVar[dict[int, str]] = {0: "frames"}
+    #: Whether every tensor is in the state dict. Loading then allocates no more than the file
+    #: holds, whatever sizes its card claims.
+    only_weights: ClassVar[bool] = False
 
     def __init__(self, **config: Any) -> None:
         super().__init__()
@@ -42,9 +45,15 @@ class Network(torch.nn.Module):
     def from_model(cls: type[_Self], card: ModelCard, weights: Mapping[str, np.ndarray]) -> _Self:
         """Rebuild a stored network, ready for inference, leaving torch's random state alone."""
         try:
-            with torch.random.fork_rng(devices=[]):
+            device = torch.device("meta" if cls.only_weights else "cpu")
+            with torch.random.fork_rng(devices=[]), device:
                 network: _Self = call_with("network", cls, card.network)
-            network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+            tensors = {name: torch.tensor(value) for name, value in weights.items()}
+            for name, expected in network.state_dict().items():
+                found = tensors.get(name, expected)
+                if found.dtype != expected.dtype:
+                    raise TypeError(f"{name} is {found.dtype}, not {expected.dtype}")
+            network.load_state_dict(tensors, assign=cls.only_weights)
         except (ConfigError, RuntimeError, TypeError) as error:
             reason = " ".join(str(error).split())[:300]
             raise InputError(f"model {card.name!r} does not match its card: {reason}") from None

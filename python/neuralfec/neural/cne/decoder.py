@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -39,7 +39,7 @@ class CneDecoder(NeuralDecoder):
     """
 
     architecture = "cne"
-    network_class: Any = CneNetwork
+    network_class: ClassVar[Any] = CneNetwork
 
     def __init__(
         self,

@@ -36,6 +36,7 @@ class EngineNetwork(Network):
     """
 
     free_axes: ClassVar[dict[int, str]] = {0: "frames", 1: "steps"}
+    only_weights = True
     default_iterations: ClassVar[int]
 
     def __init__(

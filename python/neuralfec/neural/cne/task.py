@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -31,7 +31,7 @@ class CneTask(Task):
     A stage with `recordings` draws its frames from those files in place of the link.
     """
 
-    network_class: Any = CneNetwork
+    network_class: ClassVar[Any] = CneNetwork
     family = "convolutional"
     starts = ("random", "trellis", "distillation")
     stage_keys = (*DATA_KEYS, "targets", "recordings")
