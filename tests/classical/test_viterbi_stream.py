@@ -94,3 +94,25 @@ def test_holds_its_alignment_in_heavy_noise(rate):
     decoder = nf.decoder("viterbi", code)
     told, found = ((run(decoder.stream(align=a), llr) != bits).sum() for a in (False, True))
     assert told > 0 and found <= told + 10
+
+
+def test_the_stream_is_punctured_even_where_a_frame_is_too_short_to_be():
+    code, bits = nf.WifiCode(1, "2/3", termination="truncated"), np.arange(50) % 3 % 2
+    for each in (code, code.unmatched()):
+        llr = 2.0 * each.stream_encoder().push(bits) - 1
+        assert np.array_equal(run(nf.decoder("viterbi", each).stream(), llr), bits)
+
+
+def test_too_many_alignments_are_refused():
+    code = nf.ConvolutionalCode(100, "133,171", puncture="1" * 99 + "0")
+    with pytest.raises(nf.ConfigError, match="99 alignments"):
+        nf.decoder("viterbi", code).stream(align=True)
+
+
+@pytest.mark.parametrize("align", [False, True])
+def test_the_torch_back_end_streams_tensors(align):
+    torch = pytest.importorskip("torch")
+    code, bits, llr = stream_of("3/4", 8.0, rows=2)
+    stream = nf.decoder("viterbi", code, traceback=40, backend="torch").stream(align=align)
+    pieces = [*map(stream.push, torch.from_numpy(llr).split(500)), stream.flush()]
+    assert np.array_equal(torch.cat(pieces), bits)

@@ -62,7 +62,7 @@ class ViterbiDecoder(KernelDecoder):
 
     def _windows(self, align: bool = False) -> Windows:
         code = self.code
-        pattern = code.pattern if code.n < code.mother_length else np.ones(1, np.uint8)
+        pattern = np.ones(1, np.uint8) if code == code.unmatched() else code.pattern
         depth = self.traceback or settling_steps(code)
         return Windows(self._find, code.trellis, pattern, (settling_steps(code), depth), align)
 

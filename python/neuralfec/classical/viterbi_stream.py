@@ -13,7 +13,11 @@ import numpy as np
 from neuralfec.arrays import Array, as_soft, is_tensor, join, like, to_numpy, zeros
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.trellis import Trellis
-from neuralfec.kernels.contract import ANY, CERTAIN, Paths
+from neuralfec.errors import ConfigError
+from neuralfec.kernels.contract import ANY, Paths
+from neuralfec.kernels.misfit import misfit
+
+MAX_ALIGNMENTS = 64
 
 #: Steps kept from a window, in traceback depths.
 _HOP = 4
@@ -50,6 +54,11 @@ class Windows:
         kept = np.resize(pattern, (self.steps + period) * trellis.outputs)
         self._selection = np.flatnonzero(kept).astype(np.int32)
         self._phases = self._sent(period) if align else 1
+        if self._phases > MAX_ALIGNMENTS:
+            raise ConfigError(
+                f"align=True would try {self._phases} alignments, one for each bit that the "
+                f"puncturing pattern keeps; the limit is {MAX_ALIGNMENTS}"
+            )
         self.reset()
 
     def reset(self) -> None:
@@ -120,24 +129,16 @@ class Windows:
         shifted = _slide(to_numpy(windows[0]), len(selection), 1)[:, ::-1]
         llr = shifted.reshape(count * self._phases, len(selection))
         paths = self._find(like(llr, windows), selection, steps, (ANY, end), steps)
-        misfits = self._misfit(llr, selection, paths).reshape(count, self._phases)
-        phases = [self._follow(row) for row in misfits]
+        misfits = misfit(llr, selection, *map(to_numpy, paths[:2]), self._trellis)
+        phases = [self._follow(row) for row in misfits.reshape(count, self._phases)]
         chosen = np.arange(count) * self._phases + phases
         return paths.bits[like(chosen, windows)][None], phases[-1]
 
-    def _misfit(self, llr: np.ndarray, selection: np.ndarray, paths: Paths) -> np.ndarray:
-        """How much of each window its best path contradicts, in soft bits of typical size."""
-        coded, _ = self._trellis.encode(to_numpy(paths.bits), to_numpy(paths.origin))
-        wrong = np.take(coded.reshape(len(llr), -1), selection, axis=1) != (llr > 0)
-        size = np.fmin(np.fmax(np.abs(llr), 0), CERTAIN)
-        size = np.minimum(size, 4 * np.quantile(size[:, ::7], 0.75, axis=1, keepdims=True) + 1e-30)
-        return (size * wrong).sum(1) / (size.mean(1) + 1 / CERTAIN)
-
-    def _follow(self, misfit: np.ndarray) -> int:
+    def _follow(self, misfits: np.ndarray) -> int:
         """Keep the phase until another has done clearly better over the latest windows."""
         if self._phase is None:
-            self._phase = int(misfit.argmin())
-        self._lead = np.maximum(self._lead + misfit[self._phase] - misfit, 0)
+            self._phase = int(misfits.argmin())
+        self._lead = np.maximum(self._lead + misfits[self._phase] - misfits, 0)
         if self._lead.max() > _SWITCH:
             self._phase = int(self._lead.argmax())
             self._lead[:] = 0
