@@ -20,7 +20,7 @@ def annex(reference):
 
 def test_the_standards_example_is_sent_sample_for_sample(annex):
     sent = Transmitter(36, scrambler=0b1011101).modulate(bytes.fromhex(annex["psdu_hex"]))
-    parts = (sent * np.sqrt(52) / 64).view(sent.real.dtype).reshape(-1, 2)
+    parts = sent.view(np.float32).reshape(-1, 2) * np.sqrt(52) / 64
     assert np.abs(parts - annex["published"]["packet_time"]["re_im"]).max() < 5.1e-4
 
 
