@@ -3,8 +3,9 @@
 A file is a line of text, "neuralfec recording 1", and then one record for each frame. A record
 is a line of JSON, {"code": spec, "interleaved": bool}, followed by the n soft bits as
 little-endian float32, the k data bits packed with the first in the top bit of a byte, and, if
-interleaved, the permutation as n little-endian uint32. Records only ever follow one another, so
-a receiver that is killed leaves a file that is good up to its last whole frame.
+interleaved, the permutation as n little-endian uint32. The JSON also has "unmatched": true for a
+code without its rate matching. Records only ever follow one another, so a receiver that is
+killed leaves a file that is good up to its last whole frame.
 """
 
 from __future__ import annotations
@@ -77,7 +78,7 @@ class RecordingWriter:
                 "they must agree"
             )
         order = channel_order(interleaver, code.n)
-        head = json.dumps({"code": code.spec(), "interleaved": order is not None}).encode() + b"\n"
+        head = _head(code, order is not None)
         tail = b"" if order is None else order.permutation.astype("<u4").tobytes()
         for values, labels in zip(soft[keep], np.packbits(data[keep], axis=1), strict=True):
             self._file.write(head + values.astype("<f4").tobytes() + labels.tobytes() + tail)
@@ -93,6 +94,15 @@ class RecordingWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+@lru_cache(maxsize=256)
+def _head(code: Code, interleaved: bool) -> bytes:
+    """Return a record's line of JSON. A code that the registry cannot rebuild is refused."""
+    unmatched = {"unmatched": True} if registry.code(**code.spec()) != code else {}
+    return (
+        json.dumps({"code": code.spec(), "interleaved": interleaved, **unmatched}).encode() + b"\n"
+    )
 
 
 def read_recording(path: str | Path) -> list[RecordedFrame]:
@@ -141,7 +151,8 @@ def _parse_head(line: bytes) -> tuple[Code, bool]:
     try:
         head = json.loads(line)
         spec, interleaved = dict(head["code"]), bool(head["interleaved"])
-        return registry.code(spec.pop("name"), **spec), interleaved
+        code = registry.code(**spec)
+        return code.unmatched() if head.get("unmatched") else code, interleaved
     except ConfigError:
         raise
     except (ValueError, TypeError, KeyError, RecursionError):

@@ -14,7 +14,6 @@ from neuralfec.arrays import Array, as_soft, like
 from neuralfec.classical.transport import CheckedFrames
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
-from neuralfec.errors import ConfigError
 from neuralfec.kernels.threads import MAX_THREADS, available_cores, over_frames
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.repair import GRAIN, SoftBitRepair
@@ -163,11 +162,14 @@ class TurboHybridDecoder(_Hybrid):
     def _decode_soft(self, llr: Array) -> Array:
         return self._through(self._classical.decode_soft, llr, np.float32)
 
-    def decode_checked(self, llr: Array) -> CheckedFrames:
-        """Decode the (frames, n) soft bits of a transport block, and check every CRC."""
-        if self.code.family != "transport":
-            raise ConfigError(f"decode_checked needs a transport block, not {self.code!r}")
-        frames, single = as_soft("llr", llr, self.code.n)
-        repaired = like(self._repair(frames), frames) if len(frames) else frames
-        checked: CheckedFrames = self._classical.decode_checked(repaired[0] if single else repaired)
-        return checked
+    @property
+    def decode_checked(self) -> Callable[[Array], CheckedFrames]:
+        """As `TransportDecoder.decode_checked`. Only the decoder of a transport block has it."""
+        check = self._classical.decode_checked
+
+        def decode(llr: Array) -> CheckedFrames:
+            frames, single = as_soft("llr", llr, self.code.n)
+            repaired = like(self._repair(frames), frames) if len(frames) else frames
+            return check(repaired[0] if single else repaired)
+
+        return decode
