@@ -84,7 +84,7 @@ def numbered_frame(number: int) -> np.ndarray:
 
 
 def verdict(name: str, text: str, intact: bool, memory: list[float]) -> bool:
-    """Print one run's result. Memory is compared between its second quarter and its last."""
+    """Print one run's result. Memory is compared between its first half and its last quarter."""
     quarter = max(1, len(memory) // 4)
     early, late = max(memory[: 2 * quarter]), max(memory[-quarter:])
     passed = intact and late - early < GROWTH_MIB

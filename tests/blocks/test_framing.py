@@ -285,3 +285,14 @@ def test_a_continuous_stream_comes_out_whole_with_its_tags(item):
     decoded, tags = fg.through(fg.soft(coded, 0.2), trickle(4, 333), decoder, tags=tags)
     assert np.array_equal(decoded, sent)
     assert tags == [(tag, "a", 1)]
+
+
+@pytest.mark.parametrize(
+    ("name", "polynomials"), [("hybrid", "133,171"), ("cne", "133,171"), ("snnd", "7,5")]
+)
+def test_neural_decoders_run_on_a_continuous_stream(name, polynomials):
+    pytest.importorskip("torch")
+    code, bits = nf.ConvolutionalCode(1, polynomials, None, "continuous"), fg.random_bits(3000)
+    llr = 8 * fg.soft(code.stream_encoder().push(bits), 0.4)
+    decoded, _ = fg.through(llr, trickle(4, 1001), blocks.ContinuousDecoder(code, name))
+    assert np.array_equal(decoded, bits)

@@ -12,7 +12,7 @@ from neuralfec.errors import require
 TITLE = "Viterbi in a flowgraph, source and sink included, K=7, k=960, 3 dB, CPU time"
 
 #: Passes over the frames in one run, which make the start-up of a flowgraph negligible.
-_PASSES = 400
+_PASSES = 1000
 _INT8_SCALE = 32
 
 
@@ -32,8 +32,9 @@ def _block(name: str, work: Workload, input_type: str) -> Contender:
     soft = work.llr
     if input_type == "int8":
         soft = np.rint(_INT8_SCALE * work.received).clip(-127, 127).astype(np.int8)
-    options = {"input_type": input_type, "device": "cpu", "threads": 1}
-    graph = PeerGraph(soft, functools.partial(Decoder, work.code, "viterbi", **options))
+    graph = PeerGraph(
+        soft, lambda: Decoder(work.code, "viterbi", input_type=input_type, device="cpu", threads=1)
+    )
     return Contender(
         name,
         functools.partial(graph.run, _PASSES),

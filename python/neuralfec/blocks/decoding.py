@@ -18,7 +18,7 @@ from neuralfec.codes import Code
 from neuralfec.options import choice, number
 
 #: A fast decoder needs batches this large to make the scheduler's cost for a call small.
-BATCH_BYTES = 1 << 22
+_BATCH_ITEMS = 1 << 21
 
 
 class Decoder(FrameBlock):
@@ -54,7 +54,8 @@ class Decoder(FrameBlock):
         input_type = choice("input_type", input_type, formats.SOFT_TYPES)
         output_type = choice("output_type", output_type, formats.DECODED_TYPES)
         ports = [formats.ITEM_TYPES[input_type]], [formats.ITEM_TYPES[output_type]]
-        super().__init__("decoder", ports, framing, length_tag, BATCH_BYTES)
+        batch_bytes = _BATCH_ITEMS * np.dtype(ports[0][0]).itemsize
+        super().__init__("decoder", ports, framing, length_tag, batch_bytes)
         self.code = framed_code(code, "ContinuousDecoder")
         self._step = number("int8_step", int8_step, 1e-9, 1e9) if input_type == "int8" else 1.0
         self._engine = Engine(decoder, options, output_type, self._warn)

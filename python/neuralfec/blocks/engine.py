@@ -89,7 +89,7 @@ class Engine:
         self.bits += len(result) * k
         if result.shape[1] > k:
             notes["crc_ok"] = result[:, k].astype(bool)
-            self._sign.see(notes["crc_ok"].any(), lambda: _checked(decoder, negated)[:, k].any())
+            self._sign.see(bool(result[:, k].any()), lambda: _checked(decoder, negated)[:, k].any())
         if result.shape[1] > k + 1:
             notes["block_crc_ok"] = result[:, k + 1 :]
         return Output([formats.to_port(result[:, :k], self._output)], notes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ Pmt = Any
 Setting = int | float | str
 
 #: PMT's name for the vector of each item type.
-_KINDS = {
+_KINDS: dict[np.dtype, str] = {
     np.dtype(np.float32): "f32",
     np.dtype(np.uint8): "u8",
     np.dtype(np.complex64): "c32",
@@ -32,30 +33,30 @@ _MAKERS = {dtype: getattr(pmt, f"make_{kind}vector") for dtype, kind in _KINDS.i
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-# Unlike ctypes.memmove this keeps the GIL, which costs far more to win back than the copy takes.
-_copy = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)(
-    ctypes.cast(ctypes.memmove, ctypes.c_void_p).value or 0
-)
+_Memory = ctypes.c_char * sys.maxsize
+
+
+def view_of(capsule: object, dtype: np.dtype, count: int) -> np.ndarray:
+    """The ``count`` items that a capsule from GNU Radio points to, with no copy."""
+    return np.frombuffer(_Memory.from_address(_capsule_pointer(capsule, None)), dtype, count)
 
 
 def vector_to_array(vector: Pmt) -> np.ndarray:
     """Copy a PMT uniform vector into a 1-D array of the same item type."""
     for dtype, test in _TESTS:
         if test(vector):
-            array = np.empty(pmt.length(vector), dtype)
-            if array.size:
-                source = _capsule_pointer(pmt.blob_data(vector), None)
-                _copy(array.ctypes.data, source, array.nbytes)
-            return array
+            count = pmt.length(vector)
+            return (
+                view_of(pmt.blob_data(vector), dtype, count).copy() if count else np.empty(0, dtype)
+            )
     raise InputError(f"the payload is not a vector of {', '.join(_KINDS.values())}")
 
 
 def array_to_vector(array: np.ndarray) -> Pmt:
     """Copy an array, flattened, into a new PMT uniform vector of the same item type."""
-    array = np.ascontiguousarray(array)
     vector = _MAKERS[array.dtype](array.size, 0)
     if array.size:
-        _copy(_capsule_pointer(pmt.blob_data(vector), None), array.ctypes.data, array.nbytes)
+        view_of(pmt.blob_data(vector), array.dtype, array.size)[:] = array.ravel()
     return vector
 
 

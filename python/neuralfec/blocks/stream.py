@@ -11,6 +11,7 @@ import numpy as np
 from gnuradio import gr
 
 from neuralfec.blocks.base import Block
+from neuralfec.blocks.pdu import view_of
 from neuralfec.blocks.tags import Tag, shifted
 
 _WORK_DONE = -1
@@ -108,6 +109,16 @@ class StreamBlock(Block):
         if self._pieces or self.error is not None or self._busy():
             return [0] * ninputs
         return [max(0, min(self._needed - self._held_count, self._left + 1))] * ninputs
+
+    def handle_general_work(
+        self, room: int, counts: list[int], inputs: list[object], outputs: list[object]
+    ) -> int:
+        """As the base class does it, without defining a Python class for each port and call."""
+        ports = zip(inputs, self.in_sig(), counts, strict=False)
+        return self.general_work(
+            [view_of(*port) for port in ports],
+            [view_of(*port, room) for port in zip(outputs, self.out_sig(), strict=False)],
+        )
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         """Called by the scheduler to move items."""
