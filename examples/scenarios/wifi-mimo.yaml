@@ -1,5 +1,6 @@
-# One channel and one noise, received in four ways. The "distance" demapper, Eq. 23 of the CNE
-# paper, ignores how good each stream is; the hybrid decoder has to learn that from the soft bits.
+# One channel and one noise, received in three ways. The "distance" demapper comes with the CNE
+# paper's detector (Eq. 20 to 23) and ignores how good each stream is; the hybrid decoder has to
+# learn that from the soft bits.
 title: 802.11 code, rate 1/2, 16-QAM over 4x4 Rayleigh fading with LS estimates
 code:
   name: wifi
@@ -14,16 +15,13 @@ link:
 decoders:
   - name: viterbi
     demapper: distance
-    label: Viterbi, unweighted soft bits
+    label: Viterbi on the CNE paper's unweighted soft bits
   - name: hybrid
     demapper: distance
-    label: Hybrid, unweighted soft bits
+    label: Hybrid neural decoder on the same soft bits
   - name: viterbi
-    label: Viterbi, soft bits weighted by SINR
-  - name: viterbi
-    csi: perfect
-    label: Viterbi, weighted, true channel
-ebn0: 10:24:2
-frame_errors: 100
-max_frames: 1e5
+    label: Viterbi on MMSE soft bits weighted by SINR
+ebn0: 10:22:2
+frame_errors: 300
+max_frames: 2e5
 paired: false
