@@ -32,7 +32,7 @@ NEEDS = {
 
 @pytest.fixture(scope="module")
 def platform():
-    companion = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+    companion = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
     companion.build_library([*companion.config.block_paths, str(data_dir("grc"))])
     return companion
 

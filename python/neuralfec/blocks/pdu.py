@@ -33,7 +33,7 @@ _MAKERS = {dtype: getattr(pmt, f"make_{kind}vector") for dtype, kind in _KINDS.i
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_Memory = ctypes.c_char * sys.maxsize
+_Memory: Any = ctypes.c_char * sys.maxsize
 
 
 def view_of(capsule: object, dtype: np.dtype, count: int) -> np.ndarray:
