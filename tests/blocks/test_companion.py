@@ -1,6 +1,7 @@
 """The block definitions and the examples, through Companion's own loader and generator."""
 
 import ast
+import inspect
 import re
 import runpy
 import subprocess
@@ -32,7 +33,9 @@ NEEDS = {
 
 @pytest.fixture(scope="module")
 def platform():
-    companion = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
+    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    taken = inspect.signature(Platform.Config).parameters  # They differ within 3.10.
+    companion = Platform(**{name: value for name, value in offered.items() if name in taken})
     companion.build_library([*companion.config.block_paths, str(data_dir("grc"))])
     return companion
 
