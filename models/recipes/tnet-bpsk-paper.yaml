@@ -1,0 +1,14 @@
+# TNET at the paper's size, on raw soft bits, for a GPU. It has not been run to its end.
+# The steps equal 100 epochs of 1.08 million frames. The paper does not give its dropout.
+architecture: tnet
+code: {name: lte-turbo, k: 40, rate: 1/2}
+link: {modulation: bpsk}
+network: {hidden: 200, dropout: 0.2, syndromes: false}
+stages:
+  - steps: 216000
+    batch: 500
+    ebn0: 3.01
+    learning_rate: 3e-3
+    final_learning_rate: 3e-3
+    weight_decay: 1e-4
+validation: {every: 500, frames: 10000, ebn0: 3.01}
