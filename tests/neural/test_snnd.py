@@ -137,3 +137,11 @@ def test_training_learns_another_code(tmp_path):
     card = read_card(train(Recipe(recipe), tmp_path, quiet=True))
     assert card.scores[0]["decoder"] == "snnd"
     assert card.scores[0]["ber"] < 0.03
+
+
+def test_bf16_runs_torchs_own_gru_with_about_the_same_errors():
+    code = code_of(200)
+    sent = send(code, 50, 2)
+    assert errors("snnd", code, sent, precision="bf16") == pytest.approx(
+        errors("snnd", code, sent), 0.2
+    )

@@ -1,7 +1,7 @@
 """The SNND's network on a CPU, with the GRU recursions in a vector kernel.
 
-torch runs a GRU as a dozen small operations a step, whose overhead limits a lone stream to a few
-kbit/s. The products with each layer's input stay in torch, where they are one matrix product.
+torch runs a GRU as a dozen small operations a step, whose overhead is all but the whole cost of a
+lone stream. The products with each layer's input stay in torch, as one matrix product.
 """
 
 from __future__ import annotations
