@@ -95,7 +95,7 @@ class SnndDecoder(NeuralDecoder):
         padded = torch.cat([before, soft, after], 1)
         first = before.shape[1]
         state = self.network.blank_state(len(soft))
-        logits = []
+        logits: list[Tensor] = []
         for start in range(first, first + data, self.chunk):
             low, high = start if logits else 0, min(start + self.chunk, first + data)
             end = high + self.lookahead if high < first + data else None

@@ -26,6 +26,8 @@ class SnndStream:
     stream is cut, and its level may drift.
     """
 
+    _steps: Tensor
+
     def __init__(self, decoder: SnndDecoder) -> None:
         self._decoder = decoder
         code = decoder.code
