@@ -17,6 +17,8 @@ from neuralfec.kernels.contract import ANY
 from neuralfec.kernels.device import torch_ops
 
 DEVICE = resolve_device("auto")
+if not DEVICE.startswith("cuda"):
+    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it when it is first imported.
 TRELLISES = {
     "2 states": nf.Trellis("3,1,2"),
     "recursive": nf.Trellis("13,15", feedback="13"),
@@ -29,9 +31,7 @@ every_trellis = pytest.mark.parametrize("trellis", TRELLISES.values(), ids=TRELL
 @pytest.fixture(params=["torch", "triton"])
 def backend(request):
     if request.param == "triton":
-        triton = pytest.importorskip("triton")
-        if not DEVICE.startswith("cuda") and not triton.knobs.runtime.interpret:
-            pytest.skip("Triton needs a CUDA device, or TRITON_INTERPRET=1")
+        pytest.importorskip("triton")
     return request.param
 
 
