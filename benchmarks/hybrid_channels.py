@@ -184,7 +184,7 @@ def crossing(curve: Curve) -> str:
 @click.option("--out", default="build/hybrid", show_default=True, type=Path)
 def main(table: str, bits: float, workers: int | None, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    with (out / f"{table}.csv").open("w", newline="") as file:
+    with (out / f"hybrid-{table}.csv").open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["case", "decoder", *(field.name for field in dataclasses.fields(Point))])
         for row, (name, case) in enumerate(TABLES[table].items()):
@@ -193,7 +193,7 @@ def main(table: str, bits: float, workers: int | None, out: Path) -> None:
             for curve in curves:
                 writer.writerows([name, curve.label, *dataclasses.astuple(p)] for p in curve.points)
             if row == 0:
-                plot(curves, out / f"{table}.png", title=f"{table}: {name}, 802.11 code, k=960")
+                plot(curves, out / f"hybrid-{table}.png", title=f"802.11 code, k=960: {name}")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,8 @@ class Channel:
         """Send random frames over one choice of this channel: float32 (frames, n)."""
         link, piecewise, faults = self._choose(lambda count: int(rng.integers(count)))
         coded = rng.integers(0, 2, (frames, n), dtype=np.uint8)
-        reception = link.send(coded, rng.uniform(*self._ebn0_db, frames), RATE, rng)
+        low, high = self._ebn0_db
+        reception = link.send(coded, rng.uniform(low, high, frames), RATE, rng)
         llr = _demap_piecewise(link, reception) if piecewise else link.receive(reception)
         return _degrade(np.where(coded, llr, -llr), *faults, rng).astype(np.float32)
 
