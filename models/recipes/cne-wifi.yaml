@@ -5,7 +5,7 @@ name: cne-wifi
 architecture: cne
 seed: 1
 code: {name: wifi, k: 120}
-network: {embedding: 64, hidden: 256, layers: 2, normalisation: rms}
+network: {embedding: 64, hidden: 256, layers: 2, normalisation: calibrated}
 start: trellis
 link: {modulation: bpsk, channel: awgn}
 stages:

@@ -31,10 +31,10 @@ def errors(name, code, bits, llr, **options):
     return int((nf.decoder(name, code, **options).decode(llr) != bits).sum())
 
 
-def small_network(trellis, **arguments):
-    given = {"inputs": trellis.outputs, "embedding": 4, "hidden": 48, **arguments}
+def small_network(trellis, exact=False):
+    given = {"inputs": trellis.outputs, "embedding": 4, "hidden": 48}
     network = CneNetwork(**trellis_arguments(trellis, given, turbo=False))
-    start_from_trellis(network, trellis)
+    start_from_trellis(network, trellis, exact)
     return network.eval().requires_grad_(False)
 
 
@@ -77,19 +77,18 @@ def test_calibration_restores_true_llrs_at_the_waterfall(rate, ebn0_db):
 
 
 @pytest.mark.parametrize("feedback", [None, "13"])
-@pytest.mark.parametrize("normalisation", ["rms", "calibrated"])
-def test_trellis_start_gives_the_posteriors_of_brute_force(feedback, normalisation):
+@pytest.mark.parametrize("exact", [False, True])
+def test_trellis_start_gives_the_posteriors_of_brute_force(feedback, exact):
     code = nf.code("convolutional", k=8, polynomials="13,15", feedback=feedback)
     llr = torch.tensor(received(code, 1.0, 20)[1])
     words = np.array(list(itertools.product((0, 1), repeat=code.k)), np.uint8)
-    exact = normalisation == "calibrated"
-    scaled = normalise(llr, normalisation, code.k) * (1 if exact else 4)
+    scaled = normalise(llr, "calibrated", code.k)
     metrics = (scaled @ torch.tensor(code.encode(words)).float().T)[:, :, None]
     combine = torch.logsumexp if exact else torch.amax
     ones, zeros = (
         combine(torch.where(torch.tensor(words == bit), metrics, -torch.inf), 1) for bit in (1, 0)
     )
-    logits = small_network(code.trellis, normalisation=normalisation).logits(code, llr)
+    logits = small_network(code.trellis, exact).logits(code, llr)
     assert (logits - (ones - zeros)).abs().max() < 0.3
     assert (logits - (ones - zeros)).abs().mean() < 0.05
 
@@ -265,3 +264,11 @@ def test_a_stream_decodes_like_viterbi_however_it_is_cut():
     decoded = np.concatenate([*pieces, stream.flush()])
     np.testing.assert_array_equal(decoded, np.concatenate([stream.push(llr), stream.flush()]))
     assert 50 < (decoded != bits.ravel()).sum() < 1.2 * errors("viterbi", code, bits, llr)
+
+
+@pytest.mark.parametrize("model", ["trellis", None])
+def test_no_error_floor_where_soft_bits_vary_widely_in_size(model):
+    code, rng = nf.WifiCode(k=960, rate="5/6"), np.random.default_rng(0)
+    bits = rng.integers(0, 2, (128, code.k), dtype=np.uint8)
+    llr = Link(channel="mimo", csi="ls").transmit(code.encode(bits), 34.0, code.rate, rng)
+    assert errors("cne", code, bits, llr, model=model) == errors("viterbi", code, bits, llr) == 0

@@ -97,7 +97,7 @@ class CneDecoder(NeuralDecoder):
             network = self.network_class(
                 **trellis_arguments(trellis, {"inputs": trellis.outputs, "shared": turbo}, turbo)
             )
-        start_from_trellis(network, trellis)
+        start_from_trellis(network, trellis, exact=turbo)
         return network  # type: ignore[no-any-return]
 
     def _load_trained(self, model: str | Path | None, inputs: int) -> Network:

@@ -54,7 +54,7 @@ class CneTask(Task):
 
     def initialise(self, network: Any, start: str) -> None:
         if start == "trellis":
-            start_from_trellis(network, self.trellis)
+            start_from_trellis(network, self.trellis, exact=self.family == "turbo")
 
     def build(self) -> Network:
         """The network, in which weights that start at 0 stay there, so that it stays sparse."""

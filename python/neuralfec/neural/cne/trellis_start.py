@@ -38,34 +38,33 @@ Form = np.ndarray
 
 def trellis_arguments(trellis: Trellis, given: dict[str, Any], turbo: bool) -> dict[str, Any]:
     """The network's arguments for a start from `trellis`: `given`, over defaults that suit it."""
-    normalisation = "calibrated" if turbo else "rms"
-    needed = _units_needed(trellis, str(given.get("normalisation", normalisation)).lower())
+    needed = _units_needed(trellis, exact=turbo)
     if needed > MAX_HIDDEN:
         raise ConfigError(
             f"a trellis of {trellis.states} states needs {needed} hidden units; "
             f"the CNE has {MAX_HIDDEN} at most, enough for constraint length 9"
         )
-    defaults = {"hidden": max(256, needed), "normalisation": normalisation}
+    defaults = {"hidden": max(256, needed), "normalisation": "calibrated"}
     return {**defaults, **given, "lead": max(trellis.memory - 1, 0), "frozen_statistics": True}
 
 
-def start_from_trellis(network: EngineNetwork, trellis: Trellis) -> None:
-    """Make every engine compute log-MAP if its input is calibrated, and max-log-MAP if not."""
+def start_from_trellis(network: EngineNetwork, trellis: Trellis, exact: bool) -> None:
+    """Make every engine compute log-MAP if `exact`, and max-log-MAP if not."""
     config = network.config
-    needed = _units_needed(trellis, config["normalisation"])
+    needed = _units_needed(trellis, exact)
     if config["layers"] != 2 or config["hidden"] < needed or config["embedding"] < trellis.outputs:
         raise ConfigError(
             f"start=trellis needs layers=2, hidden of {needed} or more and embedding of "
             f"{trellis.outputs} or more; the network has layers={config['layers']}, "
             f"hidden={config['hidden']} and embedding={config['embedding']}"
         )
-    exact = config["normalisation"] == "calibrated"
+    gain = 1.0 if config["normalisation"] == "calibrated" else _UNIT_TO_LLR
     with torch.no_grad():
         for engine in network.engines:
             assert isinstance(engine, Engine)
             for parameter in engine.parameters():
                 parameter.zero_()
-            _pass_through(engine.embedding, 1.0 if exact else _UNIT_TO_LLR)
+            _pass_through(engine.embedding, gain)
             _write_bcjr(engine, trellis, exact)
 
 
@@ -120,8 +119,8 @@ class _Direction:
         self.tensors[2].copy_(torch.from_numpy(self.bias).flatten())
 
 
-def _units_needed(trellis: Trellis, normalisation: str) -> int:
-    each = 3 if normalisation == "calibrated" else 2
+def _units_needed(trellis: Trellis, exact: bool) -> int:
+    each = 3 if exact else 2
     return int(max(each * trellis.states + trellis.outputs, each * 2 * (trellis.states - 1)))
 
 
