@@ -22,11 +22,11 @@ def _apply(x, order, out):
         v.concatenate(v.evens(a), v.odds(b)),
         v.permute(a, v.load(order, 0, a)),
         v.gather(x, order, 0, a),
-        v.convert(v.unpack(v.bitmask(a <= b), a), a),
+        v.convert(v.unpack(0b1101, a) | (a <= b), a),
     )
     for i in range(len(results)):
         v.store(out, i * v.width(a), results[i])
-    return v.largest(a), v.smallest(a), v.total(a), v.lane(a, 5), v.count(a != b)
+    return v.largest(a), v.total(a), v.lane(a, 5), v.count(a != b)
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.float32])
@@ -35,7 +35,7 @@ def test_operations_equal_numpy(dtype):
     a, b = x = rng.integers(-9, 9, (2, N)).astype(dtype)
     order, out = rng.permutation(N).astype(np.int16), np.zeros((9, N), dtype)
     scalars = _apply(x.ravel(), order, out)
-    assert scalars == (a.max(), a.min(), a.sum(), a[5], (a != b).sum())
+    assert scalars == (a.max(), a.sum(), a[5], (a != b).sum())
     expected = [
         3 * a - b + 1,
         abs(a),
@@ -45,7 +45,7 @@ def test_operations_equal_numpy(dtype):
         np.concatenate([a[::2], b[1::2]]),
         a[order],
         a[order],
-        a <= b,
+        (a <= b) | np.isin(np.arange(N), [0, 2, 3]),
     ]
     assert np.array_equal(out, expected)
 

@@ -10,7 +10,6 @@ An argument called ``lanes`` is a compile-time integer, or a vector whose length
 
 from neuralfec.kernels.vector.arithmetic import convert, fma, maximum, minimum, select, sqrt, view
 from neuralfec.kernels.vector.lanes import (
-    bitmask,
     concatenate,
     count,
     evens,
@@ -22,7 +21,6 @@ from neuralfec.kernels.vector.lanes import (
     low,
     odds,
     permute,
-    smallest,
     splat,
     total,
     unpack,
@@ -31,7 +29,6 @@ from neuralfec.kernels.vector.lanes import (
 from neuralfec.kernels.vector.memory import gather, load, registers, store, store_mask
 
 __all__ = [
-    "bitmask",
     "concatenate",
     "convert",
     "count",
@@ -51,7 +48,6 @@ __all__ = [
     "permute",
     "registers",
     "select",
-    "smallest",
     "splat",
     "sqrt",
     "store",

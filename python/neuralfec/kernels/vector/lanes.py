@@ -39,19 +39,9 @@ def lane(_: Any, a: Any, index: Any) -> Any:
     return a.element(a, index), lambda c, b, s, args: b.extract_element(*args)
 
 
-@intrinsic
-def bitmask(_: Any, mask: Any) -> Any:
-    """Pack a mask of up to 64 lanes into a uint64, lane 0 in the lowest bit."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64))
-
-    return types.uint64(mask), build
-
-
 @intrinsic(prefer_literal=True)
 def unpack(_: Any, word: Any, lanes: Any) -> Any:
-    """Make a mask of the lowest bits of an integer: the inverse of ``bitmask``."""
+    """Make a mask of the lowest bits of an integer, lane 0 from the lowest."""
     result = Vector(types.boolean, lane_count(lanes))
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -140,5 +130,4 @@ def _reduction(emit: Callable[..., Any]) -> Any:
 
 
 largest = _reduction(lambda b, k, x, y: b.select(compare(b, k, ">", x, y), x, y))
-smallest = _reduction(lambda b, k, x, y: b.select(compare(b, k, "<", x, y), x, y))
 total = _reduction(lambda b, k, x, y: b.fadd(x, y) if k.is_float else b.add(x, y))
