@@ -1,0 +1,93 @@
+"""The public surface, one name a line. Run this file to add new names to the released list."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import yaml
+
+import neuralfec as nf
+from neuralfec import cli
+from neuralfec.neural.models import shipped_models
+from neuralfec.resources import data_dir
+
+RELEASED = Path(__file__).resolve().parents[1] / "formats" / "public-surface.txt"
+MODULES = ("", ".link", ".simulation", ".receivers.wifi", ".blocks")
+ONE_OF_EACH_FAMILY = {
+    "wifi": {"k": 40},
+    "rsc": {"k": 120, "rate": "4/5"},
+    "lte-turbo": {"k": 40},
+    "dvb-rcs": {"k": 96},
+    "arp-turbo": {"k": 120},
+    "scnc": {},
+}
+
+
+def arguments(path, function):
+    """Each argument, with its position if a caller may rely on that."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return
+    for position, parameter in enumerate(parameters):
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{path} {position}:{parameter.name}"
+        elif parameter.kind is parameter.KEYWORD_ONLY:
+            yield f"{path} {parameter.name}"
+
+
+def python_names():
+    for suffix in MODULES:
+        module = importlib.import_module(f"neuralfec{suffix}")
+        for name in module.__all__ if suffix else dir(module):
+            thing, path = getattr(module, name), f"python {module.__name__}.{name}"
+            yield path
+            yield from arguments(path, thing)
+            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+                if not member.startswith("_") and (callable(value) or type(value) is property):
+                    yield f"{path} .{member}"
+
+
+def registered_names():
+    yield from (f"model {name}" for name in shipped_models())
+    for name in nf.code_names():
+        yield from (f"code {name} {argument}" for argument in nf.code_arguments(name))
+    for kind, settings in ONE_OF_EACH_FAMILY.items():
+        code = nf.code(kind, **settings)
+        for name in nf.decoder_names(code):
+            options = nf.decoder_options(name, code)
+            yield from (f"decoder {name}/{code.family} {option}" for option in options)
+
+
+def command_names():
+    for name in cli.COMMANDS:
+        yield f"command {name}"
+        for parameter in cli.main.get_command(None, name).params:
+            yield from (f"command {name} {o}" for o in parameter.opts + parameter.secondary_opts)
+
+
+def block_names():
+    for path in data_dir("grc").glob("*.block.yml"):
+        block = yaml.safe_load(path.read_text())
+        yield from (f"block {block['id']} {entry['id']}" for entry in block["parameters"])
+
+
+def current():
+    names = {*python_names(), *registered_names(), *command_names(), *block_names()}
+    return names | {" ".join(name.split()[:2]) for name in names}
+
+
+def released():
+    """The file has a line for each owner: its kind, its name, then all that belongs to it."""
+    names = set()
+    for line in RELEASED.read_text().splitlines():
+        kind, owner, *members = line.split()
+        names |= {f"{kind} {owner}", *(f"{kind} {owner} {member}" for member in members)}
+    return names
+
+
+if __name__ == "__main__":
+    lines = {}
+    for kind, owner, *member in sorted(name.split() for name in current() | released()):
+        lines.setdefault(f"{kind} {owner}", []).extend(member)
+    RELEASED.write_text("".join(" ".join([key, *rest]) + "\n" for key, rest in lines.items()))
