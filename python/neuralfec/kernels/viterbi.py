@@ -27,6 +27,7 @@ from neuralfec.kernels.vector import (
     maximum,
     minimum,
     odds,
+    prefetch,
     registers,
     splat,
     store,
@@ -123,6 +124,7 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
                 begin(row, frames.start[held[g]], order, impossible)
                 metrics[g], offsets[g] = load(row, 0, zero), 0
             for t in range(steps):
+                prefetch(frames.llr, frame * frames.llr.shape[1] + t * together * outputs)
                 for g in range(together):
                     gain = evens(zero)
                     for j in range(outputs):

@@ -26,7 +26,7 @@ from neuralfec.kernels.vector.lanes import (
     unpack,
     width,
 )
-from neuralfec.kernels.vector.memory import gather, load, registers, store, store_mask
+from neuralfec.kernels.vector.memory import gather, load, prefetch, registers, store, store_mask
 
 __all__ = [
     "concatenate",
@@ -46,6 +46,7 @@ __all__ = [
     "minimum",
     "odds",
     "permute",
+    "prefetch",
     "registers",
     "select",
     "splat",

@@ -82,3 +82,16 @@ def store_mask(_: Any, array: Any, index: Any, mask: Any) -> Any:
         builder.store(bits, address(context, builder, signature, args, kind), align=1)
 
     return types.void(array, index, mask), build
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring a flat position into the second-level cache. It may lie outside the array."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, I32(0), I32(2), I32(1)])
+
+    return types.void(array, index), build
