@@ -1,4 +1,4 @@
-# The shipped (64,128) code with real-valued symbols, for BCJR decoding: two minutes on one core.
+# The shipped (64,128) code with real-valued symbols, for BCJR decoding: a minute on one core.
 # Its outer code is the one that the paper's autoencoder learned.
 architecture: scnc
 seed: 1
