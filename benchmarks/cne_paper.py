@@ -1,7 +1,7 @@
 """Measure Figures 10 to 12 and Tables 2 and 3 of the CNE paper (Yan and Dai).
 
 Each curve climbs in Eb/N0 until its BER is below 1e-4, and all decoders meet the same frames.
-The counts go to a CSV file in --out; a rate and length that is already there is not run again.
+The counts go to a CSV file in --out; a curve that is already there is not run again.
 The table printed is the Eb/N0 in dB at BER 1e-3 / 1e-4. "<x" means that the point at x had no
 errors, and "-" that the BER was not reached.
 """
@@ -199,9 +199,13 @@ def main(exhibit: str, bits: float, workers: int | None, out: Path) -> None:
     path = out / f"{sweep.name}.csv"
     curves = read(path)
     for key in itertools.product(sweep.starts, sweep.lengths):
-        if key not in curves:
+        found = {curve.label: curve for curve in curves.get(key, [])}
+        missing = {label: entry for label, entry in sweep.decoders.items() if label not in found}
+        if missing:
             click.echo(f"rate {key[0]}, k = {key[1]}", err=True)
-            curves[key] = measure(sweep, *key, bits, workers)
+            rest = measure(dataclasses.replace(sweep, decoders=missing), *key, bits, workers)
+            found.update({curve.label: curve for curve in rest})
+            curves[key] = [found[label] for label in sweep.decoders]
             write(path, curves)
     click.echo(table(curves, 2 if sweep.paired else 1))
     if labels:

@@ -40,7 +40,7 @@ def compare(code: nf.Code, ebn0_db: float, count: int, precisions: list[str]) ->
 
 
 @click.command(help=__doc__)
-@click.option("--frames", default=128, show_default=True)
+@click.option("--frames", default=96, show_default=True)
 @click.option("--precisions", default="fp32,bf16,fp16", show_default=True)
 def main(frames: int, precisions: str) -> None:
     click.echo(format_scores([compare(*point, frames, precisions.split(",")) for point in POINTS]))
