@@ -61,6 +61,7 @@ def flowgraph(data: bytes, repeats: int) -> tuple[float, float, int]:
 
 def main() -> None:
     repeats = round(float(sys.argv[1] if len(sys.argv) > 1 else 2) * 20e6 / SAMPLES)
+    command(half_busy(next(iter(TRAFFIC)), SAMPLES)[0], 1)  # compiles the kernels if need be
     for traffic in TRAFFIC:
         data, packets = half_busy(traffic, SAMPLES)
         millions = repeats * len(data) / 4e6

@@ -85,6 +85,9 @@ class Receiver:
         self.recording = recording
         self._headers = HeaderReader(self._hard)
         self._payload = PayloadDecoder(decoder, decoder_options)
+        # Once a block this large has been freed, glibc reuses the memory of each piece's arrays.
+        # Until then it maps them afresh, at the cost of a fault for every page.
+        np.empty(1 << 24, np.uint8)
         self._restart()
 
     def _restart(self) -> None:
