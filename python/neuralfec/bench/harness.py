@@ -126,4 +126,5 @@ class _Timer:
     def row(self) -> Row:
         contender = self._contender
         speed = contender.bits / self._best / 1e6
-        return Row(contender.name, speed, *self._errors, dict(contender.targets))
+        frame_errors, frames = self._errors
+        return Row(contender.name, speed, frame_errors, frames, dict(contender.targets))

@@ -129,7 +129,8 @@ class Windows:
         shifted = _slide(to_numpy(windows[0]), len(selection), 1)[:, ::-1]
         llr = shifted.reshape(count * self._phases, len(selection))
         paths = self._find(like(llr, windows), selection, steps, (ANY, end), steps)
-        misfits = misfit(llr, selection, *map(to_numpy, paths[:2]), self._trellis)
+        bits, origin = map(to_numpy, paths[:2])
+        misfits = misfit(llr, selection, bits, origin, self._trellis)
         phases = [self._follow(row) for row in misfits.reshape(count, self._phases)]
         chosen = np.arange(count) * self._phases + phases
         return paths.bits[like(chosen, windows)][None], phases[-1]

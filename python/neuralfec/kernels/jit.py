@@ -56,7 +56,7 @@ def inline(function: Kernel) -> Kernel:
 
     It counts no references, so it can neither allocate an array nor return one.
     """
-    compiled: Kernel = numba.njit(
+    compiled: Kernel = numba.njit(  # type: ignore[call-overload]
         function,
         forceinline=True,
         error_model="numpy",

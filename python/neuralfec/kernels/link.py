@@ -86,7 +86,8 @@ class FusedLink:
         order[:n] = np.arange(n) if interleaver is None else interleaver.permutation
         places = order.reshape(-1, constellation.bits_per_symbol)[:, constellation.axis_bits]
         levels, distance = np.resize(constellation.levels, LANES), link.demapper == "distance"
-        self._modem = _Modem(places.flatten(), levels, *constellation.axis_bits.shape, distance)
+        axes, width = constellation.axis_bits.shape
+        self._modem = _Modem(places.flatten(), levels, axes, width, distance)
         steering = mimo.steering(self._vectors) if mimo else np.zeros((0, 0), np.complex64)
         self._steering = np.stack([steering.real, steering.imag], -1)
         entries = self._rx * self._tx
@@ -128,8 +129,16 @@ class FusedLink:
         noise, detector = variance + self._tx * error, self.link.detector_in_use
         loading = filter_loading(detector, variance, noise)
         floor = max(loading, pivot_floor(self._rx, self._tx))
-        numbers = map(np.float32, (math.sqrt(error), noise, loading, floor))
-        return _Fading(self._steering, self._rx, self._tx, *numbers, detector == "mmse-paper")  # type: ignore[call-arg]
+        return _Fading(
+            self._steering,
+            self._rx,
+            self._tx,
+            error=np.float32(math.sqrt(error)),
+            noise=np.float32(noise),
+            loading=np.float32(loading),
+            floor=np.float32(floor),
+            biased=detector == "mmse-paper",
+        )
 
 
 @kernel

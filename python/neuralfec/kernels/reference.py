@@ -12,6 +12,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
 from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Paths
 from neuralfec.kernels.jit import inline, kernel
 
@@ -28,9 +29,7 @@ def viterbi(llr: Array, trellis: Trellis, start: Array, end: Array) -> Paths:
     return paths
 
 
-def bcjr(
-    llr: Array, prior: Array, trellis: Trellis, ends: tuple[int, int], exact: bool
-) -> Array:
+def bcjr(llr: Array, prior: Array, trellis: Trellis, ends: tuple[int, int], exact: bool) -> Array:
     """Return the extrinsic soft value of each input bit, float32 (frames, steps).
 
     That is its posterior less ``prior`` (frames, steps), limited to ``CERTAIN``. ``ends`` are the
@@ -97,9 +96,7 @@ def _viterbi(
     frames, steps, _ = llr.shape
     states = len(next_state)
     old, new = np.empty(states), np.empty(states)
-    survivor = np.empty(
-        (steps, states), np.uint8
-    )  # Twice the oldest bit left behind, plus input.
+    survivor = np.empty((steps, states), np.uint8)  # Twice the oldest bit left behind, plus input.
     for frame in range(frames):
         _begin(old, start[frame])
         offset = 0.0
@@ -124,9 +121,7 @@ def _viterbi(
 
 
 @kernel
-def _bcjr(
-    llr: Array, prior: Array, tables: Any, ends: Any, exact: bool, out: Array
-) -> None:
+def _bcjr(llr: Array, prior: Array, tables: Any, ends: Any, exact: bool, out: Array) -> None:
     next_state, output = tables
     frames, steps, _ = llr.shape
     states = len(next_state)
@@ -139,13 +134,9 @@ def _bcjr(
                 alpha[t + 1, s] = -np.inf
             for s in range(states):
                 for u in range(2):
-                    gamma = _branch(llr[frame, t], output[s, u]) + _score(
-                        prior[frame, t], u
-                    )
+                    gamma = _branch(llr[frame, t], output[s, u]) + _score(prior[frame, t], u)
                     to = next_state[s, u]
-                    alpha[t + 1, to] = _merge(
-                        alpha[t + 1, to], alpha[t, s] + gamma, exact
-                    )
+                    alpha[t + 1, to] = _merge(alpha[t + 1, to], alpha[t, s] + gamma, exact)
             _normalise(alpha[t + 1])
         _begin(beta, ends[1])
         for t in range(steps - 1, -1, -1):
@@ -153,13 +144,9 @@ def _bcjr(
             for s in range(states):
                 earlier[s] = -np.inf
                 for u in range(2):
-                    onward = (
-                        _branch(llr[frame, t], output[s, u]) + beta[next_state[s, u]]
-                    )
+                    onward = _branch(llr[frame, t], output[s, u]) + beta[next_state[s, u]]
                     best[u] = _merge(best[u], alpha[t, s] + onward, exact)
-                    earlier[s] = _merge(
-                        earlier[s], onward + _score(prior[frame, t], u), exact
-                    )
+                    earlier[s] = _merge(earlier[s], onward + _score(prior[frame, t], u), exact)
             out[frame, t] = max(-CERTAIN, min(CERTAIN, best[1] - best[0]))
             _normalise(earlier)
             beta, earlier = earlier, beta

@@ -1,4 +1,4 @@
-# Numba fills in the first argument of an intrinsic, so its Python signature is not how it is called.
+# Numba fills in the first argument of an intrinsic, so it is not called as its signature says.
 from typing import Any
 
 def __getattr__(name: str) -> Any: ...

@@ -105,7 +105,9 @@ def _fabs(_: Any, a: Any) -> Any:
 def _absolute(a: Any) -> Any:
     if not isinstance(a, Vector):
         return None
-    return (lambda a: _fabs(a)) if a.is_float else (lambda a: maximum(a, -a))
+    if a.is_float:
+        return lambda a: _fabs(a)  # type: ignore[call-arg]
+    return lambda a: maximum(a, -a)
 
 
 @intrinsic
