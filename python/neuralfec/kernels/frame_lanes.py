@@ -73,7 +73,7 @@ def _unshuffle(source: Array, target: Array, size: int, zero: Any) -> None:
 
 
 @inline
-def fill(group: Group, llr: Array, first: int, left: Array, zero: Any) -> tuple[int, bool]:
+def fill(group: Group, llr: Array, k: int, first: int, left: Array, zero: Any) -> tuple[int, bool]:
     """Take frames from ``first`` on. Return the next one to take, and whether there was a NaN.
 
     Vector i of ``values`` is then soft bit i of all the frames, and vector n is 0.
@@ -89,7 +89,7 @@ def fill(group: Group, llr: Array, first: int, left: Array, zero: Any) -> tuple[
         group.frames[i], filled = -1, 0
         while frame < len(llr) and not filled:
             if not is_float(zero):
-                group.steps[i] = quantise(llr[frame], CHANNEL_LIMIT, 0, row.view(np.int16))
+                group.steps[i] = quantise(llr[frame], k, CHANNEL_LIMIT, 0, row.view(np.int16))
             elif left[frame]:
                 found_nan |= sanitise(llr[frame], row)
             if left[frame] and group.steps[i]:
@@ -104,10 +104,16 @@ def fill(group: Group, llr: Array, first: int, left: Array, zero: Any) -> tuple[
 
 
 @inline
+def data_bits(outputs: Any) -> int:
+    """Return k: the width of the bits or of the posteriors, whichever is wanted."""
+    return max(outputs[0].shape[1], outputs[1].shape[1])
+
+
+@inline
 def deliver(group: Group, outputs: Any, zero: Any) -> None:
     """Write out the frames, whose posteriors are the first k vectors of ``spare``."""
     bits, soft = outputs
-    lanes, k = width(zero), max(bits.shape[1], soft.shape[1])
+    lanes, k = width(zero), data_bits(outputs)
     stride = k + k % 2
     source, target = group.spare, group.values
     while lanes > 1:

@@ -13,6 +13,7 @@ from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.frame_lanes import (
     CHANNEL_LIMIT,
     Group,
+    data_bits,
     decode_in_lanes,
     deliver,
     fill,
@@ -142,7 +143,7 @@ def _kernel(dtype: Any, lanes: int) -> Kernel:
         messages = aligned_zeros(len(plan.graph.nodes) * lanes, dtype)
         frame, found_nan = 0, False
         while frame < len(llr):
-            frame, had_nan = fill(group, llr, frame, left, zero)
+            frame, had_nan = fill(group, llr, data_bits(outputs), frame, left, zero)
             found_nan |= had_nan
             if group.frames[0] >= 0:
                 _iterate(group, messages, llr.shape[1], plan, zero)

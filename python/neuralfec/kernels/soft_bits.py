@@ -65,18 +65,20 @@ def _quantise_short(llr: Array, limit: int, coarse: int, out: Array) -> float:
 
 
 @inline
-def quantise(llr: Array, limit: int, coarse: int, out: Array) -> float:
+def quantise(llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
     """Round one frame to int16 values within ``±limit``. Return the size of a step, or 0 to refuse.
 
-    It refuses NaN, infinity, and any run of 32 in which 3/8 of the values that are not erased
-    come to at most ``coarse`` steps: they are too small beside the largest one.
+    It refuses NaN, infinity, and a frame that loses too many values: those that come to at most
+    ``coarse`` steps, being too small beside the largest one. Too many are 3/8 of any run of 32, or
+    a share above (1 - R)³ of the frame, where R is its ``k`` data bits over the values that are
+    not erased. A code of high rate has words of very low weight, which a few lost values can hide.
     """
     if len(llr) < _BLOCK:
         return _quantise_short(llr, limit, coarse, out)  # type: ignore[no-any-return]
     last, peak = len(llr) - _BLOCK, _peak(llr)
     if not 1 / CERTAIN < peak < CERTAIN:
         return 0.0
-    scale = limit / peak
+    scale, informative, all_lost = limit / peak, len(llr), 0
     for start in range(0, len(llr), _BLOCK):
         i = min(start, last)
         values = load(llr, i, _BLOCK)
@@ -86,7 +88,9 @@ def quantise(llr: Array, limit: int, coarse: int, out: Array) -> float:
         lost = count(abs(steps) <= coarse) - erased
         if 8 * lost >= max(3 * (_BLOCK - erased), _BLOCK):
             return 0.0
-    return 1 / scale
+        informative, all_lost = informative - erased, all_lost + lost
+    spare = max(informative - k, 0) / max(informative, 1)
+    return 0.0 if all_lost > spare**3 * max(informative, 0) else 1 / scale
 
 
 @inline

@@ -10,7 +10,14 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.circular_turbo import CircularTurboCode
 from neuralfec.kernels.contract import CERTAIN
-from neuralfec.kernels.frame_lanes import Group, decode_in_lanes, deliver, fill, new_group
+from neuralfec.kernels.frame_lanes import (
+    Group,
+    data_bits,
+    decode_in_lanes,
+    deliver,
+    fill,
+    new_group,
+)
 from neuralfec.kernels.jit import Kernel, inline, kernel
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.symbol_trellis import Table, advance, extrinsic, make_table
@@ -130,7 +137,7 @@ def _kernel(back: Table, ahead: Table, dtype: Any, lanes: int) -> Kernel:
         )
         frame, found_nan = 0, False
         while frame < len(llr):
-            frame, had_nan = fill(group, llr, frame, left, zero)
+            frame, had_nan = fill(group, llr, data_bits(outputs), frame, left, zero)
             found_nan |= had_nan
             if group.frames[0] >= 0:
                 work.prior.fill(0)

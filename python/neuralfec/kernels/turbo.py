@@ -174,7 +174,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         for i in range(lanes):
             work.window[i] = i % windows
         received, sums = np.zeros(llr.shape[1] + 1, dtype), np.empty(lanes, np.int32)
-        slots, checks = lanes // windows, len(layout.crc_weights) > 0
+        k, slots, checks = layout.rows * windows, lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
         posterior, frame, found_nan = work.planes[POSTERIOR * layout.plane :], 0, False
         while True:
@@ -182,7 +182,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
             for slot in range(slots):
                 while to_go[slot] == 0 and frame < len(llr):
                     if integers:
-                        steps[slot] = quantise(llr[frame], CHANNEL_LIMIT, _COARSE, received)
+                        steps[slot] = quantise(llr[frame], k, CHANNEL_LIMIT, _COARSE, received)
                     elif left[frame]:
                         found_nan |= sanitise(llr[frame], received)
                     if left[frame] and steps[slot]:

@@ -92,7 +92,8 @@ def _take_frames(frames: Frames, first: int, limit: int, soft: Array, held: Arra
     """
     count, frame, selection = 0, first, frames.selection
     while frame < len(frames.llr) and count < len(held):
-        if quantise(frames.llr[frame], limit, _COARSE, soft[-1 if len(selection) else count]):
+        out = soft[-1 if len(selection) else count]
+        if quantise(frames.llr[frame], frames.steps, limit, _COARSE, out):
             _place(soft[-1], selection, soft[count])
             held[count], count = frame, count + 1
         frame += 1
