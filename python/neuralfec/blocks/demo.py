@@ -96,7 +96,9 @@ def _compile_kernels(decoder: str, code: Any) -> None:
     """Decode once beforehand, so that the speeds do not include compiling and loading."""
     built = registry.decoder(decoder, code, threads=1)
     for frames in (1, 32):  # A lone frame may have a kernel of its own.
-        built.decode(np.ones((frames, code.n), np.float32))
+        llr = np.ones((frames, code.n), np.float32)
+        llr[1:2, 0] = np.inf  # So has a frame that does not fit in integers.
+        built.decode(llr)
 
 
 def _run(top: Any, progress: Callable[[], object]) -> float:
