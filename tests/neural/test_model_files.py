@@ -133,3 +133,21 @@ def test_onnx_runtime_agrees_with_torch(name, tmp_path):
     (output,) = session.run(None, {key: value.numpy() for key, value in inputs.items()})
     np.testing.assert_allclose(output, network(*inputs.values()), atol=0.05)
     assert json.loads(session.get_modelmeta().custom_metadata_map["neuralfec.card"])["name"] == name
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments"),
+    [
+        ("snnd-75", {"name": "convolutional", "k": 200, "polynomials": "7,5"}),
+        ("scnc-binary", {"name": "scnc"}),
+    ],
+)
+def test_an_exported_graph_decodes_other_sizes(model, arguments, tmp_path):
+    runtime = pytest.importorskip("onnxruntime")
+    path = tmp_path / "network.onnx"
+    assert CliRunner().invoke(command, [model, "--onnx", str(path)]).exit_code == 0
+    code = nf.code(**arguments)
+    bits = np.random.default_rng(0).integers(0, 2, (5, code.k))
+    soft = (2 * code.encode(bits).astype(np.float32) - 1).reshape(5, -1, 2)
+    (logits,) = runtime.InferenceSession(path).run(None, {"soft": soft})
+    assert np.array_equal(logits[:, : code.k] > 0, bits)

@@ -45,6 +45,14 @@ def export_onnx(model: str | Path, path: str | Path) -> float:
 def _trace(network: Network) -> bytes:
     import torch
 
+    class Graph(torch.nn.Module):
+        def __init__(self) -> None:
+            super().__init__()
+            self.network = network
+
+        def forward(self, *inputs: torch.Tensor) -> torch.Tensor:
+            return self.network.exported(*inputs)
+
     inputs = network.example_inputs()
     buffer = io.BytesIO()
     with warnings.catch_warnings():
@@ -52,7 +60,7 @@ def _trace(network: Network) -> bytes:
         # age, and of batch sizes; the run in ONNX Runtime is the real check.
         warnings.simplefilter("ignore")
         torch.onnx.export(
-            network,
+            Graph().eval(),
             tuple(inputs.values()),
             buffer,  # type: ignore[arg-type]
             input_names=list(inputs),
@@ -72,5 +80,5 @@ def _difference(network: Network, content: bytes) -> float:
     session = runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
     inputs = network.example_inputs()
     feed = {entry.name: inputs[entry.name].numpy() for entry in session.get_inputs()}
-    expected = network(*inputs.values()).detach().numpy()
+    expected = network.exported(*inputs.values()).detach().numpy()
     return float(np.abs(session.run(["output"], feed)[0] - expected).max() / np.abs(expected).max())

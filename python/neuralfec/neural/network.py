@@ -34,8 +34,13 @@ class Network(torch.nn.Module):
         self.config = config
 
     def example_inputs(self) -> dict[str, torch.Tensor]:
-        """Random arguments for `forward`, by name and in order, for tracing and for checks."""
+        """Random arguments for `exported`, by name and in order, for tracing and for checks."""
         raise ConfigError(f"{type(self).__name__} has no export to ONNX")
+
+    def exported(self, *inputs: torch.Tensor) -> torch.Tensor:
+        """The function that goes to ONNX: tensors in, one tensor out."""
+        output: torch.Tensor = self(*inputs)
+        return output
 
     def weights(self) -> Weights:
         """The parameters and buffers, as NumPy arrays."""

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from neuralfec.errors import ConfigError
 from neuralfec.neural.network import Network
 from neuralfec.neural.scnc.bcjr import SOFT_LIMIT
 from neuralfec.options import flag, integer
@@ -21,6 +22,7 @@ STREAMS = 2
 MAX_ITERATIONS = 256
 
 _KERNEL = 5
+_EXPORTED_LENGTH = 64
 _LLR_UNIT = 3.0
 """The decoder's CNNs work on soft values divided by this."""
 
@@ -203,6 +205,17 @@ class ScncNetwork(Network):
         size = (config["features"], config["decoder_filters"], config["decoder_layers"])
         count = min(config["iterations"], 1) if config["shared"] else config["iterations"]
         self.decoder = nn.ModuleList(DecoderIteration(*size, gated) for _ in range(count))
+
+    def example_inputs(self) -> dict[str, Tensor]:
+        if not self.decoder:
+            raise ConfigError("this model is an encoder alone: it has no CNN decoder to export")
+        return {"soft": torch.randn(2, _EXPORTED_LENGTH, STREAMS)}
+
+    def exported(self, *inputs: Tensor) -> Tensor:
+        """The CNN decoder's last logits, for the paper's frame length."""
+        permutation = torch.from_numpy(linear_interleaver(_EXPORTED_LENGTH))
+        received = unit_rms(inputs[0].transpose(1, 2))
+        return self.decode(received, permutation, self.config["iterations"])[-1]
 
     def iteration(self, index: int) -> DecoderIteration:
         """The weights of an iteration; those of the last serve any that follow."""

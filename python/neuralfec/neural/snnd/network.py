@@ -27,6 +27,8 @@ class SnndNetwork(Network):
         layers: Bidirectional layers.
     """
 
+    free_axes = {0: "frames", 1: "steps"}  # noqa: RUF012
+
     def __init__(self, inputs: int = 2, hidden: int = 24, layers: int = 3) -> None:
         inputs = integer("inputs", inputs, 1, 16)
         hidden = integer("hidden", hidden, 1, 1024)
@@ -41,6 +43,14 @@ class SnndNetwork(Network):
     def blank_state(self, frames: int) -> Tensor:
         """The (layers, frames, hidden) state that knows nothing of the encoder's."""
         return self.head.weight.new_zeros(len(self.grus), frames, self.config["hidden"])
+
+    def example_inputs(self) -> dict[str, Tensor]:
+        return {"soft": torch.randn(2, 48, self.config["inputs"])}
+
+    def exported(self, *inputs: Tensor) -> Tensor:
+        """A whole frame as one chunk, from the blank state."""
+        (soft,) = inputs
+        return self.forward(soft, self.blank_state(soft.shape[0]), soft.shape[1])[0]
 
     def forward(
         self, soft: Tensor, state: Tensor, length: int, layers: Iterable[Any] | None = None
