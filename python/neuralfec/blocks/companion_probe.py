@@ -3,6 +3,7 @@
 It must run where this package cannot be imported, so it imports nothing from it.
 """
 
+import inspect
 import json
 import os
 from typing import Any
@@ -13,7 +14,9 @@ def survey() -> dict[str, Any]:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
-    config = Config(version=gr.version(), prefs=gr.prefs())
+    known = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    wanted = inspect.signature(Config).parameters  # They differ between releases.
+    config = Config(**{name: value for name, value in known.items() if name in wanted})
     facts = {
         "version": gr.version(),
         "numpy": numpy.__version__,

@@ -80,8 +80,10 @@ def find_companion() -> Companion:
     try:
         facts = run_python(python, f"import runpy; runpy.run_path({probe!r}, run_name='__main__')")
     except NeuralFecError as error:
-        raise NeuralFecError(
-            f"Companion's Python cannot load GNU Radio ({error}); if pip replaced its NumPy, "
-            f"run: {shlex.quote(python)} -m pip uninstall numpy"
-        ) from error
+        text = f"Companion's Python cannot load GNU Radio ({error})"
+        if any(sign in str(error).lower() for sign in ("numpy", "_array_api")):
+            text += (
+                f"; if pip replaced its NumPy, run: {shlex.quote(python)} -m pip uninstall numpy"
+            )
+        raise NeuralFecError(text) from error
     return Companion(python=python, **json.loads(facts))
