@@ -107,7 +107,7 @@ def git(trial: Trial) -> None:
 
 def extras(trial: Trial) -> None:
     python = trial.environment("--system-site-packages")
-    trial.install(python, SOURCE / "scripts" / "pip_install.py", "--torch", "pip")
+    trial.install(python, SOURCE / "scripts" / "pip_install.py", "--torch")
     command = trial.pip_install(python, f"{trial.wheel(python)}[all,gpu,test]")
     trial.use(command, *SIMULATE.replace("viterbi", "cne").split())
     trial.check_companion(command)

@@ -1,6 +1,6 @@
 """``pip install``, keeping the NumPy that is there, since GNU Radio is compiled against it.
 
-    python scripts/pip_install.py [--torch] PIP_ARGUMENTS...
+    python scripts/pip_install.py [--torch] [PIP_ARGUMENTS...]
 
 ``--torch`` first installs torch if it is missing: a CPU build, unless there is a GPU.
 """
@@ -12,7 +12,6 @@ import platform
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 TORCH = "torch==2.13.0"
 TORCH_CPU_INDEX = os.environ.get("TORCH_CPU_INDEX", "https://download.pytorch.org/whl/cpu")
@@ -36,17 +35,6 @@ def has_gpu() -> bool:
     return tool is not None and b"GPU" in subprocess.run([tool, "-L"], capture_output=True).stdout
 
 
-def conda_torch() -> bool:
-    """Add conda-forge's CPU build to the conda environment, if GNU Radio comes from one."""
-    tool = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
-    if tool is None or not Path(sys.base_prefix, "conda-meta").is_dir():
-        return False
-    command = [tool, "install", "-y", "-q", "-p", sys.base_prefix, "-c", "conda-forge"]
-    command += ["--freeze-installed", "pytorch-cpu", *numpy_pin()]
-    print("will run:", *command, flush=True)
-    return subprocess.run(command).returncode == 0
-
-
 def install_torch() -> bool:
     # Only on Linux is the default build a CUDA one.
     if platform.system() != "Linux" or has_gpu():
@@ -54,10 +42,8 @@ def install_torch() -> bool:
         return pip(TORCH)
     build = f"{TORCH}+cpu"
     print(f"found no GPU, so will install {build}", flush=True)
-    return (
-        pip(build, silent=True)
-        or pip(build, "--retries", "1", "--extra-index-url", TORCH_CPU_INDEX)
-        or conda_torch()
+    return pip(build, silent=True) or pip(
+        build, "--retries", "1", "--extra-index-url", TORCH_CPU_INDEX
     )
 
 
@@ -66,6 +52,8 @@ def main(arguments: list[str]) -> None:
         arguments = arguments[1:]
         if importlib.util.find_spec("torch") is None and not install_torch():
             sys.exit(f"found no suitable build of torch; install one for {sys.executable}")
+    if not arguments:
+        return
     print("will run: pip install", *arguments, *numpy_pin(), flush=True)
     if not pip(*arguments):
         sys.exit("pip failed; its reason is above")
