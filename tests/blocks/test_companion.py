@@ -237,6 +237,11 @@ top.wait()
 
 
 def test_the_display_follows_the_slider(scripts):
-    pytest.importorskip("gnuradio.qtgui")
+    stock_sink = (
+        "from PyQt5 import Qt; from gnuradio import qtgui; app = Qt.QApplication([]); "
+        "qtgui.time_sink_f(8, 1, '', 1, None)"
+    )
+    if subprocess.run([sys.executable, "-c", stock_sink], capture_output=True).returncode:
+        pytest.skip("this GNU Radio cannot open its own Qt sinks")
     output = run("-c", DRIVE_DISPLAY, str(scripts["live_display"]))
     assert re.search(r"Viterbi: BER \S+e-01.*Viterbi: BER 0.00e\+00", output, re.DOTALL)

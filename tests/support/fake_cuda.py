@@ -58,6 +58,7 @@ def fake_cuda():
             mock.patch("torch.cuda.is_available", return_value=True),
             mock.patch("torch.cuda.device_count", return_value=1),
             mock.patch("torch.cuda._lazy_init"),
+            mock.patch("torch._subclasses.fake_tensor.init_gpu_context", create=True),
             mock.patch("torch.Generator", _HostGenerator),
             _WithoutDriver(),
         ):

@@ -54,7 +54,7 @@ def make_layout(code: LteTurboCode, selection: Array, crc: Crc | None, lanes: in
     received_at = np.full(code.mother_length, len(selection), np.uint16)
     received_at[selection] = np.arange(len(selection))
     streams = received_at[code.constituent_index].transpose(2, 0, 1).reshape(4, k + TAIL)
-    source = np.full((4, rows + TAIL, windows), len(selection), np.uint16)
+    source: Array = np.full((4, rows + TAIL, windows), len(selection), np.uint16)
     source[:, :rows] = streams[:, :k].reshape(4, windows, rows).swapaxes(1, 2)
     source[:, rows:, -1] = streams[:, k:]
     source = np.pad(source.reshape(4, -1), ((0, 0), (0, MAX_WINDOWS)))  # It is read in vectors.

@@ -22,7 +22,7 @@ def pilot_matrix(tx: int) -> np.ndarray:
     slots = tx + tx % 2 if 1 < tx <= 8 else tx
     four = 1 - 2 * np.roll(np.eye(4), 1, axis=1)
     if slots <= 4:
-        matrix = four
+        matrix: Array = four
     elif slots == 8:
         matrix = np.block([[four, four], [four, -four]])
     else:

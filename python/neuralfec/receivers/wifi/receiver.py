@@ -92,7 +92,7 @@ class Receiver:
 
     def _restart(self) -> None:
         self._resampler = Resampler(self.sample_rate, SAMPLE_RATE)
-        self._samples = np.zeros(2 * _HISTORY, np.complex64)
+        self._samples: Array = np.zeros(2 * _HISTORY, np.complex64)
         self._base = -2 * _HISTORY  # position of the first sample held
         self._searched = -_HISTORY // 2  # a preamble may begin before the input does
         self._latest = self._busy_until = self._base
