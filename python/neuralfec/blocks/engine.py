@@ -107,7 +107,5 @@ def _checked(decoder: Decoder, soft: Array) -> Array:
         bits, crc = decoder.decode(soft), getattr(decoder.code, "crc", None)
         if crc is None:
             return bits
-        # Zeros pass a CRC, and zeros are what a decoder makes of no information.
-        informed = (bits != 0).any(1) | ((soft < 0).sum(1) >= bits.shape[1])
-        verdicts = [(CRCS[crc].check(bits) & informed)[:, None]]
+        verdicts = [CRCS[crc].verdict(bits, soft, bits.shape[1])[:, None]]
     return join([bits, *(verdict.view(namespace(bits).uint8) for verdict in verdicts)])

@@ -36,11 +36,11 @@ def vary(code: Code, settings: Mapping[str, Setting]) -> Code:
     changes: dict[str, Any] = {key: value for key, value in settings.items() if key in spec}
     for key, limit in (("k", MAX_K), ("n", MAX_N)):
         if key in changes:
-            changes[key] = integer(key, changes[key], 1, max(limit, spec[key] or 0))
+            changes[key] = integer(key, changes[key], 1, max(limit, getattr(code, key)))
     if "n" in changes:
         changes.pop("rate", None)
     elif "rate" not in changes and changes.get("k", code.k) != code.k and spec.get("n"):
-        sends_all = code.replace(n=None).spec()["n"] == spec["n"]
+        sends_all = code.replace(n=None).n == code.n
         changes["rate"] = None if sends_all else Fraction(code.k, spec["n"])
     return code.replace(**changes) if changes else code
 

@@ -41,18 +41,13 @@ class TransportDecoder(Decoder):
         return self._decoders[0].has_soft_output
 
     def decode_checked(self, llr: Array) -> CheckedFrames:
-        """Decode (frames, n) soft bits, and check every CRC.
-
-        Zeros pass any LTE CRC, and zeros are what a decoder makes of no information. So a code
-        block fails if it decodes to zeros from fewer soft bits than it has data bits.
-        """
+        """Decode (frames, n) soft bits, and check every CRC, as `Crc.verdict` does."""
         frames, single = as_soft("llr", llr, self.code.n)
         batches = self._cut(frames)
         decoded = [d.decode(batch) for d, batch in zip(self._decoders, batches, strict=True)]
         verdicts = []
         for (block, count), soft, bits in zip(self.code.runs, batches, decoded, strict=True):
-            informed = (bits != 0).any(1) | ((soft < 0).sum(1) >= block.k - block.filler)
-            passed = CRCS[str(block.crc)].check(bits) & informed
+            passed = CRCS[str(block.crc)].verdict(bits, soft, block.k - block.filler)
             verdicts.append(passed.reshape(len(frames), count))
         payload, block_ok = self._join(decoded, len(frames)), join(verdicts)
         ok = block_ok.all(1) & CRCS["24a"].check(payload)

@@ -59,6 +59,14 @@ class Crc:
             raise InputError(f"bits are shorter than their CRC of {self.length} bits")
         return (self.parity(bits) == 0).all(-1)
 
+    def verdict(self, bits: Array, llr: Array, data_bits: int) -> Array:
+        """`check` for (frames, k) `bits` that were decoded from the (frames, n) soft bits `llr`.
+
+        Zeros pass any of these CRCs, and zeros are what a decoder makes of no information. So
+        they fail unless at least `data_bits` soft bits say 0.
+        """
+        return self.check(bits) & ((bits != 0).any(1) | ((llr < 0).sum(1) >= data_bits))
+
 
 CRCS = {
     "24a": Crc(0x864CFB, 24),

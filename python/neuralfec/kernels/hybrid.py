@@ -30,6 +30,7 @@ from neuralfec.kernels.hybrid_layers import (
 )
 from neuralfec.kernels.hybrid_layout import ERASED, GROUP, SURE, Sizes
 from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
+from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.vector import (
     count,
     evens,
@@ -45,7 +46,6 @@ from neuralfec.kernels.vector import (
     width,
 )
 
-_ALIGNMENT = 64
 _IN_ORDER = (np.empty(0, np.int32),) * 2
 
 
@@ -77,16 +77,10 @@ class RepairKernel:
 def _matrix(weights: Mapping[str, np.ndarray], name: str, multiple: int) -> np.ndarray:
     values = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
     rows, columns = len(values), math.ceil(values.shape[1] / multiple) * multiple
-    matrix = _aligned_zeros.py_func(rows * columns).reshape(rows, columns)  # type: ignore[attr-defined]
+    allocate = aligned_zeros.py_func  # type: ignore[attr-defined]
+    matrix = allocate(rows * columns, np.float32).reshape(rows, columns)
     matrix[:, : values.shape[1]] = values
     return matrix
-
-
-@kernel
-def _aligned_zeros(size: int) -> Array:
-    space = np.zeros(size + _ALIGNMENT // 4, np.float32)
-    skip = -np.int64(space.ctypes.data) % _ALIGNMENT // 4
-    return space[skip : skip + size]
 
 
 @inline
@@ -175,8 +169,9 @@ def _build(widths: tuple[int, ...], lanes: int, constants: tuple[Any, ...]) -> K
         units, outputs = (GROUP * padded, tile), (GROUP * padded + hidden * tile, tile)
         inputs = outputs[0] + GROUP * tile + REACH
         context, spare = inputs + GROUP * stride, inputs + (GROUP + channels) * stride
-        work = _aligned_zeros(inputs + rows * stride)
-        known, latent, made = _aligned_zeros(most), _aligned_zeros(most), _aligned_zeros(most)
+        work = aligned_zeros(inputs + rows * stride, np.float32)
+        known, latent = aligned_zeros(most, np.float32), aligned_zeros(most, np.float32)
+        made = aligned_zeros(most, np.float32)
         shortest, longest = layout.KNOWN_LENGTHS
         known[0] = layout.LENGTH_SLOPE * math.log(min(max(groups, shortest), longest)) - 1
         used, missing = last_lanes(work, units[0], groups, wide), 0
