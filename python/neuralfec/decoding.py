@@ -7,6 +7,7 @@ import numpy as np
 
 from neuralfec.arrays import Array, as_soft, is_tensor, like, namespace, to_numpy, to_tensor
 from neuralfec.codes import Code
+from neuralfec.codes.base import checked_code
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError, NeuralFecWarning
 
@@ -25,9 +26,7 @@ class Decoder:
     """Whether the subclass treats NaN as an erasure itself, and calls `_warn_nan`."""
 
     def __init__(self, code: Code, device: str = "auto") -> None:
-        if not isinstance(code, Code):
-            raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
-        self.code = code
+        self.code = checked_code(code)
         self.device = resolve_device(device)
         self._warned_of_nan = False
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from neuralfec.codes import Code
+from neuralfec.codes.base import checked_code
 from neuralfec.codes.syndrome_former import has_syndrome_former
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, MissingDependencyError, install_hint
@@ -87,8 +88,7 @@ def _defaults(factory: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _entry(name: str, code: Code) -> str | None:
-    if not isinstance(code, Code):
-        raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
+    checked_code(code)
     serves = DECODERS[name]
     return serves.get(code.family, serves.get("turbo") if code.family == "transport" else None)
 

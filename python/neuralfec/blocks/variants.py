@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from neuralfec.blocks.pdu import Setting
 from neuralfec.codes import Code, ConvolutionalCode
+from neuralfec.codes.base import checked_code
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
 
@@ -23,8 +24,7 @@ Measure = Literal["n", "mother_length"]
 
 def framed_code(code: object, alternative: str) -> Code:
     """Check a block's ``code`` argument."""
-    if not isinstance(code, Code):
-        raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
+    code = checked_code(code)
     if code.continuous:
         raise ConfigError(f"code={code!r} has no frames; use {alternative}")
     return code

@@ -62,7 +62,7 @@ class ViterbiDecoder(KernelDecoder):
 
     def _windows(self, align: bool = False) -> Windows:
         code = self.code
-        pattern = np.ones(1, np.uint8) if code == code.unmatched() else code.pattern
+        pattern = code.sent_pattern
         depth = self.traceback or settling_steps(code)
         return Windows(self._find, code.trellis, pattern, (settling_steps(code), depth), align)
 

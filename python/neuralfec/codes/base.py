@@ -167,6 +167,13 @@ class Code(ABC):
         return f"{type(self).__name__}({given}){'' if self._matched else '.unmatched()'}"
 
 
+def checked_code(code: object) -> Code:
+    """Return a `code` argument, or refuse what is not one."""
+    if not isinstance(code, Code):
+        raise ConfigError(f"code={code!r} is not a code; make one such as WifiCode(k=960)")
+    return code
+
+
 def _erase_nan(soft: Array) -> Array:
     """Set NaN to 0 in place."""
     if is_tensor(soft):

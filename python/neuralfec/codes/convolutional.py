@@ -132,9 +132,14 @@ class ConvolutionalCode(Code):
         coded, _ = self.trellis.encode(bits, state, self.termination == "terminated")
         return coded.reshape(shape)
 
+    @property
+    def sent_pattern(self) -> np.ndarray:
+        """The puncturing of what `encode` gives: `pattern`, or none for an unmatched code."""
+        return self.pattern if self._matched else np.ones(1, np.uint8)
+
     def stream_encoder(self) -> "StreamEncoder":
         """An encoder for an endless stream with this code's trellis and puncturing."""
-        return StreamEncoder(self.trellis, self.pattern if self._matched else np.ones(1, np.uint8))
+        return StreamEncoder(self.trellis, self.sent_pattern)
 
 
 def check_decodable(code: ConvolutionalCode) -> None:

@@ -60,7 +60,7 @@ class CneDecoder(NeuralDecoder):
         code: Any = self.code
         if code.family != "convolutional":
             raise ConfigError(f"a {code.family} code is sent in blocks, and has no stream")
-        pattern = code.pattern if code.n < code.mother_length else np.ones(1, np.uint8)
+        pattern = code.sent_pattern
         windows = Windows(self._find, code.trellis, pattern, (OVERLAP, OVERLAP), align=False)
         return ViterbiStream(windows, lambda llr: to_tensor(self._screen(llr), self.device))
 

@@ -32,7 +32,7 @@ class SnndStream:
         self._decoder = decoder
         code = decoder.code
         self._outputs = code.trellis.outputs
-        pattern = code.pattern if code.n < code.mother_length else np.ones(1, np.uint8)
+        pattern = code.sent_pattern
         self._period = math.lcm(len(pattern), self._outputs)
         self._sent = np.flatnonzero(np.resize(pattern, self._period))
         self._template: Array = np.empty(0)
