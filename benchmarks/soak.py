@@ -20,8 +20,8 @@ from gnuradio import blocks as stock
 
 import neuralfec as nf
 from neuralfec import blocks
-from neuralfec.blocks.base import Block
-from neuralfec.blocks.pdu import Pmt, make_pdu, read_pdu, read_settings
+from neuralfec.blocks.runtime.base import Block
+from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, read_pdu, read_settings
 
 CODE = nf.WifiCode(960)
 EBN0_DB = 9  # The decoder's own errors are then far rarer than one in a billion bits.

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuralfec.receivers.capture import open_capture
+from neuralfec.captures.capture import open_capture
 from neuralfec.receivers.wifi import Receiver, receive
 
 SNR_DB = np.arange(-2, 31, 2)

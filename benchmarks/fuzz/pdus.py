@@ -21,8 +21,8 @@ for module in ("classical.viterbi", "classical.turbo"):
 with atheris.instrument_imports(include=["neuralfec"]):
     import neuralfec as nf
     from neuralfec import blocks
-    from neuralfec.blocks.pdu import Pmt, array_to_vector
-    from neuralfec.blocks.tags import meta_to_tags
+    from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector
+    from neuralfec.blocks.runtime.tags import meta_to_tags
 
 KEYS = "k n rate rv bits_per_symbol pad_bits noise_variance packet_len harq_process new_data ndi"
 KEYS += " ack sequence transmission"

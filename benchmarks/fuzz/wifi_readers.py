@@ -25,15 +25,15 @@ import numpy as np
 for module in (
     "classical.viterbi",
     "link",
-    "kernels.ofdm_demod",
-    "kernels.ofdm_sync",
-    "kernels.ofdm_resample",
+    "kernels.ofdm.demod",
+    "kernels.ofdm.sync",
+    "kernels.ofdm.resample",
 ):
     importlib.import_module(f"neuralfec.{module}")
 
 with atheris.instrument_imports(include=["neuralfec"]):
+    from neuralfec.captures.capture import open_capture
     from neuralfec.errors import NeuralFecError
-    from neuralfec.receivers.capture import open_capture
     from neuralfec.receivers.wifi import PcapWriter, Receiver, mac, signal, transmitter
 
 SCRATCH = tempfile.TemporaryDirectory()

@@ -39,10 +39,10 @@ from neuralfec.registry import (
 __version__ = "0.1.0"
 
 _ON_FIRST_USE = {
-    "ArpTurboCode": "codes.arp_turbo",
-    "DvbRcsCode": "codes.dvb_rcs",
+    "ArpTurboCode": "codes.turbo.arp",
+    "DvbRcsCode": "codes.turbo.dvb_rcs",
     "Link": "link",
-    "PuncturedRscCode": "codes.rsc",
+    "PuncturedRscCode": "codes.convolutional.rsc",
     "RecordingWriter": "neural.recording",
     "SoftBitRepair": "neural.hybrid.repair",
 }

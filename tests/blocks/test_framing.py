@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import neuralfec as nf
 from neuralfec import blocks
-from neuralfec.blocks.pdu import make_pdu, read_pdu
+from neuralfec.blocks.runtime.pdu import make_pdu, read_pdu
 from support import flowgraphs as fg
 
 WIFI = nf.WifiCode(96, "3/4")

@@ -8,8 +8,8 @@ import pytest
 
 import neuralfec as nf
 from neuralfec.bench.workload import make_workload
-from neuralfec.codes.dvb_rcs import PATTERNS, SIZES, DvbRcsCode
-from neuralfec.kernels.symbol_turbo_arrays import _pass
+from neuralfec.codes.turbo.dvb_rcs import PATTERNS, SIZES, DvbRcsCode
+from neuralfec.kernels.turbo.symbol_turbo_arrays import _pass
 
 
 @pytest.mark.parametrize("k", SIZES)

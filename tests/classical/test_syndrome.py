@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import neuralfec as nf
 from neuralfec.bench.workload import make_workload
-from neuralfec.codes.rsc import PATTERNS, PuncturedRscCode
-from neuralfec.codes.syndrome_former import syndrome_former
-from neuralfec.codes.tanner_graph import tanner_graph
+from neuralfec.codes.convolutional.rsc import PATTERNS, PuncturedRscCode
+from neuralfec.codes.convolutional.syndrome_former import syndrome_former
+from neuralfec.codes.convolutional.tanner_graph import tanner_graph
 
 
 def rank(rows):

@@ -5,7 +5,7 @@ import pytest
 
 import neuralfec as nf
 from neuralfec.codes.crc import CRCS
-from neuralfec.codes.qpp import BLOCK_SIZES
+from neuralfec.codes.turbo.qpp import BLOCK_SIZES
 from support.decoding import DISTORTIONS, distort, frame_errors, send
 
 BACKENDS = ["vector", "reference"]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neuralfec as nf
-from neuralfec.codes.convolutional import TERMINATIONS
+from neuralfec.codes.convolutional.code import TERMINATIONS
 
 
 def shift_register(message, polynomials, feedback, register, tail=0):

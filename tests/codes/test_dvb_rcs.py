@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from neuralfec.codes.arp_turbo import ArpTurboCode
-from neuralfec.codes.dvb_rcs import PATTERNS, SIZES, DvbRcsCode
+from neuralfec.codes.turbo.arp import ArpTurboCode
+from neuralfec.codes.turbo.dvb_rcs import PATTERNS, SIZES, DvbRcsCode
 from neuralfec.errors import ConfigError
 
 

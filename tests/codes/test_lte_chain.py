@@ -6,7 +6,7 @@ import torch
 
 import neuralfec as nf
 from neuralfec.codes.crc import CRCS
-from neuralfec.codes.qpp import BLOCK_SIZES
+from neuralfec.codes.turbo.qpp import BLOCK_SIZES
 
 
 def send(code, bits, sigma, rng):

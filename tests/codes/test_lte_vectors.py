@@ -8,8 +8,8 @@ import pytest
 
 import neuralfec as nf
 from neuralfec.codes.crc import CRCS
-from neuralfec.codes.lte_transport import segment
-from neuralfec.codes.qpp import QPP
+from neuralfec.codes.turbo.lte_transport import segment
+from neuralfec.codes.turbo.qpp import QPP
 from support.vectors import bits
 
 

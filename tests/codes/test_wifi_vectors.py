@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neuralfec as nf
-from neuralfec.codes import wifi
+from neuralfec.codes.convolutional import wifi
 from neuralfec.codes.interleaver import make_interleaver
 from support.vectors import bits
 

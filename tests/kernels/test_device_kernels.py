@@ -12,9 +12,9 @@ import torch
 
 import neuralfec as nf
 from neuralfec.devices import resolve_device
-from neuralfec.kernels import reference
 from neuralfec.kernels.contract import ANY
 from neuralfec.kernels.device import torch_ops
+from neuralfec.kernels.trellis import reference
 
 DEVICE = resolve_device("auto")
 if not DEVICE.startswith("cuda"):

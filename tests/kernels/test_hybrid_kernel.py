@@ -6,8 +6,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neuralfec.kernels import hybrid
-from neuralfec.kernels.hybrid_layout import Sizes
+from neuralfec.neural.hybrid import kernel as hybrid
+from neuralfec.neural.hybrid.layout import Sizes
 from neuralfec.neural.hybrid.network import RepairNetwork
 
 

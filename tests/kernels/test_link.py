@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from neuralfec.kernels.link import FADING, NOISE, PILOTS, FusedLink
-from neuralfec.kernels.link_noise import LANES, draw
 from neuralfec.link import Link, demap, detect, ls_error_variance
+from neuralfec.link.fused import FADING, NOISE, PILOTS, FusedLink
+from neuralfec.link.fused_noise import LANES, draw
 
 
 def normals(states, count):

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from neuralfec.kernels.jit import register_bytes
+from neuralfec.simd.jit import register_bytes
 from support.kernel_digest import digests
 
 on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="restricts x86 features")
@@ -48,10 +48,10 @@ def test_avx2_gives_the_same_bits(root):
 def tiny(tmp_path):
     """Runs a small kernel with a helper in another file. Gives its result and its cache hits."""
     (tmp_path / "helper.py").write_text(
-        "from neuralfec.kernels.jit import inline\n@inline\ndef more(x): return x + 1\n"
+        "from neuralfec.simd.jit import inline\n@inline\ndef more(x): return x + 1\n"
     )
     (tmp_path / "main.py").write_text(
-        "from helper import more\nfrom neuralfec.kernels.jit import kernel\n"
+        "from helper import more\nfrom neuralfec.simd.jit import kernel\n"
         "@kernel\ndef f(x): return more(x)\nprint([f(1), len(f.stats.cache_hits)])\n"
     )
     fixed = {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
@@ -72,6 +72,37 @@ def test_a_changed_helper_or_a_damaged_cache_is_compiled_again(tiny, tmp_path):
     for file in (tmp_path / "__pycache__").iterdir():
         file.write_bytes(file.read_bytes()[:30])
     assert [tiny(), tiny()] == [[3, 0], [3, 1]]
+
+
+@pytest.mark.parametrize(
+    ("imports", "expression"),
+    [
+        ("from settings import STEP", "STEP"),
+        ("import settings", "settings.STEP"),
+        ("from settings import TABLE", "TABLE[-1]"),
+    ],
+)
+def test_a_changed_constant_in_another_file_is_compiled_again(tiny, tmp_path, imports, expression):
+    (tmp_path / "helper.py").write_text(
+        f"{imports}\nfrom neuralfec.simd.jit import inline\n"
+        f"@inline\ndef more(x): return x + {expression}\n"
+    )
+    for step in (1, 5):
+        (tmp_path / "settings.py").write_text(
+            f"import numpy\nSTEP = {step}\nTABLE = numpy.r_[numpy.zeros(2000, int), STEP]\n"
+        )
+        assert tiny() == [1 + step, 0]
+    assert tiny() == [6, 1]
+
+
+def test_an_entry_with_flipped_bytes_is_not_run(tiny, tmp_path):
+    assert tiny() == [2, 0]
+    (entry,) = (tmp_path / "__pycache__").glob("*.nbc")
+    content = bytearray(entry.read_bytes())
+    start = content.index(b"ELF") + 64 if b"ELF" in content else 200
+    content[start : start + 64] = bytes(64)
+    entry.write_bytes(content)
+    assert [tiny(), tiny()] == [[2, 0], [2, 1]]
 
 
 def test_a_read_only_install_caches_in_the_home_folder_or_not_at_all(tiny, tmp_path):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from neuralfec.kernels import vector as v
-from neuralfec.kernels.jit import kernel
 from neuralfec.kernels.max_star import max_star
+from neuralfec.simd import vector as v
+from neuralfec.simd.jit import kernel
 
 N = 32
 

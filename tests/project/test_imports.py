@@ -1,6 +1,7 @@
 """Imports run one way, and the light parts of the package stay light."""
 
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -8,13 +9,15 @@ from pathlib import Path
 import pytest
 
 import neuralfec
+from neuralfec._moved import MOVED
 
 PACKAGE = Path(neuralfec.__file__).parent
 
 # A part may import only itself and those before it.
 ORDER = """
-    _bundled errors yamlfile options arrays devices resources codes link kernels decoding registry
-    classical neural receivers simulation blocks bench install cli __main__
+    _bundled _moved errors yamlfile options arrays devices resources simd codes kernels decoding
+    registry link classical neural captures receivers simulation blocks testing bench install cli
+    __main__
 """.split()  # noqa: SIM905
 
 
@@ -66,3 +69,11 @@ def test_nothing_heavy_is_loaded(statement, heavy):
     check = f"{statement}; import sys; print('loaded', set({heavy.split()}) & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
     assert done.stdout.endswith("loaded set()\n"), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_moved_module_keeps_its_old_name(old, new):
+    module = importlib.import_module(f"neuralfec.{new}")
+    package, _, name = f"neuralfec.{old}".rpartition(".")
+    assert getattr(importlib.import_module(package), name) is module
+    assert importlib.import_module(f"neuralfec.{old}") is module

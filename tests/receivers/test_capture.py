@@ -7,8 +7,8 @@ import wave
 import numpy as np
 import pytest
 
+from neuralfec.captures.capture import open_capture
 from neuralfec.errors import ConfigError, InputError, NeuralFecWarning
-from neuralfec.receivers.capture import open_capture
 
 PARTS = np.random.default_rng(0).uniform(-0.9, 0.9, 2002)
 SAMPLES = PARTS.view(complex)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import neuralfec as nf
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.kernels.ofdm_demod import demap
+from neuralfec.kernels.ofdm.demod import demap
 from neuralfec.link import Constellation
 from neuralfec.link import demap as link_demap
 from neuralfec.neural.recording import read_recording

@@ -14,7 +14,7 @@ from llvmlite import binding
 from numba.core.dispatcher import Dispatcher
 
 import neuralfec as nf
-from neuralfec.kernels.jit import register_bytes
+from neuralfec.simd.jit import register_bytes
 from support.decoding import frame_errors, send
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from neuralfec.bench.harness import Contender
 from neuralfec.bench.workload import make_workload
-from neuralfec.codes.dvb_rcs import DvbRcsCode
+from neuralfec.codes.turbo.dvb_rcs import DvbRcsCode
 
 TITLE = "DVB-RCS, rate 1/2, 8 full iterations, one core"
 

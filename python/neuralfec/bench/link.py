@@ -11,8 +11,8 @@ from neuralfec.bench.peers import on_one_torch_thread
 from neuralfec.codes import WifiCode
 from neuralfec.devices import resolve_device
 from neuralfec.errors import require
-from neuralfec.kernels.threads import available_cores
 from neuralfec.link import Link, MimoChannel, pilot_matrix
+from neuralfec.simd.threads import available_cores
 from neuralfec.simulation import Scenario, simulate
 from neuralfec.simulation.batches import Batch, Trial
 

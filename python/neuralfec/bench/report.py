@@ -8,8 +8,8 @@ from pathlib import Path
 
 from neuralfec import __version__
 from neuralfec.bench.harness import YARDSTICK, Report, Row
-from neuralfec.kernels.jit import register_bytes, target
-from neuralfec.kernels.threads import available_cores
+from neuralfec.simd.jit import register_bytes, target
+from neuralfec.simd.threads import available_cores
 
 FORMAT_VERSION = 1
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from neuralfec.bench.harness import Contender
 from neuralfec.bench.workload import make_workload
-from neuralfec.codes.arp_turbo import ArpTurboCode
-from neuralfec.codes.rsc import PuncturedRscCode
+from neuralfec.codes.convolutional.rsc import PuncturedRscCode
+from neuralfec.codes.turbo.arp import ArpTurboCode
 
 TITLE = "tail-biting codes at high rates, one core"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from neuralfec.bench.harness import Absent, Contender
 from neuralfec.bench.workload import turbo_workload, viterbi_workload
-from neuralfec.kernels.threads import available_cores
+from neuralfec.simd.threads import available_cores
 
 TITLE = "one call on one core and on several, by the clock; needs an idle machine"
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuralfec.bench.harness import Contender
-from neuralfec.receivers.encoding import Encoding
+from neuralfec.captures.encoding import Encoding
 from neuralfec.receivers.wifi import Receiver, Transmitter, append_fcs
 from neuralfec.receivers.wifi.modes import HT, LEGACY, SAMPLE_RATE
 

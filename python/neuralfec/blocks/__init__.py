@@ -1,21 +1,24 @@
 """GNU Radio blocks. Importing this package loads neither torch nor Numba."""
 
-from neuralfec.blocks.adapter import PduToStream
-from neuralfec.blocks.channels import AwgnChannel, BurstChannel, Clipper, ImpulseChannel
-from neuralfec.blocks.continuous import ContinuousDecoder, ContinuousEncoder
-from neuralfec.blocks.counter import ErrorCounter
-from neuralfec.blocks.decoding import Decoder
-from neuralfec.blocks.encoding import Encoder, RateMatcher, RateRecovery
-from neuralfec.blocks.gr_fec import code_from_gr_fec
-from neuralfec.blocks.harq_receiver import HarqReceiver
-from neuralfec.blocks.harq_sender import HarqSender
-from neuralfec.blocks.interleaving import Deinterleaver, Interleaver
-from neuralfec.blocks.mimo import LsEstimator, MimoChannel, MimoDetector
-from neuralfec.blocks.modem import Demapper, Mapper, NoiseEstimator
-from neuralfec.blocks.repair import SoftBitRepair
-from neuralfec.blocks.wifi_decode_mac import WifiDecodeMac
-from neuralfec.blocks.wifi_receiver import WifiReceiver
-from neuralfec.blocks.wifi_transmitter import WifiTransmitter
+from neuralfec._moved import moved_attributes
+from neuralfec.blocks.coding.continuous import ContinuousDecoder, ContinuousEncoder
+from neuralfec.blocks.coding.counter import ErrorCounter
+from neuralfec.blocks.coding.decoding import Decoder
+from neuralfec.blocks.coding.encoding import Encoder, RateMatcher, RateRecovery
+from neuralfec.blocks.coding.gr_fec import code_from_gr_fec
+from neuralfec.blocks.coding.harq_receiver import HarqReceiver
+from neuralfec.blocks.coding.harq_sender import HarqSender
+from neuralfec.blocks.coding.repair import SoftBitRepair
+from neuralfec.blocks.link.channels import AwgnChannel, BurstChannel, Clipper, ImpulseChannel
+from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
+from neuralfec.blocks.link.mimo import LsEstimator, MimoChannel, MimoDetector
+from neuralfec.blocks.link.modem import Demapper, Mapper, NoiseEstimator
+from neuralfec.blocks.runtime.adapter import PduToStream
+from neuralfec.blocks.wifi.decode_mac import WifiDecodeMac
+from neuralfec.blocks.wifi.receiver import WifiReceiver
+from neuralfec.blocks.wifi.transmitter import WifiTransmitter
+
+__getattr__ = moved_attributes(__name__)
 
 __all__ = [
     "AwgnChannel",

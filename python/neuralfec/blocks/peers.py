@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import blocks, digital, fec, gr, trellis
 
 from neuralfec.codes import ConvolutionalCode, LteTurboCode
-from neuralfec.codes.trellis import Trellis
+from neuralfec.codes.convolutional.trellis import Trellis
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.
 _LARGE_BUFFER = 1 << 18

@@ -11,8 +11,8 @@ from neuralfec.arrays import Array
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, require
-from neuralfec.kernels.threads import MAX_THREADS, available_cores, over_frames
 from neuralfec.options import choice, integer
+from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
 
 BACKENDS = ("auto", "vector", "reference", "torch", "triton")
 ALGORITHMS = ("max-log", "log-map")
@@ -55,7 +55,7 @@ class KernelDecoder(Decoder):
 
     @property
     def _kernels(self) -> Any:
-        """The module with `viterbi` and `bcjr` as `kernels.reference` defines them."""
+        """The module with `viterbi` and `bcjr` as `kernels.trellis.reference` defines them."""
         return importlib.import_module(f"neuralfec.kernels.{_MODULES[self.backend]}")
 
     def _check_triton(self) -> None:

@@ -12,8 +12,8 @@ from neuralfec.classical.backend import (
 )
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
-from neuralfec.kernels import bcjr as vector
 from neuralfec.kernels.contract import ANY
+from neuralfec.kernels.trellis import bcjr as vector
 from neuralfec.options import choice
 
 #: Steps of a continuous stream that are decoded at a time, in units of the margin on each side.

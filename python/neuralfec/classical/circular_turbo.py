@@ -4,9 +4,9 @@ from neuralfec.arrays import Array
 from neuralfec.classical.backend import check_frame_memory
 from neuralfec.classical.lanes import LaneDecoder, in_batches
 from neuralfec.classical.turbo import MAX_ITERATIONS
-from neuralfec.codes.circular_turbo import CircularTurboCode
-from neuralfec.kernels.symbol_turbo import VectorSymbolTurbo
-from neuralfec.kernels.symbol_turbo_arrays import symbol_turbo
+from neuralfec.codes.turbo.circular import CircularTurboCode
+from neuralfec.kernels.turbo.symbol_turbo import VectorSymbolTurbo
+from neuralfec.kernels.turbo.symbol_turbo_arrays import symbol_turbo
 from neuralfec.options import integer, number
 
 #: The vector kernel's memory for a data bit: about 16 vectors of 64 bytes.

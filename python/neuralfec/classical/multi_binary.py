@@ -6,10 +6,10 @@ from neuralfec.classical.bcjr import EXACT_LENGTH
 from neuralfec.classical.lanes import in_batches
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
-from neuralfec.codes.syndrome_former import syndrome_former
-from neuralfec.codes.syndrome_trellis import sections
+from neuralfec.codes.convolutional.syndrome_former import syndrome_former
+from neuralfec.codes.convolutional.syndrome_trellis import sections
 from neuralfec.devices import resolve_device
-from neuralfec.kernels.multi_binary import multi_binary
+from neuralfec.kernels.trellis.multi_binary import multi_binary
 from neuralfec.kernels.word_scores import rows
 from neuralfec.options import choice
 

@@ -9,11 +9,11 @@ from neuralfec.classical.backend import read_only
 from neuralfec.classical.lanes import LaneDecoder, in_batches
 from neuralfec.classical.turbo import MAX_ITERATIONS
 from neuralfec.codes import ConvolutionalCode
-from neuralfec.codes.arp_turbo import ArpTurboCode
-from neuralfec.codes.syndrome_former import SyndromeFormer, syndrome_former
-from neuralfec.codes.tanner_graph import layered_schedule, side_by_side
-from neuralfec.kernels.min_sum import VectorMinSum
-from neuralfec.kernels.min_sum_arrays import Settings, min_sum
+from neuralfec.codes.convolutional.syndrome_former import SyndromeFormer, syndrome_former
+from neuralfec.codes.convolutional.tanner_graph import layered_schedule, side_by_side
+from neuralfec.codes.turbo.arp import ArpTurboCode
+from neuralfec.kernels.graph.min_sum import VectorMinSum
+from neuralfec.kernels.graph.min_sum_arrays import Settings, min_sum
 from neuralfec.options import flag, integer, number
 
 MAX_SWEEPS = 16

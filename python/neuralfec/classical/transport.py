@@ -6,7 +6,7 @@ from typing import NamedTuple
 from neuralfec.arrays import Array, as_soft, join
 from neuralfec.codes import Code, LteTransportBlock
 from neuralfec.codes.crc import CRCS
-from neuralfec.codes.lte_transport import CRC_BITS
+from neuralfec.codes.turbo.lte_transport import CRC_BITS
 from neuralfec.decoding import Decoder
 
 

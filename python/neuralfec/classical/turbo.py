@@ -7,7 +7,7 @@ from neuralfec.classical.backend import ALGORITHMS, KernelDecoder, read_only
 from neuralfec.codes import LteTurboCode
 from neuralfec.codes.crc import CRCS
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
-from neuralfec.kernels.turbo import VectorTurbo
+from neuralfec.kernels.turbo.lte import VectorTurbo
 from neuralfec.options import choice, flag, integer, number
 
 MAX_ITERATIONS = 1000

@@ -7,8 +7,8 @@ from neuralfec.classical.backend import KernelDecoder, check_frame_memory, conti
 from neuralfec.classical.viterbi_stream import ViterbiStream, Windows, settling_steps
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.errors import ConfigError
-from neuralfec.kernels import viterbi as vector
 from neuralfec.kernels.contract import ANY, Paths
+from neuralfec.kernels.trellis import viterbi as vector
 from neuralfec.options import flag, integer
 
 MAX_TRACEBACK = 1 << 16

@@ -12,10 +12,10 @@ import numpy as np
 
 from neuralfec.arrays import Array, as_soft, is_tensor, join, like, to_numpy, zeros
 from neuralfec.codes import ConvolutionalCode
-from neuralfec.codes.trellis import Trellis
+from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import ANY, Paths
-from neuralfec.kernels.misfit import misfit
+from neuralfec.kernels.trellis.misfit import misfit
 
 MAX_ALIGNMENTS = 64
 

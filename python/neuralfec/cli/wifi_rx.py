@@ -16,7 +16,7 @@ from neuralfec.errors import ConfigError
 from neuralfec.options import number
 
 if TYPE_CHECKING:
-    from neuralfec.receivers.capture import Capture
+    from neuralfec.captures.capture import Capture
     from neuralfec.receivers.wifi import Packet, PcapWriter, Receiver
 
 _PREFIXED = re.compile(r"(.*?)\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE | re.DOTALL)
@@ -53,7 +53,7 @@ def command(capture: str, as_json: bool, pcap: str | None, **settings: Any) -> N
 
     Packets go to standard output, one a line, and a summary to standard error.
     """
-    from neuralfec.receivers.capture import open_capture
+    from neuralfec.captures.capture import open_capture
     from neuralfec.receivers.wifi.diagnosis import summary
 
     if as_json and pcap == "-":

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, take
-from neuralfec.codes import wifi
 from neuralfec.codes.base import MAX_CODED_BITS
+from neuralfec.codes.convolutional import wifi
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import choice, integer
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Array
-from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.kernels.soft_bits import aligned_zeros, quantise, sanitise
-from neuralfec.kernels.vector import evens, interleave, is_float, load, odds, store, width
+from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
+from neuralfec.simd.vector import evens, interleave, is_float, load, odds, store, width
 
 #: The largest magnitude of a received value in int16.
 CHANNEL_LIMIT = 511

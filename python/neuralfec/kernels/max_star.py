@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from neuralfec.kernels.jit import inline
-from neuralfec.kernels.vector import fma, maximum
+from neuralfec.simd.jit import inline
+from neuralfec.simd.vector import fma, maximum
 
 
 @inline

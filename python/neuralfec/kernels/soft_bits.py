@@ -13,8 +13,8 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN
-from neuralfec.kernels.jit import inline, kernel
-from neuralfec.kernels.vector import (
+from neuralfec.simd.jit import inline, kernel
+from neuralfec.simd.vector import (
     convert,
     count,
     lane,

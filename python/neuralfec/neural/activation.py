@@ -1,9 +1,9 @@
-"""Activation functions on the vectors of `kernels.vector`."""
+"""Activation functions on the vectors of `simd.vector`."""
 
 from typing import Any
 
-from neuralfec.kernels.jit import inline
-from neuralfec.kernels.vector import fma, maximum, minimum
+from neuralfec.simd.jit import inline
+from neuralfec.simd.vector import fma, maximum, minimum
 
 
 @inline

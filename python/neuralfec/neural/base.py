@@ -12,11 +12,11 @@ import torch
 
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
-from neuralfec.kernels.threads import MAX_THREADS, available_cores
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.models import load_model
 from neuralfec.neural.network import Network
 from neuralfec.options import choice, integer
+from neuralfec.simd.threads import MAX_THREADS, available_cores
 
 PRECISIONS = {"fp32": torch.float32, "fp16": torch.float16, "bf16": torch.bfloat16}
 

@@ -10,7 +10,7 @@ from neuralfec.errors import InputError
 
 if TYPE_CHECKING:
     from neuralfec.codes import Code
-    from neuralfec.codes.trellis import Trellis
+    from neuralfec.codes.convolutional.trellis import Trellis
 
 CARD_VERSION = 1
 MAX_CARD_CHARACTERS = 1 << 20

@@ -1,1 +1,5 @@
-"""Whole receive chains for real signals, and the files that they read and write."""
+"""Whole receive chains for real signals."""
+
+from neuralfec._moved import moved_attributes
+
+__getattr__ = moved_attributes(__name__)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from neuralfec.kernels.ofdm_resample import interpolate
+from neuralfec.kernels.ofdm.resample import interpolate
 
 _HALF_SPAN = 14  # output samples on each side: flat to 0.445 of the output rate, -50 dB from 0.555
 _KAISER_BETA = 4.6

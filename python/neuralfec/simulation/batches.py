@@ -12,9 +12,9 @@ import numpy as np
 from neuralfec.arrays import Array, like, namespace, to_numpy, to_tensor
 from neuralfec.decoding import Decoder
 from neuralfec.errors import InputError
-from neuralfec.kernels.link import FusedLink
 from neuralfec.link import Link
 from neuralfec.link.backend import cast, uniform
+from neuralfec.link.fused import FusedLink
 from neuralfec.simulation.scenario import Scenario
 
 # Sizes in soft bits. They decide which noise a seed gives, so results change with them.

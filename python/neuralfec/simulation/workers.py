@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning, require
-from neuralfec.kernels.threads import available_cores
 from neuralfec.options import integer
+from neuralfec.simd.threads import available_cores
 from neuralfec.simulation.batches import Batch, Errors, Trial
 from neuralfec.simulation.scenario import Scenario
 

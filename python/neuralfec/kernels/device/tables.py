@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 if TYPE_CHECKING:
-    from neuralfec.codes.trellis import Trellis
+    from neuralfec.codes.convolutional.trellis import Trellis
 
 
 class Tables(NamedTuple):

@@ -15,7 +15,7 @@ from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Paths
 from neuralfec.kernels.device.tables import Tables, tables
 
 if TYPE_CHECKING:
-    from neuralfec.codes.trellis import Trellis
+    from neuralfec.codes.convolutional.trellis import Trellis
 
 #: The most branch scores that are computed ahead of the steps that use them.
 _SCORES_AT_ONCE = 1 << 22

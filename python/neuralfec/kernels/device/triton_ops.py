@@ -17,7 +17,7 @@ from neuralfec.kernels.device import torch_ops, triton_kernels
 from neuralfec.kernels.device.tables import tables
 
 if TYPE_CHECKING:
-    from neuralfec.codes.trellis import Trellis
+    from neuralfec.codes.convolutional.trellis import Trellis
 
 #: A larger trellis would not stay in registers, and goes to the torch operations.
 MAX_STATES = 1024

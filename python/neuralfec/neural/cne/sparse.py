@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from neuralfec.kernels.soft_bits import aligned_zeros
-from neuralfec.kernels.threads import over_frames
 from neuralfec.neural.cne.engine import Embedding, Engine
 from neuralfec.neural.cne.sparse_kernel import SparseDirection, direction_kernel, lane_count
+from neuralfec.simd.threads import over_frames
 
 _CELL = 2
 _TO_TANH = np.array([0.5, 0.5, 1.0, 0.5], np.float32)

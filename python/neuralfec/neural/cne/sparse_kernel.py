@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.kernels.jit import Kernel, inline, kernel, register_bytes
-from neuralfec.kernels.vector import fma, load, splat, store
 from neuralfec.neural.activation import tanh
+from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
+from neuralfec.simd.vector import fma, load, splat, store
 
 
 class SparseDirection(NamedTuple):

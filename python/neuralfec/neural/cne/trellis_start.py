@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from neuralfec.codes.trellis import Trellis
+from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.errors import ConfigError
 from neuralfec.neural.cne.engine import Embedding, Engine
 from neuralfec.neural.cne.networks import MAX_HIDDEN, EngineNetwork

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from neuralfec.errors import ConfigError
-from neuralfec.kernels import ofdm_demod
+from neuralfec.kernels.ofdm import demod as ofdm_demod
 from neuralfec.link import Link
 from neuralfec.link.chain import Reception
 from neuralfec.neural.training.recipe import as_list, section

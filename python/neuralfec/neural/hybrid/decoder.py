@@ -14,11 +14,11 @@ from neuralfec.arrays import Array, as_soft, like
 from neuralfec.classical.transport import CheckedFrames
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
-from neuralfec.kernels.threads import MAX_THREADS, available_cores, over_frames
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.repair import GRAIN, SoftBitRepair
 from neuralfec.neural.hybrid.stream import BLOCK, HybridStream, repair_blocks
 from neuralfec.options import integer
+from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
 
 #: Soft bits that go through both stages together, so that they stay in the cache in between.
 _CHUNK = 1 << 17

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from neuralfec.kernels import hybrid_layout as layout
-from neuralfec.kernels.hybrid_layout import DILATIONS, GROUP
+from neuralfec.neural.hybrid import layout
+from neuralfec.neural.hybrid.layout import DILATIONS, GROUP
 from neuralfec.neural.hybrid.sizes import checked_sizes
 
 

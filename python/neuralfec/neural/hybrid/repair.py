@@ -12,12 +12,12 @@ from neuralfec.arrays import Array, as_soft, like, to_numpy, to_tensor, zeros
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError, NeuralFecWarning, require
-from neuralfec.kernels.hybrid import RepairKernel
-from neuralfec.kernels.threads import MAX_THREADS, available_cores, over_frames
+from neuralfec.neural.hybrid.kernel import RepairKernel
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.sizes import sizes_of
 from neuralfec.neural.models import load_model
 from neuralfec.options import choice, integer
+from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
 
 #: Soft bits that are worth waking a thread for.
 GRAIN = 1 << 15

@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import pairwise
 
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.kernels.hybrid_layout import GROUP, Sizes
 from neuralfec.neural.card import ModelCard
+from neuralfec.neural.hybrid.layout import GROUP, Sizes
 from neuralfec.neural.models import Weights
 from neuralfec.options import call_with, integer
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from neuralfec.kernels import window_bcjr
+from neuralfec.kernels.trellis import window_bcjr
 
 SOFT_LIMIT = 15.0
 """Largest soft value that the component decoders exchange."""

@@ -13,9 +13,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from neuralfec.kernels.jit import inline, kernel
-from neuralfec.kernels.vector import fma, load, store
 from neuralfec.neural.activation import tanh
+from neuralfec.simd.jit import inline, kernel
+from neuralfec.simd.vector import fma, load, store
 
 _LANES = 8
 

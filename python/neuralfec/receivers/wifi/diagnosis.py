@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neuralfec.receivers.encoding import RAW_FORMATS, Encoding
+from neuralfec.captures.encoding import RAW_FORMATS, Encoding
 from neuralfec.receivers.wifi.receiver import Statistics, receive
 
 _EXCERPT = 1 << 21  # bytes kept from the start, besides the strongest piece

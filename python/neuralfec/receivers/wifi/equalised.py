@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.kernels.ofdm_demod import demap
-from neuralfec.kernels.ofdm_layout import IS_DATA, TRAINING
+from neuralfec.kernels.ofdm.demod import demap
+from neuralfec.kernels.ofdm.layout import IS_DATA, TRAINING
 from neuralfec.receivers.wifi import mac
 from neuralfec.receivers.wifi.modes import LEGACY, Header
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec import registry
-from neuralfec.codes.wifi import WifiCode
+from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.decoding import Decoder
-from neuralfec.kernels.ofdm_demod import equalise
-from neuralfec.kernels.ofdm_layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
+from neuralfec.kernels.ofdm.demod import equalise
+from neuralfec.kernels.ofdm.layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
 from neuralfec.receivers.wifi import signal
 from neuralfec.receivers.wifi.modes import LEGACY, Header
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.codes.wifi import interleaver
-from neuralfec.kernels.ofdm_layout import GUARD, HT_TRAINING_AT, SIGNAL_AT, SIZE, SYMBOL
+from neuralfec.codes.convolutional.wifi import interleaver
+from neuralfec.kernels.ofdm.layout import GUARD, HT_TRAINING_AT, SIGNAL_AT, SIZE, SYMBOL
 
 SAMPLE_RATE = 20e6
 SERVICE_BITS = 16

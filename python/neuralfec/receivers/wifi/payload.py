@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from neuralfec import registry
+from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.interleaver import Interleaver, make_interleaver
-from neuralfec.codes.wifi import WifiCode, scrambler_sequence
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.receivers.wifi.modes import LEGACY, SERVICE_BITS, TAIL_BITS, Mode

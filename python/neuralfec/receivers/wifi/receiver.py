@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Array, to_numpy
-from neuralfec.codes.wifi import WifiCode
+from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.kernels.ofdm_demod import demap, equalise
-from neuralfec.kernels.ofdm_layout import LONG_TRAINING_AT, pilot_values
-from neuralfec.kernels.ofdm_sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.kernels.ofdm.demod import demap, equalise
+from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
+from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag, number
 from neuralfec.receivers.resampler import Resampler
 from neuralfec.receivers.wifi import mac

@@ -1,6 +1,6 @@
 """The SIGNAL and HT-SIG fields. Each is held as an integer whose lowest bit is sent first."""
 
-from neuralfec.kernels.ofdm_layout import SIGNAL_AT, SIZE, SYMBOL
+from neuralfec.kernels.ofdm.layout import SIGNAL_AT, SIZE, SYMBOL
 from neuralfec.receivers.wifi.modes import HT, LEGACY, Header
 
 SIGNAL_BITS = 18  # without the tail

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from neuralfec.codes.wifi import WifiCode, scrambler_sequence
+from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.kernels import ofdm_layout as layout
+from neuralfec.kernels.ofdm import layout
 from neuralfec.link import Constellation
 from neuralfec.options import choice, flag, integer, number
 from neuralfec.receivers.wifi import signal

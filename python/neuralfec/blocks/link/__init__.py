@@ -1,0 +1,1 @@
+"""Blocks for the stages of a link."""

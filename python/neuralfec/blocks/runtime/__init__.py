@@ -1,0 +1,1 @@
+"""What all blocks stand on: framing, tags, PDUs, queues and failure."""

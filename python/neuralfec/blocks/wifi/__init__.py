@@ -1,0 +1,1 @@
+"""Blocks that send and receive 802.11 packets."""

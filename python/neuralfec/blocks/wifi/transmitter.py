@@ -1,0 +1,75 @@
+"""The 802.11 transmitter as a block."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from neuralfec.blocks.runtime.frames import PDU_PORT
+from neuralfec.blocks.runtime.pdu import Pmt, read_pdu, read_settings, with_entries
+from neuralfec.blocks.runtime.stream import StreamBlock
+from neuralfec.blocks.runtime.tags import meta_to_tags
+from neuralfec.errors import NeuralFecError
+from neuralfec.options import flag, integer, number
+
+
+class WifiTransmitter(StreamBlock):
+    """Turns the MAC frames on port ``pdus`` into 802.11 packets at 20 MS/s.
+
+    A PDU's metadata becomes tags on the packet's first sample. ``mcs`` (with ``short_gi``) or
+    else ``rate_mbps`` in the metadata sets the rate of that packet.
+
+    Args:
+        rate_mbps: an 802.11a/g rate, 6 to 54. Give this or ``mcs``; the default is 6 Mb/s.
+        mcs: an 802.11n scheme, 0 to 7.
+        add_fcs: append the CRC-32 to each frame.
+        amplitude: the RMS of a packet. Peaks are up to four times that.
+        gap: zero samples after each packet; the length tag counts them.
+        length_tag: the tag for each packet's length, or "" for none.
+    """
+
+    def __init__(
+        self,
+        rate_mbps: int | None = None,
+        *,
+        mcs: int | None = None,
+        short_gi: bool = False,
+        add_fcs: bool = True,
+        amplitude: float = 0.2,
+        gap: int = 320,
+        length_tag: str = "packet_len",
+    ) -> None:
+        from neuralfec.receivers import wifi  # loads Numba
+
+        super().__init__("wifi_transmitter", (), [np.complex64])
+        self._wifi = wifi
+        self._transmitter = wifi.Transmitter(rate_mbps, mcs=mcs, short_gi=short_gi)
+        self._add_fcs = flag("add_fcs", add_fcs)
+        self._amplitude = np.float32(number("amplitude", amplitude, 0, 1e9))
+        self._gap = np.zeros(integer("gap", gap, 0, 1 << 24), np.complex64)
+        self._length_tag = str(length_tag)
+        self._message_input(PDU_PORT, self._on_pdus)
+
+    def _on_pdus(self, messages: list[Pmt]) -> None:
+        for message in messages:
+            try:
+                meta, payload = read_pdu(message, np.uint8)
+                packet = self._modulate(payload.tobytes(), meta)
+            except NeuralFecError as error:
+                self._drop(error)
+                continue
+            samples = np.concatenate([packet * self._amplitude, self._gap])
+            length = {self._length_tag: len(samples)} if self._length_tag else {}
+            self._emit([samples], meta_to_tags(with_entries(meta, length)))
+
+    def _modulate(self, frame: bytes, meta: Pmt) -> np.ndarray:
+        psdu = self._wifi.append_fcs(frame) if self._add_fcs else frame
+        rate: dict[str, Any] = read_settings(meta, ["mcs"])
+        rate |= read_settings(meta, ["short_gi"] if rate else ["rate_mbps"])
+        if not rate:
+            return self._transmitter.modulate(psdu)
+        other = self._wifi.Transmitter(**rate, scrambler=self._transmitter.scrambler)
+        samples = other.modulate(psdu)
+        self._transmitter.scrambler = other.scrambler
+        return samples

@@ -1,0 +1,1 @@
+"""Files of samples: raw, WAV and SigMF."""

@@ -1,0 +1,1 @@
+"""Turbo codes: LTE with its transport blocks, DVB-RCS, and ARP-interleaved ones."""

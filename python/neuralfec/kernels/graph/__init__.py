@@ -1,0 +1,1 @@
+"""Kernels that pass messages on a Tanner graph."""

@@ -1,0 +1,1 @@
+"""Kernels of the 802.11 OFDM front end."""

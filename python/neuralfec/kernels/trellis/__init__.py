@@ -1,0 +1,1 @@
+"""Kernels that walk the trellis of a convolutional code."""

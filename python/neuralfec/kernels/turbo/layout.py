@@ -1,0 +1,76 @@
+"""Where the vector turbo kernel keeps each soft bit.
+
+A frame is cut into up to 16 windows of equal length, which lie side by side in the lanes of a
+vector; further frames fill the remaining lanes. Row r holds step r of every window. A QPP
+interleaver maps each row to one other row, so interleaving a vector is one lane permutation.
+The windows depend on the code alone, so a frame decodes alike in any batch and on any CPU.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Array
+from neuralfec.codes.crc import Crc
+from neuralfec.codes.turbo.lte import LteTurboCode
+
+MAX_WINDOWS = 16
+#: Rows between two normalisations of the metrics. Windows are multiples of it.
+PERIOD = 4
+_RUN_IN = 32
+TAIL = 3
+#: The planes of the workspace. The first three come once for each constituent decoder.
+SYSTEMATIC, PARITY, INFORMED, POSTERIOR, PLANES = 0, 2, 4, 6, 7
+
+
+class Layout(NamedTuple):
+    """The tables for one code and one vector length."""
+
+    windows: int
+    rows: int
+    run_in: int  #: Rows over which the metrics at a window's edge are learnt.
+    plane: int  #: Values from one plane to the next.
+    source: Array  #: (4, values) where each value of the first planes was received; else n.
+    to_row: Array  #: (2, rows) the other constituent's row for each row, times the lanes.
+    from_lane: Array  #: (2, rows, lanes) the lane from which each lane of that row comes.
+    crc_weights: Array  #: (rows, lanes) what each bit adds to the CRC; empty for no early stop.
+
+
+def _run_in(code: LteTurboCode) -> int:
+    """Metrics settle more slowly the fewer parity bits are sent."""
+    return _RUN_IN * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
+
+
+def make_layout(code: LteTurboCode, selection: Array, crc: Crc | None, lanes: int) -> Layout:
+    """Lay out frames whose values stand at the distinct mother positions ``selection``."""
+    k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
+    while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
+        windows //= 2
+    rows = k // windows
+    plane = ((rows + TAIL) | 1) * lanes  # An odd count keeps the planes in different cache sets.
+
+    received_at = np.full(code.mother_length, len(selection), np.uint16)
+    received_at[selection] = np.arange(len(selection))
+    streams = received_at[code.constituent_index].transpose(2, 0, 1).reshape(4, k + TAIL)
+    source: Array = np.full((4, rows + TAIL, windows), len(selection), np.uint16)
+    source[:, :rows] = streams[:, :k].reshape(4, windows, rows).swapaxes(1, 2)
+    source[:, rows:, -1] = streams[:, k:]
+    source = np.pad(source.reshape(4, -1), ((0, 0), (0, MAX_WINDOWS)))  # It is read in vectors.
+
+    maps = [_row_map(p, windows, lanes) for p in (code.permutation, np.argsort(code.permutation))]
+    to_row, from_lane = (np.stack(pair) for pair in zip(*maps, strict=True))
+    weights = crc.weights(k) if crc else np.empty(0)
+    weights = np.tile(weights.reshape(windows, -1).T, lanes // windows).astype(np.int32, order="C")
+    run_in = run_in if windows > 1 else 0
+    return Layout(windows, rows, run_in, plane, source, to_row, from_lane, weights)
+
+
+def _row_map(permutation: Array, windows: int, lanes: int) -> tuple[Array, Array]:
+    """Express ``out[i] = in[permutation[i]]`` as a move of rows and a permutation of lanes."""
+    window, row = np.divmod(permutation.reshape(windows, -1).T, len(permutation) // windows)
+    to_row = np.argsort(row[:, 0])
+    first_lane = np.arange(lanes) // windows * windows
+    from_lane = np.tile(window[to_row], lanes // windows) + first_lane
+    return (to_row * lanes).astype(np.int32), from_lane.astype(np.uint8, order="C")

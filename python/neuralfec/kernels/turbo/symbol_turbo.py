@@ -1,0 +1,150 @@
+"""The vector kernel for circular turbo codes, as ``symbol_turbo_arrays`` defines it."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Array
+from neuralfec.codes.turbo.circular import CircularTurboCode
+from neuralfec.kernels.contract import CERTAIN
+from neuralfec.kernels.frame_lanes import (
+    Group,
+    data_bits,
+    decode_in_lanes,
+    deliver,
+    fill,
+    new_group,
+)
+from neuralfec.kernels.soft_bits import aligned_zeros
+from neuralfec.kernels.turbo.symbol_trellis import Table, advance, extrinsic, make_table
+from neuralfec.kernels.turbo.trellis import STATES, labels, load_states, normalise, store_states
+from neuralfec.simd.jit import Kernel, inline, kernel
+from neuralfec.simd.vector import convert, is_float, load, maximum, splat, store, width
+
+#: With a branch worth at most B = 4·511 + this, two steps reach every state of a duo-binary
+#: trellis, and a path's score is within 5B of any other. A binary trellis needs less.
+_PRIOR_LIMIT = 3072
+
+
+class _Plan(NamedTuple):
+    columns: Array  #: (2, steps, 2·symbol bits) the received value of each bit, n if punctured.
+    slots: Array  #: (2, steps, symbols) see ``CircularTurboCode.symbol_slots``.
+    iterations: int
+    scaling: float
+
+
+class _Workspace(NamedTuple):
+    prior: Array  #: A vector for each slot: what the last pass has learnt.
+    alphas: Array  #: The states of every step.
+    edges: Array  #: Alpha and beta where the circle closes, for each constituent.
+
+
+class VectorSymbolTurbo:
+    """Decodes frames of ``code`` as they were received. Its data bits must be sent first."""
+
+    def __init__(self, code: CircularTurboCode, iterations: int, scaling: float) -> None:
+        column = np.full(code.mother_length, code.n, np.uint32)
+        column[code.selection] = np.arange(code.n)
+        slots = code.symbol_slots().astype(np.uint32)
+        self._plan = _Plan(column[code.constituent_index], slots, iterations, scaling)
+        previous, parity = code.previous_state(), code.output >> code.symbol_bits
+        back = make_table(previous, np.take_along_axis(parity, previous, 0))
+        self._make = partial(_kernel, back, make_table(code.next_state, parity))
+
+    def decode(self, llr: Array, out: Array) -> bool:
+        """Fill (frames, k) ``out`` with uint8 bits or float32 posteriors; tell of any NaN."""
+        return decode_in_lanes(self._make, llr, self._plan, out)
+
+
+@inline
+def _words(values: Array, columns: Array, symbols: int, zero: Any) -> Any:
+    """Score the words of the one or two received values that start ``columns``."""
+    first = load(values, columns[0] * width(zero), zero)
+    return labels(load(values, columns[1] * width(zero), zero) if symbols == 4 else zero, first)
+
+
+@inline
+def _step_scores(group: Group, prior: Array, step: Any, symbols: int, zero: Any) -> Any:
+    """Return the scores of the symbols, with their priors, and those of the parity words."""
+    (columns, slots), lanes = step, width(zero)
+    own = _words(group.values, columns, symbols, zero)
+    informed = (
+        own[0] + load(prior, slots[0] * lanes, zero),
+        own[1] + load(prior, slots[1] * lanes, zero),
+        own[2] + load(prior, slots[symbols - 2] * lanes, zero),
+        own[3] + load(prior, slots[symbols - 1] * lanes, zero),
+    )
+    return informed, _words(group.values, columns[symbols // 2 :], symbols, zero)
+
+
+@inline
+def _as_prior(score: Any, scaling: float) -> Any:
+    if is_float(score):
+        return maximum(score, -CERTAIN) * scaling
+    factor = np.int16(min(scaling * 2**15, 2**15 - 1))
+    product = convert(maximum(score, -_PRIOR_LIMIT) * 2, np.int32) * factor
+    return convert(product >> 16, score)
+
+
+@inline
+def _conclude(posterior: Array, columns: Array, informed: Any, news: Any, symbols: int) -> None:
+    lanes = width(news[0])
+    s0, s1 = informed[0] + news[0], informed[1] + news[1]
+    if symbols == 2:
+        store(posterior, columns[0] * lanes, s1 - s0)
+    else:
+        s2, s3 = informed[2] + news[2], informed[3] + news[3]
+        store(posterior, columns[0] * lanes, maximum(s1, s3) - maximum(s0, s2))
+        store(posterior, columns[1] * lanes, maximum(s2, s3) - maximum(s0, s1))
+
+
+@inline
+def _pass(group: Group, work: _Workspace, plan: _Plan, turn: int, tables: Any, zero: Any) -> None:
+    """Run one constituent decoder. The last turn leaves the posteriors in ``group.spare``."""
+    (back, ahead), half, size = tables, turn % 2, STATES * width(zero)
+    columns, slots, symbols = plan.columns[half], plan.slots[half], len(ahead[0])
+    alpha = load_states(work.edges, 2 * half * size, zero)
+    for t in range(len(columns)):
+        store_states(work.alphas, t * size, alpha)
+        informed, parity = _step_scores(group, work.prior, (columns[t], slots[t]), symbols, zero)
+        alpha = normalise(advance(alpha, informed, parity, back))
+    store_states(work.edges, 2 * half * size, alpha)
+    beta = load_states(work.edges, (2 * half + 1) * size, zero)
+    for t in range(len(columns) - 1, -1, -1):
+        informed, parity = _step_scores(group, work.prior, (columns[t], slots[t]), symbols, zero)
+        news = extrinsic(load_states(work.alphas, t * size, zero), beta, parity, ahead)
+        beta = normalise(advance(beta, informed, parity, ahead))
+        for symbol in range(symbols):
+            store(work.prior, slots[t, symbol] * width(zero), _as_prior(news[symbol], plan.scaling))
+        if turn == 2 * plan.iterations - 1:
+            _conclude(group.spare, columns[t], informed, news, symbols)
+    store_states(work.edges, (2 * half + 1) * size, beta)
+
+
+@cache
+def _kernel(back: Table, ahead: Table, dtype: Any, lanes: int) -> Kernel:
+    @kernel
+    def symbol_turbo(llr: Array, plan: _Plan, left: Array, outputs: Any) -> bool:
+        _, steps, symbols = plan.slots.shape
+        group, zero = new_group(llr.shape[1], dtype, lanes), splat(dtype(0), lanes)
+        work = _Workspace(
+            aligned_zeros(steps * symbols * lanes, dtype),
+            aligned_zeros(steps * STATES * lanes, dtype),
+            aligned_zeros(4 * STATES * lanes, dtype),
+        )
+        frame, found_nan = 0, False
+        while frame < len(llr):
+            frame, had_nan = fill(group, llr, data_bits(outputs), frame, left, zero)
+            found_nan |= had_nan
+            if group.frames[0] >= 0:
+                work.prior.fill(0)
+                work.edges.fill(0)
+                for turn in range(2 * plan.iterations):
+                    _pass(group, work, plan, turn, (back, ahead), zero)
+                deliver(group, outputs, zero)
+        return found_nan
+
+    return symbol_turbo

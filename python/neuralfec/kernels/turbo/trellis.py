@@ -1,0 +1,106 @@
+"""One step of BCJR on the 8-state trellis of the LTE turbo code, for a vector of frames.
+
+Metrics are tuples of eight vectors, one for each state, which LLVM keeps in registers. Butterfly
+i leads from the states i and i + 4 to 2i and 2i + 1. Its straight branches carry the label
+2·input + parity = i, and its crossed ones 3 - i. ``exact`` selects log-MAP.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from neuralfec.arrays import Array
+from neuralfec.kernels.max_star import max_star
+from neuralfec.simd.jit import inline
+from neuralfec.simd.vector import is_float, load, maximum, minimum, splat, store, width
+
+STATES = 8
+
+
+@inline
+def load_states(array: Array, at: int, like: Any) -> Any:
+    """Read eight consecutive vectors."""
+    n = width(like)
+    return (
+        load(array, at, like),
+        load(array, at + n, like),
+        load(array, at + 2 * n, like),
+        load(array, at + 3 * n, like),
+        load(array, at + 4 * n, like),
+        load(array, at + 5 * n, like),
+        load(array, at + 6 * n, like),
+        load(array, at + 7 * n, like),
+    )
+
+
+@inline
+def store_states(array: Array, at: int, metrics: Any) -> None:
+    """Write eight consecutive vectors."""
+    for s in range(STATES):
+        store(array, at + s * width(metrics[0]), metrics[s])
+
+
+@inline
+def _scores(soft: Any) -> Any:
+    """Score a 0 and a 1. Floats may be huge, so they only ever count against a branch."""
+    if is_float(soft):
+        return minimum(-soft, 0), minimum(soft, 0)
+    return splat(0, soft), soft
+
+
+@inline
+def labels(systematic: Any, parity: Any) -> Any:
+    """Score the four labels."""
+    u, p = _scores(systematic), _scores(parity)
+    return u[0] + p[0], u[0] + p[1], u[1] + p[0], u[1] + p[1]
+
+
+@inline
+def _butterfly(a: Any, b: Any, straight: Any, crossed: Any, exact: bool) -> Any:
+    return max_star(a + straight, b + crossed, exact), max_star(a + crossed, b + straight, exact)
+
+
+@inline
+def forward(alpha: Any, soft: Any, exact: bool) -> Any:
+    """Return alpha after a step with the ``soft`` systematic and parity values."""
+    g = labels(soft[0], soft[1])
+    a0, a1 = _butterfly(alpha[0], alpha[4], g[0], g[3], exact)
+    a2, a3 = _butterfly(alpha[1], alpha[5], g[1], g[2], exact)
+    a4, a5 = _butterfly(alpha[2], alpha[6], g[2], g[1], exact)
+    a6, a7 = _butterfly(alpha[3], alpha[7], g[3], g[0], exact)
+    return a0, a1, a2, a3, a4, a5, a6, a7
+
+
+@inline
+def backward(beta: Any, soft: Any, exact: bool) -> Any:
+    """Return beta before the step."""
+    g = labels(soft[0], soft[1])
+    b0, b4 = _butterfly(beta[0], beta[1], g[0], g[3], exact)
+    b1, b5 = _butterfly(beta[2], beta[3], g[1], g[2], exact)
+    b2, b6 = _butterfly(beta[4], beta[5], g[2], g[1], exact)
+    b3, b7 = _butterfly(beta[6], beta[7], g[3], g[0], exact)
+    return b0, b1, b2, b3, b4, b5, b6, b7
+
+
+@inline
+def extrinsic(alpha: Any, beta: Any, parity: Any, exact: bool) -> Any:
+    """Return what all but the systematic and a-priori values say of the step's input bit."""
+    straight0, crossed0 = _butterfly(alpha[0], alpha[4], beta[0], beta[1], exact)
+    straight1, crossed1 = _butterfly(alpha[1], alpha[5], beta[2], beta[3], exact)
+    straight2, crossed2 = _butterfly(alpha[2], alpha[6], beta[4], beta[5], exact)
+    straight3, crossed3 = _butterfly(alpha[3], alpha[7], beta[6], beta[7], exact)
+    p = _scores(parity)
+    label0, label1 = max_star(straight0, crossed3, exact), max_star(straight1, crossed2, exact)
+    label2, label3 = max_star(straight2, crossed1, exact), max_star(straight3, crossed0, exact)
+    one = max_star(label2 + p[0], label3 + p[1], exact)
+    return one - max_star(label0 + p[0], label1 + p[1], exact)
+
+
+@inline
+def normalise(m: Any) -> Any:
+    """Subtract state 0's metric from integers, and the best from floats, for precision."""
+    z = m[0]
+    if is_float(z):
+        z = maximum(maximum(m[0], m[1]), maximum(m[2], m[3]))
+        z = maximum(z, maximum(maximum(m[4], m[5]), maximum(m[6], m[7])))
+    return m[0] - z, m[1] - z, m[2] - z, m[3] - z, m[4] - z, m[5] - z, m[6] - z, m[7] - z

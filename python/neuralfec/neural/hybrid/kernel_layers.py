@@ -1,0 +1,172 @@
+"""The layers of the fused repair kernel, on rows of float32 with one group in each lane.
+
+A place is (position, stride): where the first row starts in the work array, and how far apart
+the rows are. ``wide`` is any vector of the length to work in, and ``used`` is such a vector from
+``last_lanes``. A row fills whole vectors, and has ``REACH`` zeros on either side.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from neuralfec.arrays import Array
+from neuralfec.neural.hybrid.layout import DILATIONS
+from neuralfec.simd.jit import inline
+from neuralfec.simd.vector import (
+    convert,
+    fma,
+    lane,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    view,
+    width,
+)
+
+Place = tuple[int, int]
+
+REACH = max(DILATIONS)
+_LN2 = math.log(2)
+_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_ROUNDER = 1.5 * 2**23  # Adding it leaves the nearest integer in the low bits of a float32.
+
+
+def _fit(function: Any, low: float, high: float) -> tuple[float, ...]:
+    """Return the Chebyshev interpolant of degree 4, highest power first."""
+    series = np.polynomial.Chebyshev.interpolate(function, 4, (low, high))
+    return tuple(map(float, series.convert(kind=np.polynomial.Polynomial).coef[::-1]))
+
+
+_LOG = _fit(lambda x: np.log1p(x) / x, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_EXP2 = _fit(np.exp2, -0.5, 0.5)
+
+
+@inline
+def _quartic(x: Any, c: Any) -> Any:
+    return fma(fma(fma(fma(x, c[0], c[1]), x, c[2]), x, c[3]), x, c[4])
+
+
+@inline
+def log(x: Any) -> Any:
+    """Return the natural logarithm of positive normal numbers, to within 1e-4."""
+    bits = view(x, np.int32)
+    exponent = (bits - _SQRT_HALF_BITS) >> 23
+    rest = view(bits - (exponent << 23), np.float32) - 1
+    return fma(convert(exponent, np.float32), _LN2, _quartic(rest, _LOG) * rest)
+
+
+@inline
+def exp(x: Any) -> Any:
+    """Return e to the power of numbers within ±80, to 1 part in 100,000."""
+    shifted = fma(x, 1 / _LN2, _ROUNDER)
+    rest = fma(x, 1 / _LN2, _ROUNDER - shifted)
+    bits = view(_quartic(rest, _EXP2), np.int32) + (view(shifted, np.int32) << 23)
+    return view(bits, np.float32)
+
+
+@inline
+def _item(array: Array, index: int) -> Any:
+    return lane(load(array, index, 1), 0)
+
+
+@inline
+def dense(
+    layer: Array, shape: Any, work: Array, source: Place, target: Place, relu: bool, wide: Any
+) -> None:
+    """Apply a layer of ``shape`` (outputs, inputs + 1) to one vector of groups.
+
+    Two outputs at a time share each load, and fill the pipelines of the multipliers.
+    """
+    outputs, row = shape
+    for output in range(0, outputs, 2):
+        at = output * row
+        first = splat(_item(layer, at + row - 1), wide)
+        second = splat(_item(layer, at + 2 * row - 1), wide)
+        for i in range(row - 1):
+            x = load(work, source[0] + i * source[1], wide)
+            first = fma(x, _item(layer, at + i), first)
+            second = fma(x, _item(layer, at + row + i), second)
+        if relu:
+            first, second = maximum(first, 0), maximum(second, 0)
+        store(work, target[0] + output * target[1], first)
+        store(work, target[0] + (output + 1) * target[1], second)
+
+
+@inline
+def last_lanes(work: Array, at: int, groups: int, wide: Any) -> Any:
+    """Return 1 in the lanes that a row's last vector uses, else 0. It overwrites ``work[at:]``."""
+    for i in range(width(wide)):
+        work[at + i] = i <= (groups - 1) % width(wide)
+    return load(work, at, wide)
+
+
+@inline
+def _last(groups: int, used: Any) -> int:
+    return (groups - 1) // width(used) * width(used)
+
+
+@inline
+def mean(work: Array, row: int, groups: int, square: bool, used: Any) -> Any:
+    """Return the mean of a row, or of its square."""
+    x = load(work, row + _last(groups, used), used) * used
+    sums = x * x if square else x
+    for t in range(row, row + _last(groups, used), width(used)):
+        x = load(work, t, used)
+        sums = fma(x, x, sums) if square else sums + x
+    return total(sums) * np.float32(1 / groups)
+
+
+@inline
+def _clear_end(work: Array, row: int, groups: int, used: Any) -> None:
+    at = row + _last(groups, used)
+    store(work, at, load(work, at, used) * used)
+
+
+@inline
+def subtract(work: Array, row: int, groups: int, value: Any, used: Any) -> None:
+    """Subtract a number from a row, and leave zeros after its end."""
+    for t in range(row, row + groups, width(used)):
+        store(work, t, load(work, t, used) - value)
+    _clear_end(work, row, groups, used)
+
+
+@inline
+def smooth(work: Array, row: int, spare: int, groups: int, taps: Array, used: Any) -> None:
+    """Apply x[t] += a (x[t - d] + x[t + d] - 2 x[t]) for each dilation d and its tap a."""
+    for stage in range(len(DILATIONS)):
+        reach, tap = DILATIONS[stage], _item(taps, stage)
+        for t in range(0, groups, width(used)):
+            sides = load(work, row + t - reach, used) + load(work, row + t + reach, used)
+            store(work, spare + t, fma(sides, tap, load(work, row + t, used) * (1 - 2 * tap)))
+        _clear_end(work, spare, groups, used)
+        row, spare = spare, row
+
+
+@inline
+def _affine(matrix: Array, source: Array, start: int, wide: Any) -> Any:
+    inputs, outputs = len(matrix) - 1, matrix.shape[1]
+    sums, other = load(matrix, inputs * outputs + start, wide), splat(0, wide)
+    for i in range(inputs):  # Two sums in turn, so that neither waits for its last addition.
+        sums, other = other, fma(load(matrix, i * outputs + start, wide), _item(source, i), sums)
+    return sums + other
+
+
+@inline
+def tune(matrices: Any, known: Array, spare: Array, made: Array, wide: Any) -> None:
+    """Run a tuner on what is ``known`` of a frame, and leave the layers that it makes in ``made``.
+
+    Each of its three matrices is (inputs + 1, outputs), padded to whole vectors.
+    """
+    first, second, third = matrices
+    for start in range(0, first.shape[1], width(wide)):
+        store(made, start, maximum(_affine(first, known, start, wide), 0))
+    for start in range(0, second.shape[1], width(wide)):
+        x = _affine(second, made, start, wide)
+        store(spare, start, x / (abs(x) + 1))
+    for start in range(0, third.shape[1], width(wide)):
+        store(made, start, _affine(third, spare, start, wide))

@@ -1,0 +1,60 @@
+"""A SIMD vector type for Numba kernels, over LLVM's portable ``<lanes x element>``.
+
+LLVM maps a vector of any length onto the registers of the CPU at hand, so one source serves
+AVX-512, AVX2, SSE and NEON. Vectors exist only inside compiled code.
+
+``+ - * / & | ^ << >>``, unary ``-``, ``abs`` and the comparisons work lane by lane. A scalar
+operand is converted to the element type and repeated. Integers wrap. Comparisons give masks.
+An argument called ``lanes`` is a compile-time integer, or a vector whose length is copied.
+"""
+
+from neuralfec.simd.vector.arithmetic import convert, fma, maximum, minimum, select, sqrt, view
+from neuralfec.simd.vector.lanes import (
+    concatenate,
+    count,
+    evens,
+    high,
+    interleave,
+    is_float,
+    lane,
+    largest,
+    low,
+    odds,
+    permute,
+    splat,
+    total,
+    unpack,
+    width,
+)
+from neuralfec.simd.vector.memory import gather, load, prefetch, registers, store, store_mask
+
+__all__ = [
+    "concatenate",
+    "convert",
+    "count",
+    "evens",
+    "fma",
+    "gather",
+    "high",
+    "interleave",
+    "is_float",
+    "lane",
+    "largest",
+    "load",
+    "low",
+    "maximum",
+    "minimum",
+    "odds",
+    "permute",
+    "prefetch",
+    "registers",
+    "select",
+    "splat",
+    "sqrt",
+    "store",
+    "store_mask",
+    "total",
+    "unpack",
+    "view",
+    "width",
+]
