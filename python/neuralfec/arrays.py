@@ -2,14 +2,35 @@
 
 import math
 import sys
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neuralfec.errors import InputError
 
+if TYPE_CHECKING:
+    Tensor: TypeAlias = Any  # Naming torch's class would need torch wherever types are checked.
+else:
+
+    class Tensor:
+        """Stands for `torch.Tensor` in annotations, which must not import torch."""
+
+
+Bits: TypeAlias = NDArray[np.uint8] | Tensor
+"""0 or 1, one bit an item."""
+SoftBits: TypeAlias = NDArray[np.float32] | Tensor
+"""log P(1)/P(0). 0 is an erasure."""
+Samples: TypeAlias = NDArray[np.complex64] | Tensor
+"""Complex samples, symbols or channel gains."""
+Reals: TypeAlias = NDArray[np.float32] | Tensor
+"""Variances, weights and other real values."""
+Flags: TypeAlias = NDArray[np.bool_] | Tensor
+"""Truth values, such as the verdicts of a CRC."""
+Counts: TypeAlias = NDArray[np.int32] | Tensor
+"""Whole numbers, such as iterations or positions."""
 Array: TypeAlias = Any
-"""A NumPy array or a torch tensor."""
+"""For inner code that runs on NumPy and torch alike. Public signatures use the types above."""
 
 
 def is_tensor(x: object) -> bool:

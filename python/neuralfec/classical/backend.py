@@ -18,7 +18,7 @@ BACKENDS = ("auto", "vector", "reference", "torch", "triton")
 ALGORITHMS = ("max-log", "log-map")
 MAX_FRAME_BYTES = 1 << 31
 
-_MODULES = {"reference": "reference", "torch": "device.torch_ops", "triton": "device.triton_ops"}
+_MODULES = {"reference": "trellis.reference", "torch": "device.torch_ops", "triton": "device.triton_ops"}
 #: Branches of the trellis that are worth waking a thread for: about 0.1 ms of the fastest kernel.
 _GRAIN = 1 << 22
 
