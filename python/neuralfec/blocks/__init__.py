@@ -12,7 +12,8 @@ from neuralfec.blocks.coding.repair import SoftBitRepair
 from neuralfec.blocks.link.channels import AwgnChannel, BurstChannel, Clipper, ImpulseChannel
 from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.link.mimo import LsEstimator, MimoChannel, MimoDetector
-from neuralfec.blocks.link.modem import Demapper, Mapper, NoiseEstimator
+from neuralfec.blocks.link.modem import Demapper, Mapper
+from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.runtime.adapter import PduToStream
 from neuralfec.blocks.wifi.decode_mac import WifiDecodeMac
 from neuralfec.blocks.wifi.receiver import WifiReceiver

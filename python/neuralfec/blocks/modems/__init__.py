@@ -1,0 +1,1 @@
+"""Blocks that join a stock modem to a decoder."""
