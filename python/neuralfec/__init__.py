@@ -19,7 +19,7 @@ from neuralfec.codes import (
     Trellis,
     WifiCode,
 )
-from neuralfec.decoding import Decoder
+from neuralfec.decoding import Decoded, Decoder
 from neuralfec.errors import (
     ConfigError,
     InputError,
@@ -63,6 +63,7 @@ __all__ = [
     "Code",
     "ConfigError",
     "ConvolutionalCode",
+    "Decoded",
     "Decoder",
     "HarqBuffer",
     "InputError",

@@ -11,14 +11,18 @@ from neuralfec.arrays import Array
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, require
-from neuralfec.options import choice, integer
-from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
+from neuralfec.options import choice
+from neuralfec.simd.threads import over_frames
 
 BACKENDS = ("auto", "vector", "reference", "torch", "triton")
 ALGORITHMS = ("max-log", "log-map")
 MAX_FRAME_BYTES = 1 << 31
 
-_MODULES = {"reference": "trellis.reference", "torch": "device.torch_ops", "triton": "device.triton_ops"}
+_MODULES = {
+    "reference": "trellis.reference",
+    "torch": "device.torch_ops",
+    "triton": "device.triton_ops",
+}
 #: Branches of the trellis that are worth waking a thread for: about 0.1 ms of the fastest kernel.
 _GRAIN = 1 << 22
 
@@ -32,10 +36,14 @@ class KernelDecoder(Decoder):
         threads: the most cores that one call uses; 0 means all. Results do not depend on it.
     """
 
+    _signs_are_bits = True
+
     def __init__(self, code: Code, family: str, device: str, threads: int, backend: str) -> None:
         backend = choice("backend", backend, BACKENDS)
         on_host = backend in ("vector", "reference")
-        super().__init__(code, "cpu" if on_host and str(device).lower() == "auto" else device)
+        super().__init__(
+            code, "cpu" if on_host and str(device).lower() == "auto" else device, threads
+        )
         if code.family != family:
             raise ConfigError(f"{type(self).__name__} needs a {family} code, not {code!r}")
         if on_host and self.device != "cpu":
@@ -44,7 +52,6 @@ class KernelDecoder(Decoder):
                 "allowed there: auto, torch, triton"
             )
         self.backend = _fastest(self.device) if backend == "auto" else backend
-        self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
         self.takes_tensors = self.backend in ("torch", "triton")
         self.screens_nan = self.backend == "vector"
         if self.takes_tensors:

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from neuralfec.arrays import Array, as_soft, join
+from neuralfec.arrays import Array, join
 from neuralfec.codes import Code, LteTransportBlock
 from neuralfec.codes.crc import CRCS
 from neuralfec.codes.turbo.lte_transport import CRC_BITS
-from neuralfec.decoding import Decoder
+from neuralfec.decoding import Decoded, Decoder
+from neuralfec.decoding.watch import InputWatch
 
 
 class CheckedFrames(NamedTuple):
@@ -31,36 +32,46 @@ class TransportDecoder(Decoder):
 
     def __init__(self, code: LteTransportBlock, make_decoder: Callable[[Code], Decoder]) -> None:
         self._decoders = [make_decoder(run.code) for run in code.runs]
-        super().__init__(code, self._decoders[0].device)
-        self.takes_tensors = self._decoders[0].takes_tensors
+        first = self._decoders[0]
+        super().__init__(code, first.device, first.threads)
+        self.takes_tensors = first.takes_tensors
+        self._share(self._watch)
+
+    def _share(self, watch: InputWatch) -> None:
+        super()._share(watch)
         for decoder in self._decoders:
-            decoder._warn_nan = self._warn_nan  # type: ignore[method-assign]
+            self._adopt(decoder)
 
     @property
     def has_soft_output(self) -> bool:
         return self._decoders[0].has_soft_output
 
+    @property
+    def has_extrinsics(self) -> bool:
+        return False
+
     def decode_checked(self, llr: Array) -> CheckedFrames:
-        """Decode (frames, n) soft bits, and check every CRC, as `Crc.verdict` does."""
-        frames, single = as_soft("llr", llr, self.code.n)
-        batches = self._cut(frames)
-        decoded = [d.decode(batch) for d, batch in zip(self._decoders, batches, strict=True)]
-        verdicts = []
-        for (block, count), soft, bits in zip(self.code.runs, batches, decoded, strict=True):
-            passed = CRCS[str(block.crc)].verdict(bits, soft, block.k - block.filler)
-            verdicts.append(passed.reshape(len(frames), count))
-        payload, block_ok = self._join(decoded, len(frames)), join(verdicts)
-        ok = block_ok.all(1) & CRCS["24a"].check(payload)
-        parts = (payload[:, :-CRC_BITS], ok, block_ok)
-        return CheckedFrames(*(part[0] if single else part for part in parts))
+        """The bits and verdicts of `decode_full`."""
+        found = self.decode_full(llr, want=CheckedFrames._fields)
+        return CheckedFrames(found.bits, found.ok, found.block_ok)
 
-    def _decode(self, llr: Array) -> Array:
-        decoded = [d.decode(b) for d, b in zip(self._decoders, self._cut(llr), strict=True)]
-        return self._join(decoded, len(llr))[:, :-CRC_BITS]
-
-    def _decode_soft(self, llr: Array) -> Array:
-        decoded = [d.decode_soft(b) for d, b in zip(self._decoders, self._cut(llr), strict=True)]
-        return self._join(decoded, len(llr))[:, :-CRC_BITS]
+    def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
+        frames, checks = len(llr), bool(want & {"ok", "block_ok"})
+        inner = want | {"bits", "ok"} if checks else want
+        parts = [
+            d.decode_full(b, want=inner)
+            for d, b in zip(self._decoders, self._cut(llr), strict=True)
+        ]
+        found = {}
+        if "bits" in inner:
+            payload = self._join([part.bits for part in parts], frames)
+            found["bits"] = payload[:, :-CRC_BITS]
+        if checks:
+            found["block_ok"] = join([part.ok.reshape(frames, -1) for part in parts])
+            found["ok"] = found["block_ok"].all(1) & CRCS["24a"].check(payload)
+        if parts[0].soft is not None:
+            found["soft"] = self._join([part.soft for part in parts], frames)[:, :-CRC_BITS]
+        return Decoded(**found)
 
     def _cut(self, llr: Array) -> list[Array]:
         """One (frames · blocks, E) batch for each run of code blocks."""

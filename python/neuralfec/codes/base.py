@@ -10,7 +10,20 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_bits, as_soft, is_tensor, like, namespace, take, zeros
+from neuralfec.arrays import (
+    Array,
+    Bits,
+    Flags,
+    SoftBits,
+    as_bits,
+    as_soft,
+    is_tensor,
+    like,
+    namespace,
+    take,
+    zeros,
+)
+from neuralfec.codes.crc import CRCS
 from neuralfec.errors import ConfigError
 from neuralfec.options import call_with, integer, parse_rate
 
@@ -54,6 +67,12 @@ class Code(ABC):
 
     continuous = False
     """Whether the frames of one call are consecutive pieces of a stream."""
+
+    crc: str | None = None
+    """The name of the CRC in which the k bits end, if they do."""
+
+    filler = 0
+    """How many of the k bits are filler: always 0, and never sent."""
 
     known_zeros: np.ndarray = np.empty(0, np.int32)
     """Positions in the mother word that always hold 0, and are never sent."""
@@ -102,6 +121,12 @@ class Code(ABC):
         """Pick the (frames, n) bits that are sent from (frames, mother_length) bits."""
         frames, single = as_bits("mother", mother, self.mother_length)
         return self._puncture(frames[0] if single else frames)
+
+    def verdict(self, bits: Bits, llr: SoftBits) -> Flags | None:
+        """(frames,) whether `bits`, decoded from `llr`, pass their CRC; None if they hold none."""
+        if self.crc is None:
+            return None
+        return CRCS[self.crc].verdict(bits, llr, self.k - self.filler)
 
     def _puncture(self, mother: Array) -> Array:
         return mother if self._sends_all else take(mother, self.selection)

@@ -13,12 +13,11 @@ from neuralfec import registry
 from neuralfec.arrays import Array, as_soft, like
 from neuralfec.classical.transport import CheckedFrames
 from neuralfec.codes import Code
-from neuralfec.decoding import Decoder
+from neuralfec.decoding import Decoded, Decoder
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.repair import GRAIN, SoftBitRepair
 from neuralfec.neural.hybrid.stream import BLOCK, HybridStream, repair_blocks
-from neuralfec.options import integer
-from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
+from neuralfec.simd.threads import over_frames
 
 #: Soft bits that go through both stages together, so that they stay in the cache in between.
 _CHUNK = 1 << 17
@@ -34,8 +33,7 @@ class _Hybrid(Decoder):
     def __init__(
         self, classical: Decoder, repair: dict[str, Any], interleaver: Any, threads: int
     ) -> None:
-        super().__init__(classical.code, classical.device)
-        self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
+        super().__init__(classical.code, classical.device, threads)
         self.takes_tensors = classical.takes_tensors
         self.interleaver = channel_order(interleaver, self.code.n)
         self._classical: Any = classical
@@ -161,6 +159,13 @@ class TurboHybridDecoder(_Hybrid):
 
     def _decode_soft(self, llr: Array) -> Array:
         return self._through(self._classical.decode_soft, llr, np.float32)
+
+    @property
+    def has_extrinsics(self) -> bool:
+        return self._classical.has_extrinsics
+
+    def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
+        return self._classical.decode_full(self._repair(llr), want=want)
 
     @property
     def decode_checked(self) -> Callable[[Array], CheckedFrames]:

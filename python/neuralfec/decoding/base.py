@@ -1,0 +1,262 @@
+"""The base class of decoders."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from neuralfec.arrays import (
+    Array,
+    Bits,
+    SoftBits,
+    as_soft,
+    is_tensor,
+    like,
+    namespace,
+    to_numpy,
+    to_tensor,
+)
+from neuralfec.codes import Code
+from neuralfec.codes.base import checked_code
+from neuralfec.decoding.record import (
+    Decoded,
+    checked_bits,
+    checked_record,
+    checked_soft,
+    is_array,
+    wanted_fields,
+)
+from neuralfec.decoding.watch import InputWatch
+from neuralfec.devices import resolve_device
+from neuralfec.errors import ConfigError, InputError
+from neuralfec.options import integer
+from neuralfec.simd.threads import MAX_THREADS, available_cores
+
+_BITS, _SOFT = frozenset({"bits"}), frozenset({"soft"})
+_EXTRAS = frozenset({"prior", "want", "state"})
+
+
+class Decoder:
+    """Turns the n soft bits of a frame into its k data bits.
+
+    A subclass implements any of `_decode`, `_decode_soft` and `_decode_full`, and gets the rest.
+    They receive at least one frame, as (frames, n) float32 without NaN, which they must not
+    change. They may return NumPy arrays or tensors, and `_decode` bits or logits.
+
+    Args:
+        device: "auto", "cpu", "cuda[:n]" or "mps".
+        threads: the most cores that one call uses; 0 means all.
+    """
+
+    takes_tensors = False
+    """Whether the subclass wants a tensor on `device` in place of a NumPy array."""
+
+    screens_nan = False
+    """Whether the subclass treats NaN as an erasure itself, and calls `_warn_nan`."""
+
+    def __init__(self, code: Code, device: str = "auto", threads: int = 0) -> None:
+        if not any(map(self._has, ("_decode", "_decode_soft", "_decode_full"))):
+            raise ConfigError(
+                f"{type(self).__name__} must implement _decode, _decode_soft or _decode_full"
+            )
+        self.code = checked_code(code)
+        self.device = resolve_device(device)
+        self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
+        self._watch = InputWatch()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.code!r}, device={self.device!r})"
+
+    @property
+    def has_soft_output(self) -> bool:
+        """Whether `decode_soft` works. Set it to False if `_decode_full` gives no soft bits."""
+        return self._has("_decode_soft") or self._has("_decode_full")
+
+    @property
+    def has_extrinsics(self) -> bool:
+        """Whether `decode_full` gives them. Set it to False if `_decode_full` gives none."""
+        return self._has("_decode_full")
+
+    @property
+    def takes_prior(self) -> bool:
+        """Whether `decode_full` can use a prior."""
+        return "prior" in _extras(type(self))
+
+    def decode(self, llr: SoftBits) -> Bits:
+        """Decode (frames, n) soft bits, log P(1)/P(0), to (frames, k) uint8 bits.
+
+        0 is an erasure, ±inf a certain bit, and NaN an erasure that is warned of once.
+        """
+        return self._run(lambda frames: Decoded(bits=self._bits(frames)), llr).bits
+
+    def decode_soft(self, llr: SoftBits) -> SoftBits:
+        """Decode (frames, n) soft bits to (frames, k) float32 soft data bits."""
+        if not self.has_soft_output:
+            raise self._no_soft_output()
+        return self._run(lambda frames: Decoded(soft=self._soft(frames)), llr).soft
+
+    def decode_full(
+        self,
+        llr: SoftBits,
+        prior: SoftBits | None = None,
+        *,
+        want: Iterable[str] | None = None,
+        state: Any = None,
+    ) -> Decoded:
+        """Decode (frames, n) soft bits to all that the algorithm can tell.
+
+        Args:
+            prior: (frames, k) soft data bits that are known from elsewhere.
+            want: the fields to fill, such as ("bits", "ok"); fewer save work. By default all.
+            state: the `state` of an earlier result for these frames, to go on from there.
+        """
+        fields = wanted_fields(want)
+        if prior is not None and not self.takes_prior:
+            raise ConfigError(
+                f"{type(self).__name__} cannot use a prior; leave it out, or use a decoder such "
+                "as bcjr or turbo"
+            )
+        if state is not None and "state" not in _extras(type(self)):
+            raise ConfigError(f"{type(self).__name__} keeps no state; leave state out")
+        if prior is not None:
+            prior = _erase_nan(as_soft("prior", prior, self.code.k)[0])
+        if is_array(state) and np.ndim(llr) == 1:
+            state = state[None]
+        return self._run(functools.partial(self._full, fields), llr, prior=prior, state=state)
+
+    def _decode(self, llr: Array) -> Array:
+        if self._has("_decode_soft"):
+            return self._soft(llr) > 0
+        return self._full(_BITS, llr).bits
+
+    def _decode_soft(self, llr: Array) -> Array:
+        soft = self._full(_SOFT, llr).soft
+        if soft is None:
+            raise self._no_soft_output()
+        return soft
+
+    def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
+        """A subclass names those of the arguments `prior`, `want` and `state` that it uses.
+
+        It may fill more fields than are wanted, and may leave `bits` to the signs of `soft`, and
+        `ok` to the code's CRC.
+        """
+        if "soft" in want and self.has_soft_output:
+            own_bits = "bits" in want and self._has("_decode") and not self._signs_are_bits
+            return Decoded(self._bits(llr) if own_bits else None, self._soft(llr))
+        return Decoded(self._bits(llr))
+
+    _signs_are_bits = False
+    """Whether `_decode` is only a faster way to the signs of `_decode_soft`."""
+
+    def _has(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Decoder, method)
+
+    def _bits(self, llr: Array) -> Array:
+        source = f"{type(self).__name__}._decode"
+        return checked_bits(source, self._decode(llr), (len(llr), self.code.k))
+
+    def _soft(self, llr: Array) -> Array:
+        source = f"{type(self).__name__}._decode_soft"
+        return checked_soft(source, self._decode_soft(llr), (len(llr), self.code.k))
+
+    def _full(
+        self, want: frozenset[str], llr: Array, prior: Array = None, state: Any = None
+    ) -> Decoded:
+        """Call `_decode_full` with the arguments that it takes, and complete what it returns."""
+        needed = want | _BITS if "ok" in want else want
+        offered = {"prior": prior, "want": needed, "state": state}
+        source = f"{type(self).__name__}._decode_full"
+        found = self._decode_full(llr, **{name: offered[name] for name in _extras(type(self))})
+        found = checked_record(source, found, len(llr), self.code)
+        if found.bits is None and "bits" in needed:
+            if found.soft is None:
+                raise InputError(f"{source} returned neither bits nor soft bits")
+            found = found._replace(bits=checked_bits(source, found.soft > 0, found.soft.shape))
+        if found.ok is None and "ok" in want:
+            found = found._replace(ok=self.code.verdict(like(found.bits, llr), llr))
+        return Decoded(**{name: getattr(found, name) for name in want})
+
+    def _no_soft_output(self) -> ConfigError:
+        return ConfigError(
+            f"{type(self).__name__} has no soft output; use decode(), or a decoder such as bcjr"
+        )
+
+    def _adopt(self, stage: "Decoder") -> "Decoder":
+        """Make `stage` a part of this decoder, so that they give each warning once between them."""
+        stage._share(self._watch)
+        return stage
+
+    def _share(self, watch: InputWatch) -> None:
+        self._watch = watch
+
+    def _warn_nan(self) -> None:
+        self._watch.nan()
+
+    def _run(self, method: Callable[..., Decoded], llr: Array, **rows: Any) -> Decoded:
+        """Run `method` on checked frames, and on the `rows` that go with them."""
+        frames, single = as_soft("llr", llr, self.code.n)
+        for name, value in rows.items():
+            if is_array(value) and value.shape[:1] != frames.shape[:1]:
+                raise InputError(
+                    f"{name} has shape {tuple(value.shape)}; expected a row for each of the "
+                    f"{len(frames)} frames of llr"
+                )
+        if len(frames) == 0:  # An erased frame shows which fields there are, and their shapes.
+            erased = like(np.zeros((1, self.code.n), np.float32), frames)
+            return self._run(method, erased).map(lambda x: x[:0])
+        if self.takes_tensors:
+            decoded = self._run_on_device(method, frames, rows)
+        else:
+            rows = {name: to_numpy(x) if is_tensor(x) else x for name, x in rows.items()}
+            decoded = method(self._screen(to_numpy(frames)), **rows)
+        return decoded.map(lambda x: like(x, frames)[0] if single else like(x, frames))
+
+    def _run_on_device(
+        self, method: Callable[..., Decoded], frames: Array, rows: dict[str, Any]
+    ) -> Decoded:
+        """Run `method` on the device, halving the batch for as long as it does not fit."""
+        import torch
+
+        def each(change: Callable[[Array], Array]) -> dict[str, Any]:
+            return {name: change(x) if is_array(x) else x for name, x in rows.items()}
+
+        try:
+            with torch.no_grad():
+                moved = each(lambda x: to_tensor(x, self.device))
+                return method(to_tensor(self._screen(frames), self.device), **moved)
+        except RuntimeError as error:
+            # The rows of a continuous code are one stream, which a cut would restart.
+            whole = len(frames) == 1 or self.code.continuous
+            if whole or "out of memory" not in str(error):
+                raise
+        half = len(frames) // 2
+        first = self._run_on_device(method, frames[:half], each(lambda x: x[:half]))
+        second = self._run_on_device(method, frames[half:], each(lambda x: x[half:]))
+        return Decoded.stack([first, second])
+
+    def _screen(self, frames: Array) -> Array:
+        """Replace NaN by 0. On a GPU that is done unseen, since looking would stall the device."""
+        self._watch.look(frames)
+        if self.screens_nan:
+            return frames
+        xp = namespace(frames)
+        if xp is np or frames.device.type == "cpu":
+            if not xp.isnan(frames.max()):
+                return frames
+            self._warn_nan()
+        return _erase_nan(frames)
+
+
+def _erase_nan(soft: Array) -> Array:
+    return namespace(soft).nan_to_num(soft, nan=0.0, posinf=np.inf, neginf=-np.inf)
+
+
+@functools.lru_cache(maxsize=256)
+def _extras(decoder: type[Decoder]) -> frozenset[str]:
+    """Which of prior, want and state the class's `_decode_full` takes."""
+    parameters = inspect.signature(decoder._decode_full).parameters
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return _EXTRAS if takes_any else _EXTRAS & parameters.keys()
