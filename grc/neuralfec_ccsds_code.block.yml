@@ -27,14 +27,16 @@ parameters:
   options: [ccsds, ccsds-uninverted, nasa-dsn, nasa-dsn-uninverted]
   option_labels: [CCSDS, CCSDS uninverted, NASA-DSN, NASA-DSN uninverted]
 
-value: ${ neuralfec.CcsdsCode(k, rate, str(termination), str(variant)) }
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: self.${id} = ${id} = neuralfec.CcsdsCode(${k}, ${rate}, '${termination}', '${variant}')
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   The CCSDS convolutional code: 171, then 133 inverted. NASA-DSN sends the pair in the other \

@@ -38,8 +38,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ -100 <= level_db <= 100 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -50,7 +49,7 @@ templates:
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
   callbacks:
-  - set_level_db(${level_db})
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_level_db', level_db) }
 
 documentation: |-
   A receiver that saturates. Magnitudes stop at the level, which is relative to symbols of unit \

@@ -14,14 +14,16 @@ parameters:
   dtype: raw
   default: '{''k'': 1504, ''rate'': ''1/2''}'
 
-value: ${ neuralfec.code(code_name, **arguments) }
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ isinstance(arguments, dict) }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: self.${id} = ${id} = neuralfec.code(${ code_name if code_name.isidentifier() else repr(code_name()) }, **(${arguments}))
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   Any code in the registry. Choose its name or type it; neuralfec.code_names() lists them.

@@ -30,15 +30,17 @@ parameters:
   default: ''
   hide: ${ 'none' if puncture else 'part' }
 
-value: ${ neuralfec.ConvolutionalCode(k, polynomials, feedback or None, str(termination), puncture or None) }
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: self.${id} = ${id} = neuralfec.ConvolutionalCode(${k}, ${ polynomials if polynomials.isidentifier() else repr(polynomials()) }, ${ feedback if feedback.isidentifier() else repr(feedback()) }
     or None, '${termination}', ${ puncture if puncture.isidentifier() else repr(puncture()) } or None)
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   Any convolutional code with one input bit a step.

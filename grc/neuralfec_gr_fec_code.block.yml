@@ -27,14 +27,16 @@ parameters:
   dtype: string
   default: '11'
 
-value: ${ neuralfec.blocks.code_from_gr_fec(k, constraint_length, polys, str(mode), puncpat) }
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   var_make: self.${id} = ${id} = neuralfec.blocks.code_from_gr_fec(${k}, ${constraint_length}, ${polys}, '${mode}', ${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   The code of gr-fec's CC Encoder Definition and FEC Extended Encoder. Copy their values \

@@ -27,14 +27,16 @@ parameters:
   default: '120'
   hide: ${ 'none' if sized_by == 'n' else 'all' }
 
-value: '${ neuralfec.LteTailBitingCode(k, **{str(sized_by): n if sized_by == ''n'' else rate}) }'
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: 'self.${id} = ${id} = neuralfec.LteTailBitingCode(${k}, **{''${sized_by}'': ${ n if sized_by == ''n'' else rate }})'
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   The convolutional code of LTE's control and broadcast channels, with its rate matching (TS \

@@ -48,16 +48,17 @@ parameters:
   default: '0'
   hide: part
 
-value: '${ neuralfec.LteTransportBlock(k, rv=rv, bits_per_symbol=bits_per_symbol, layers=layers, soft_buffer=soft_buffer or None, **{str(sized_by): n if sized_by == ''n'' else rate}) }'
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
-- ${ 0 <= rv <= 3 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: 'self.${id} = ${id} = neuralfec.LteTransportBlock(${k}, **{''${sized_by}'': ${ n if sized_by == ''n'' else rate }, ''rv'': ${rv}, ''bits_per_symbol'': ${bits_per_symbol}, ''layers'': ${layers},
     ''soft_buffer'': ${soft_buffer} or None})'
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   An LTE transport block of any length: CRCs, segmentation, turbo coding, rate matching and \

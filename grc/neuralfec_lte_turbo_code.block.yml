@@ -45,15 +45,16 @@ parameters:
   option_labels: [None, CRC24A, CRC24B, CRC16, CRC8]
   hide: part
 
-value: '${ neuralfec.LteTurboCode(k, rv=rv, soft_buffer=soft_buffer or None, **{str(sized_by): n if sized_by == ''n'' else rate}) }'
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ 40 <= k <= 6144 }
-- ${ 0 <= rv <= 3 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: 'self.${id} = ${id} = neuralfec.LteTurboCode(${k}, **{''${sized_by}'': ${ n if sized_by == ''n'' else rate }, ''rv'': ${rv}, ''soft_buffer'': ${soft_buffer} or None, ''crc'': ${crc}})'
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   One code block of the LTE turbo code, with its rate matching (TS 36.212). k is one of the 188 \

@@ -21,14 +21,16 @@ parameters:
   option_labels: [Terminated, Truncated, Tail-biting, Continuous]
   hide: ${ 'part' if termination == 'terminated' else 'none' }
 
-value: ${ neuralfec.WifiCode(k, rate, str(termination)) }
+value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ k >= 1 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
-  imports: import neuralfec
+  imports: import neuralfec.blocks
   var_make: self.${id} = ${id} = neuralfec.WifiCode(${k}, ${rate}, '${termination}')
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
 documentation: |-
   The convolutional code of 802.11 OFDM, polynomials 133 and 171. A terminated frame holds k \

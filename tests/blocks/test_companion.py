@@ -1,23 +1,19 @@
 """The block definitions and the examples, through Companion's own loader and generator."""
 
 import ast
-import inspect
 import re
-import runpy
 import subprocess
 import sys
 
 import pytest
 import yaml
-from gnuradio import gr
-from gnuradio.grc.core.generator import Generator
-from gnuradio.grc.core.platform import Platform
 
 import neuralfec as nf
 from neuralfec import blocks
 from neuralfec.blocks.companion import compile_flowgraphs
 from neuralfec.resources import data_dir
 from support import flowgraphs as fg
+from support.canvas import build, draw, faults, load_platform
 
 DEFINITIONS = {
     path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
@@ -33,37 +29,7 @@ NEEDS = {
 
 @pytest.fixture(scope="module")
 def platform():
-    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
-    taken = inspect.signature(Platform.Config).parameters  # They differ within 3.10.
-    companion = Platform(**{name: value for name, value in offered.items() if name in taken})
-    companion.build_library([*companion.config.block_paths, str(data_dir("grc"))])
-    return companion
-
-
-def draw(platform, **placed):
-    """A flowgraph of unconnected blocks, each given as name=(block id, parameters)."""
-    graph = platform.make_flow_graph()
-    graph.options_block.params["id"].set_value("drawn")
-    graph.options_block.params["generate_options"].set_value("no_gui")
-    for name, (key, parameters) in placed.items():
-        block = graph.new_block(key)
-        for parameter, value in {"id": name, **parameters}.items():
-            block.params[parameter].set_value(value)
-    graph.rewrite()
-    graph.validate()
-    return graph
-
-
-def faults(graph):
-    found = (message for _, message in graph.iter_error_messages())
-    return [message for message in found if "not connected" not in message]
-
-
-def build(graph, folder):
-    """Generate the flowgraph's script and construct its blocks."""
-    assert faults(graph) == []
-    Generator(graph, str(folder)).write()
-    return runpy.run_path(str(folder / "drawn.py"))["drawn"]()
+    return load_platform()
 
 
 def choices(key):

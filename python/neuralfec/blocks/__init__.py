@@ -1,6 +1,7 @@
 """GNU Radio blocks. Importing this package loads neither torch nor Numba."""
 
 from neuralfec._moved import moved_attributes
+from neuralfec.blocks import companion as companion
 from neuralfec.blocks.coding.continuous import ContinuousDecoder, ContinuousEncoder
 from neuralfec.blocks.coding.counter import ErrorCounter
 from neuralfec.blocks.coding.decoding import Decoder
