@@ -25,6 +25,8 @@ class PduToStream(StreamBlock):
         length_tag: the tag for each PDU's length, or "" for none.
     """
 
+    _has_kernels = False
+
     def __init__(self, item_type: str = "byte", length_tag: str = "packet_len") -> None:
         item = formats.ITEM_TYPES[_TYPES[choice("item_type", item_type, _TYPES)]]
         super().__init__("pdu_to_stream", (), [item])

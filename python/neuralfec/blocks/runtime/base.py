@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
+import threading
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
 from neuralfec.blocks.runtime.failure import stop_flowgraph_of
 from neuralfec.blocks.runtime.pdu import Pmt
-from neuralfec.errors import NeuralFecError
+from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
+from neuralfec.errors import ConfigError, NeuralFecError
+
+_Arguments = ParamSpec("_Arguments")
+_Self = TypeVar("_Self", bound="Block")
 
 _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
@@ -38,16 +46,60 @@ def keep_alive(block: object) -> None:
             return
 
 
+def live(
+    setter: Callable[Concatenate[_Self, _Arguments], None],
+) -> Callable[Concatenate[_Self, _Arguments], None]:
+    """Make a block's setter safe to call from any thread: it takes effect at the next frame.
+
+    If it refuses its value, that is logged and every attribute keeps its old value. Called from
+    the block's constructor, it raises as usual.
+    """
+
+    @functools.wraps(setter)
+    def change(block: _Self, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        with block._keeping_old_settings(), block._between_frames():
+            setter(block, *args, **kwargs)
+
+    return change
+
+
+def _then_rehearsing(owner: type[Block], construct: Callable[..., None]) -> Callable[..., None]:
+    """The constructor of ``owner``, which ends with a rehearsal unless a subclass goes on."""
+
+    @functools.wraps(construct)
+    def build(block: Block, *args: Any, **kwargs: Any) -> None:
+        if type(block) is not owner:
+            construct(block, *args, **kwargs)
+            return
+        with announcing_compilation(owner.__name__) if owner._has_kernels else nullcontext():
+            construct(block, *args, **kwargs)
+            block._rehearse()
+        block._built = True
+
+    return build
+
+
 class Block(gr.basic_block):
     """A block that never hangs its flowgraph.
 
     An exception in a subclass's hook is logged, kept in ``error``, and stops the flowgraph.
-    ``inputs`` and ``outputs`` list the item type of each stream port.
+    ``inputs`` and ``outputs`` list the item type of each stream port. `_warm_up` runs when the
+    constructor has ended, and `live` makes a setter safe while the flowgraph runs.
 
     Attributes:
         error: The exception that stopped the block in its latest run, or None.
         dropped: How many malformed frames or messages the block has dropped.
     """
+
+    #: Whether building the block may compile. Without kernels it does not load Numba.
+    _has_kernels = True
+    #: Attributes that `_warm_up` uses as they are, where it gets copies of the others.
+    _not_copied: tuple[str, ...] = ()
+    _built = _rehearsing = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.__init__ = _then_rehearsing(cls, cls.__init__)  # type: ignore[method-assign]
 
     def __init__(self, name: str, inputs: Any = (), outputs: Any = ()) -> None:
         super().__init__(name=f"neuralfec_{name}", in_sig=inputs, out_sig=outputs)
@@ -55,7 +107,17 @@ class Block(gr.basic_block):
         self.dropped = 0
         self._handlers: list[tuple[Pmt, Callable[[list[Pmt]], None]]] = []
         self._ends_seen = 0
+        self._working = threading.RLock()
         self.set_msg_handler(_SYSTEM, self._on_system)
+
+    def _warm_up(self) -> None:
+        """Hook: run every kernel that the stream may need, and publish nothing.
+
+        It works on copies of the block's attributes, and what it logs is not shown.
+        """
+
+    def _settings_changed(self) -> None:
+        """Hook: forget what was derived from the old settings."""
 
     def _reset(self) -> None:
         """Hook: forget partial frames. Runs at each start, since GNU Radio empties its buffers."""
@@ -77,9 +139,47 @@ class Block(gr.basic_block):
         keep_alive(self)
         return super().to_basic_block()
 
+    def _rehearse(self) -> None:
+        """Run `_warm_up`. A bad setting is raised; any other fault is left to the stream."""
+        if type(self)._warm_up is Block._warm_up:
+            return
+        shared = ("gateway", "msg_handlers", "_handlers", *self._not_copied)
+        with on_copies(self, shared), np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            self._rehearsing = True
+            try:
+                self._warm_up()
+            except Exception as error:
+                if isinstance(error, ConfigError):
+                    raise
+
+    @contextmanager
+    def _keeping_old_settings(self) -> Iterator[None]:
+        """Once the block is built, log a refused value instead of raising into the GUI."""
+        try:
+            yield
+        except NeuralFecError as error:
+            if not self._built:
+                raise
+            self._log("error", f"{error}. The block keeps its old setting.")
+
+    @contextmanager
+    def _between_frames(self) -> Iterator[None]:
+        """Hold the stream while attributes change, and bind the old ones again on an error."""
+        with self._working:
+            before = dict(vars(self))
+            try:
+                yield
+                if self._built:
+                    self._settings_changed()
+            except Exception:
+                vars(self).update(before)
+                raise
+
     def _log(self, level: str, text: str) -> None:
         """Write to GNU Radio's log at level "info", "warn" or "error"."""
-        getattr(gr.logger(self.alias()), level)(text)
+        if not self._rehearsing:
+            getattr(gr.logger(self.alias()), level)(text)
 
     def _warn(self, text: str) -> None:
         self._log("warn", text)
@@ -94,13 +194,17 @@ class Block(gr.basic_block):
     def _guard(self) -> Iterator[None]:
         """Turn any exception into a logged message and a stopped flowgraph."""
         try:
-            yield
+            with self._working:
+                yield
         except Exception as error:
-            self.error = error
-            expected = isinstance(error, NeuralFecError)
-            text = str(error) if expected else traceback.format_exc().rstrip()
-            self._log("error", f"stopping the flowgraph: {text}")
-            stop_flowgraph_of(self.alias(), lambda: self.error is not None)
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.error = error
+        expected = isinstance(error, NeuralFecError)
+        text = str(error) if expected else traceback.format_exc().rstrip()
+        self._log("error", f"stopping the flowgraph: {text}")
+        stop_flowgraph_of(self.alias(), lambda: self.error is not None)
 
     def _message_input(self, name: str, handler: Callable[[list[Pmt]], None]) -> None:
         """Add a message port. ``handler`` gets a list of all the messages that are waiting."""

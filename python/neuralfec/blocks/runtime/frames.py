@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 import pmt
 
 from neuralfec.blocks.runtime.cutting import Cutter, Frames, Job, Output
+from neuralfec.blocks.runtime.pace import Pace
 from neuralfec.blocks.runtime.pdu import Pmt, Setting, make_pdu, read_pdu, read_settings
+from neuralfec.blocks.runtime.rehearsal import sample_batches
 from neuralfec.blocks.runtime.stream import StreamBlock
 from neuralfec.blocks.runtime.tags import Tag, make_tags
 from neuralfec.errors import ConfigError, InputError, NeuralFecError
@@ -22,9 +25,8 @@ FRAMINGS = ("stream", "tagged", "pdu")
 PDU_PORT = "pdus"
 
 _CACHED_JOBS = 64
-#: A slow block takes no more than this many seconds' work at once, so that it can be stopped.
-_BATCH_SECONDS = 0.5
-_LEAST_BATCH = 32
+#: Items in a rehearsed frame of a block whose usual job takes them one by one.
+_REHEARSED_ITEMS = 256
 
 _Started = tuple[list[Frames], Output | Callable[[], Output]]
 
@@ -35,11 +37,15 @@ class FrameBlock(StreamBlock):
     A subclass implements ``_make_job`` and lists in ``_settings`` the metadata that it reads.
     The waiting frames that share a job go to it in one call. A tag keeps its relative place in
     its frame, and metadata passes through.
+
+    Unless the block is a sink, its job is rehearsed on made-up frames when it is built. After a
+    `live` setter, jobs are made anew.
     """
 
     _settings: tuple[str, ...] = ()
     #: Whether frames must be processed in their order, as when they draw random numbers.
     _in_order = False
+    _not_copied: tuple[str, ...] = ("_jobs",)
 
     def __init__(
         self,
@@ -58,7 +64,8 @@ class FrameBlock(StreamBlock):
         self._length_key = pmt.intern(length_tag)
         self._setting_keys = [pmt.intern(key) for key in self._settings]
         self._jobs: OrderedDict[object, Job] = OrderedDict()
-        self._budget = 0  # Items a call, once the block's speed is known.
+        self._ports = ports
+        self._pace = Pace()
         self._lost = False
         self._unfinished: tuple[list[Frames], list[_Started]] | None = None
         if framing == "pdu":
@@ -78,6 +85,27 @@ class FrameBlock(StreamBlock):
         length = self._job_for(pmt.PMT_NIL, None).length
         self._batch_items = max(self._batch_items, 1 << length.bit_length())
         self._request_input_buffers()
+
+    def _warm_up(self) -> None:
+        inputs, outputs = self._ports
+        if not (outputs.gr_io_signature().min_streams() if _optional(outputs) else len(outputs)):
+            return
+        jobs = [self._make_job({}, None)]
+        if self._framing != "stream":
+            with suppress(NeuralFecError):
+                jobs.append(self._make_job({}, _REHEARSED_ITEMS))
+        for job in jobs:
+            for batch in sample_batches(list(inputs), job.length):
+                with suppress(InputError):
+                    result = job.run(*batch)
+                    if callable(result):
+                        result()
+
+    def _settings_changed(self) -> None:
+        if self._jobs:
+            self._jobs = OrderedDict()
+            self._job_for(pmt.PMT_NIL, None)
+        self._needed = 1
 
     def _job_for(self, meta: Pmt, length: int | None) -> Job:
         settings = read_settings(meta, self._settings)
@@ -99,7 +127,7 @@ class FrameBlock(StreamBlock):
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
         began = time.perf_counter()
         cutter = Cutter(items, tags, self._job_for)
-        budget = self._budget or _LEAST_BATCH * self._first_length()
+        budget = self._pace.items
         if self._framing == "tagged":
             self._lost = cutter.cut_tagged(self._length_key, budget, self._drop, self._lost)
         else:
@@ -107,12 +135,8 @@ class FrameBlock(StreamBlock):
         self._needed = cutter.needed
         if cutter.frames:
             self._submit(cutter.frames)
-            affordable = cutter.used * _BATCH_SECONDS / (time.perf_counter() - began + 1e-9)
-            self._budget = max(int(affordable), _LEAST_BATCH * cutter.frames[-1].job.length)
+            self._pace.note(cutter.used, time.perf_counter() - began)
         return cutter.used
-
-    def _first_length(self) -> int:
-        return next((job.length for job in self._jobs.values()), 1)
 
     def _on_pdus(self, messages: list[Pmt]) -> None:
         frames = []
@@ -135,6 +159,8 @@ class FrameBlock(StreamBlock):
             self._continue()
 
     def _groups(self, frames: list[Frames]) -> list[list[Frames]]:
+        if len(frames) == 1:
+            return [frames]
         ordered = frames if self._in_order else sorted(frames, key=lambda part: id(part.job))
         return [list(group) for _, group in groupby(ordered, key=lambda part: part.job)]
 
@@ -163,6 +189,9 @@ class FrameBlock(StreamBlock):
         results: dict[int, Output] = {}
         for group, result in started:
             output, first = result() if callable(result) else result, 0
+            if len(group) == 1:
+                results[id(group[0])] = output
+                continue
             for part in group:
                 rows = slice(first, first + len(part))
                 notes = {key: values[rows] for key, values in output.notes.items()}
@@ -195,3 +224,8 @@ class FrameBlock(StreamBlock):
                 tag = tag._replace(value=pmt.from_long(pmt.to_long(tag.value) * length // before))
             moved.append(tag.at(tag.offset * length // before))
         return moved
+
+
+def _optional(ports: Any) -> bool:
+    """Whether ``ports`` is a signature with optional ports, and not a list of item types."""
+    return hasattr(ports, "gr_io_signature")

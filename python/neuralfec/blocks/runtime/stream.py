@@ -123,10 +123,13 @@ class StreamBlock(Block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         """Called by the scheduler to move items."""
         if self.error is None:
-            with self._guard():
-                if not self._pieces and not (input_items and self._read(input_items)):
-                    self._continue()
-                return self._write(output_items)
+            try:
+                with self._working:
+                    if not self._pieces and not (input_items and self._read(input_items)):
+                        self._continue()
+                    return self._write(output_items)
+            except Exception as error:
+                self._fail(error)
         return _WORK_DONE
 
     def _read(self, inputs: list[np.ndarray]) -> bool:
