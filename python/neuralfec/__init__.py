@@ -34,6 +34,13 @@ from neuralfec.registry import (
     decoder,
     decoder_names,
     decoder_options,
+    load_plugin,
+    register_architecture,
+    register_channel,
+    register_code,
+    register_decoder,
+    register_detector,
+    register_estimator,
 )
 
 __version__ = "0.1.0"
@@ -81,4 +88,11 @@ __all__ = [
     "decoder",
     "decoder_names",
     "decoder_options",
+    "load_plugin",
+    "register_architecture",
+    "register_channel",
+    "register_code",
+    "register_decoder",
+    "register_detector",
+    "register_estimator",
 ]

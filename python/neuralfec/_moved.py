@@ -19,6 +19,7 @@ MOVED = {
     "codes.arp_turbo": "codes.turbo.arp",
     "codes.circular_turbo": "codes.turbo.circular",
     "codes.lte_turbo": "codes.turbo.lte",
+    **_into("neural", "registry", "architectures"),
     **_into("receivers", "captures", "capture encoding sigmf wav"),
     **_into("blocks", "blocks.runtime", "adapter"),
     **_into("blocks", "blocks.coding", "continuous counter decoding encoding gr_fec repair"),

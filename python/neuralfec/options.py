@@ -175,11 +175,23 @@ def _convert(name: str, value: object, annotation: object) -> object:
     return value
 
 
-def call_with(what: str, factory: Callable[..., T], options: Mapping[str, Any]) -> T:
-    """Call `factory` with keyword `options`, whose keys are checked and whose text is read."""
-    known = parameters(factory)
+def read_options(
+    what: str, known: Mapping[str, inspect.Parameter], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return `options` as arguments for the parameters `known`: keys checked, and text read."""
     given = check_keys(what, options, known)
     missing = [n for n, p in known.items() if p.default is p.empty and n not in given]
     if missing:
         raise ConfigError(f"{what} needs {' and '.join(missing)}")
-    return factory(**{n: _convert(n, value, known[n].annotation) for n, value in given.items()})
+    return {name: _convert(name, value, _kind(known[name])) for name, value in given.items()}
+
+
+def _kind(parameter: inspect.Parameter) -> object:
+    """The annotation, or else the type of the default."""
+    bare = parameter.annotation is parameter.empty
+    return type(parameter.default) if bare else parameter.annotation
+
+
+def call_with(what: str, factory: Callable[..., T], options: Mapping[str, Any]) -> T:
+    """Call `factory` with keyword `options`, whose keys are checked and whose text is read."""
+    return factory(**read_options(what, parameters(factory), options))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from neuralfec.neural.architectures import task_class
 from neuralfec.neural.training.recipe import Recipe
+from neuralfec.registry.architectures import task_class
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,6 @@ from click.testing import CliRunner
 import neuralfec as nf
 from neuralfec.cli.train import command
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.neural.architectures import task_class
 from neuralfec.neural.cne.task import CneTask
 from neuralfec.neural.models import read_model
 from neuralfec.neural.recording import RecordingWriter
@@ -24,6 +23,7 @@ from neuralfec.neural.training.checkpoint import Checkpoint
 from neuralfec.neural.training.data import LinkData
 from neuralfec.neural.training.recipe import Recipe
 from neuralfec.neural.training.trainer import train
+from neuralfec.registry.architectures import task_class
 
 STAGE = {"steps": 3, "batch": 8, "learning_rate": 0.02, "snr": 2}
 TINY = {

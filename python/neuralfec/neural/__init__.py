@@ -2,3 +2,7 @@
 
 Importing this package, `card` or `models` does not load torch.
 """
+
+from neuralfec._moved import moved_attributes
+
+__getattr__ = moved_attributes(__name__)

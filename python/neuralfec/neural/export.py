@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neuralfec.errors import NeuralFecError, require
-from neuralfec.neural.architectures import task_class
 from neuralfec.neural.models import locate_model, read_model
+from neuralfec.registry.architectures import task_class
 from neuralfec.resources import write_atomically
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from neuralfec.errors import ConfigError
-from neuralfec.neural.architectures import ARCHITECTURES
 from neuralfec.options import check_keys, choice, integer, load_yaml, number
+from neuralfec.registry.architectures import ARCHITECTURES
 from neuralfec.resources import data_dir
 
 RECIPE_VERSION = 1
@@ -74,7 +74,7 @@ class Recipe:
                 raise ConfigError(f"the recipe needs {key!r}")
         integer("version", given.get("version", RECIPE_VERSION), RECIPE_VERSION, RECIPE_VERSION)
         self.name = _file_stem(given["name"])
-        self.architecture = choice("architecture", given["architecture"], list(ARCHITECTURES))
+        self.architecture = ARCHITECTURES.name(given["architecture"])
         self.seed = integer("seed", given.get("seed", 0), 0, 2**63 - 1)
         self.start = str(given.get("start", "random"))
         self.device = str(given.get("device", "auto"))

@@ -36,7 +36,7 @@ class Task(ABC):
     """Builds a network, draws its batches, and gives its loss and its scores.
 
     A subclass sets `network_class` and implements `loss` and `decoders`; the rest has defaults.
-    Its module names it `TASK`, and has an entry in `neural.architectures`.
+    `neuralfec.register_architecture` gives it the name that recipes use.
     """
 
     network_class: ClassVar[type[Network]]

@@ -17,7 +17,6 @@ from torch.optim import Optimizer
 from tqdm import tqdm
 
 from neuralfec.errors import ConfigError, NeuralFecError
-from neuralfec.neural.architectures import task_class
 from neuralfec.neural.base import PRECISIONS
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.models import SUFFIX, save_model
@@ -27,6 +26,7 @@ from neuralfec.neural.training.recipe import STAGE_KEYS, Recipe, Stage
 from neuralfec.neural.training.report import format_scores, plot_progress
 from neuralfec.neural.training.task import Source
 from neuralfec.options import check_keys
+from neuralfec.registry.architectures import task_class
 
 _LOSS_POINTS = 400
 

@@ -1,0 +1,67 @@
+"""The names of the codes."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from neuralfec.codes import Code
+from neuralfec.options import call_with, parameters
+from neuralfec.registry.table import Table
+
+_BUILT_IN = {
+    "wifi": "codes.convolutional.wifi:WifiCode",
+    "ccsds": "codes.convolutional.ccsds:CcsdsCode",
+    "convolutional": "codes.convolutional.code:ConvolutionalCode",
+    "lte-tbcc": "codes.convolutional.lte_tail_biting:LteTailBitingCode",
+    "lte-turbo": "codes.turbo.lte:LteTurboCode",
+    "lte-transport": "codes.turbo.lte_transport:LteTransportBlock",
+    "dvb-rcs": "codes.turbo.dvb_rcs:DvbRcsCode",
+    "rsc": "codes.convolutional.rsc:PuncturedRscCode",
+    "arp-turbo": "codes.turbo.arp:ArpTurboCode",
+    "scnc": "neural.scnc.code:ScncCode",
+}
+_ALIASES = {"802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}
+
+
+class _Codes(Table):
+    def _admit(self, name: str, part: Any) -> None:
+        """Give the class its name too, for `spec()` to rebuild it by."""
+        super()._admit(name, part)
+        if not part.__module__.startswith("neuralfec."):
+            part.name, part.family = name, getattr(part, "family", name)
+
+
+CODES = _Codes("code", "neuralfec.codes:Code", _ALIASES)
+for _name, _entry in _BUILT_IN.items():
+    CODES.add(_name, f"neuralfec.{_entry}")
+
+
+def register_code(name: str, part: Any = None) -> Any:
+    """Enter a subclass of `Code` under `name`: as a decorator, or with the class as `part`.
+
+    The decoders of its `family` serve it. A class with no family gets one of its own, `name`.
+    """
+    return CODES.register(name, part)
+
+
+def defaults(factory: Callable[..., Any]) -> dict[str, Any]:
+    """The arguments of `factory`, with their defaults (None where there is none)."""
+    return {
+        name: None if parameter.default is inspect.Parameter.empty else parameter.default
+        for name, parameter in parameters(factory).items()
+    }
+
+
+def code_names() -> list[str]:
+    """The names that `code` takes."""
+    return CODES.names()
+
+
+def code_arguments(name: str) -> dict[str, Any]:
+    """The arguments of a code, with their defaults (None where there is none)."""
+    return defaults(CODES.part(name))
+
+
+def code(name: str, **arguments: Any) -> Code:
+    """Build a code by name. Values may be text, and ``code(**c.spec())`` equals ``c``."""
+    return call_with(f"the code {name!r}", CODES.part(name), arguments)
