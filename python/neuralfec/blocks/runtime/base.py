@@ -17,7 +17,9 @@ from gnuradio import gr
 
 from neuralfec.blocks.runtime.failure import stop_flowgraph_of
 from neuralfec.blocks.runtime.pdu import Pmt
+from neuralfec.blocks.runtime.preview import previewing
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
+from neuralfec.blocks.runtime.threads import ThreadState, reuse_large_arrays
 from neuralfec.errors import ConfigError, NeuralFecError
 
 _Arguments = ParamSpec("_Arguments")
@@ -68,7 +70,7 @@ def _then_rehearsing(owner: type[Block], construct: Callable[..., None]) -> Call
 
     @functools.wraps(construct)
     def build(block: Block, *args: Any, **kwargs: Any) -> None:
-        if type(block) is not owner:
+        if type(block) is not owner or previewing():
             construct(block, *args, **kwargs)
             return
         with announcing_compilation(owner.__name__) if owner._has_kernels else nullcontext():
@@ -108,6 +110,7 @@ class Block(gr.basic_block):
         self._handlers: list[tuple[Pmt, Callable[[list[Pmt]], None]]] = []
         self._ends_seen = 0
         self._working = threading.RLock()
+        self._thread = ThreadState()
         self.set_msg_handler(_SYSTEM, self._on_system)
 
     def _warm_up(self) -> None:
@@ -128,10 +131,17 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         """Called by the scheduler before the first item or message."""
+        self._thread.retain()
+        reuse_large_arrays()
         self.error = None
         self._ends_seen = 0
         with self._guard():
             self._reset()
+        return True
+
+    def stop(self) -> bool:
+        """Called by the scheduler after the last item or message."""
+        self._thread.release()
         return True
 
     def to_basic_block(self) -> Any:

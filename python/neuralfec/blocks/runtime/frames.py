@@ -53,7 +53,7 @@ class FrameBlock(StreamBlock):
         ports: tuple[Any, Any],
         framing: str = "stream",
         length_tag: str = "packet_len",
-        batch_bytes: int = 1 << 18,
+        batch_bytes: int = 0,
     ) -> None:
         framing = choice("framing", framing, FRAMINGS)
         if not isinstance(length_tag, str) or not length_tag:

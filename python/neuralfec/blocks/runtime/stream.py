@@ -15,7 +15,8 @@ from neuralfec.blocks.runtime.pdu import view_of
 from neuralfec.blocks.runtime.tags import Tag, shifted
 
 _WORK_DONE = -1
-_MAX_OUTPUT_BYTES = 1 << 20
+#: A call costs as much as copying a few hundred kilobytes, so it should carry many times that.
+_LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 18, 1 << 21
 
 
 @dataclass
@@ -35,11 +36,12 @@ class StreamBlock(Block):
     all outputs. Tags are read from input 0, written to output 0, and never moved by the
     scheduler. Everything emitted is delivered before the block finishes.
 
-    ``batch_bytes`` is the size of the batches that the block asks its buffers to allow.
+    The block asks for buffers that allow large batches, and never waits to fill one.
+    ``batch_bytes`` asks for more than the usual at its inputs.
     """
 
     def __init__(
-        self, name: str, inputs: Any = (), outputs: Any = (), batch_bytes: int = 1 << 18
+        self, name: str, inputs: Any = (), outputs: Any = (), batch_bytes: int = 0
     ) -> None:
         super().__init__(name, inputs, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -49,11 +51,12 @@ class StreamBlock(Block):
         self._held_tags: list[Tag] = []
         self._held_count = 0
         self._left = 0  # Items seen, and left in the scheduler's buffer.
+        self._roomiest = 0  # The most room for output that the scheduler has offered at once.
         self._widest = 0  # The most items that the scheduler has offered at once.
-        self._batch_items = _items_in(batch_bytes, self.in_sig())
-        room = 2 * _items_in(min(batch_bytes, _MAX_OUTPUT_BYTES), self.out_sig())
-        for port, _ in enumerate(self.out_sig()):
-            self.set_min_output_buffer(port, room)
+        self._input_types, self._output_types = tuple(self.in_sig()), tuple(self.out_sig())
+        self._batch_items = _batch_items(self._input_types, batch_bytes)
+        for port, _ in enumerate(self._output_types):
+            self.set_min_output_buffer(port, 2 * _batch_items(self._output_types))
         self._request_input_buffers()
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
@@ -93,16 +96,17 @@ class StreamBlock(Block):
     def start(self) -> bool:
         """Called by the scheduler once the buffers exist."""
         self.set_relative_rate(1, 1)
-        self._widest = 0
+        self._widest = self._roomiest = 0
         return super().start()
 
     def stop(self) -> bool:
         """Called by the scheduler after the last item."""
         self._request_input_buffers()
+        self.set_output_multiple(1)
         partial = self._held_count + self._left
         if 0 < partial < self._needed and self.error is None:
             self._log("info", f"stopped {partial} items into a frame of {self._needed}")
-        return True
+        return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Ask for no input while output is pending, or the scheduler would end the block."""
@@ -114,10 +118,15 @@ class StreamBlock(Block):
         self, room: int, counts: list[int], inputs: list[object], outputs: list[object]
     ) -> int:
         """As the base class does it, without defining a Python class for each port and call."""
-        ports = zip(inputs, self.in_sig(), counts, strict=False)
+        if room > self._roomiest and outputs:
+            # Before it waits for input, the scheduler halves its offer down to this multiple and
+            # asks `forecast` each time. The block still writes any number of items.
+            self._roomiest = room
+            self.gateway.set_output_multiple(max(1, room // 4))
+        ports = zip(inputs, self._input_types, counts, strict=False)
         return self.general_work(
             [view_of(*port) for port in ports],
-            [view_of(*port, room) for port in zip(outputs, self.out_sig(), strict=False)],
+            [view_of(*port, room) for port in zip(outputs, self._output_types, strict=False)],
         )
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -200,7 +209,8 @@ class StreamBlock(Block):
             self.gateway.add_item_tag(0, first + tag.offset, tag.key, tag.value, tag.source)
 
 
-def _items_in(size: int, signature: Any) -> int:
-    """A power of two of items, so that the widest port takes about ``size`` bytes."""
-    widest = max((dtype.itemsize for dtype in signature), default=1)
-    return max(4096, 1 << (max(1, size // widest).bit_length() - 1))
+def _batch_items(item_types: Sequence[np.dtype], least_bytes: int = 0) -> int:
+    """The items in a full batch on these ports: a power of two."""
+    widest = max((item_type.itemsize for item_type in item_types), default=1)
+    items = max(min(_BYTES // widest, _MOST_ITEMS), least_bytes // widest, _LEAST_ITEMS)
+    return 1 << (items.bit_length() - 1)
