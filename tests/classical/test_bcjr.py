@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neuralfec as nf
-from support.decoding import distort, posteriors, send
+from support.decoding import distort, extrinsics, posteriors, send
 
 BACKENDS = ["vector", "reference"]
 TRELLISES = {
@@ -49,6 +49,68 @@ def test_a_long_stream_is_decoded_in_pieces_that_join_up():
     np.testing.assert_allclose(
         nf.decoder("bcjr", code).decode_soft(llr).ravel(), expected, atol=1e-3
     )
+
+
+SHORT_CODES = [
+    *(
+        nf.ConvolutionalCode(8, termination=termination, **trellis)
+        for termination in ("terminated", "truncated", "tail-biting")
+        for trellis in list(TRELLISES.values())[:3]
+    ),
+    nf.LteTailBitingCode(8, n=60),
+]
+
+
+@pytest.mark.parametrize("backend", [*BACKENDS, "torch"])
+@pytest.mark.parametrize("algorithm", ["max-log", "log-map"])
+@pytest.mark.parametrize("code", SHORT_CODES, ids=repr)
+def test_extrinsics_are_those_over_all_messages(code, algorithm, backend):
+    bits, llr = send(code, 3, 0.0)
+    prior = np.random.default_rng(1).normal(size=bits.shape).astype(np.float32)
+    llr[1, [0, 5]] = np.inf * (2.0 * code.encode(bits[1])[[0, 5]] - 1)
+    prior[2, 3] = np.inf * (2.0 * bits[2, 3] - 1)
+    decoder = nf.decoder("bcjr", code, algorithm=algorithm, backend=backend)
+    found = decoder.decode_full(llr, prior)
+    expected = extrinsics(code, llr, prior, algorithm == "log-map")
+    for ours, theirs in zip((found.soft, found.extrinsic), expected, strict=True):
+        assert np.isfinite(ours).all()
+        np.testing.assert_allclose(ours.clip(-30, 30), theirs.clip(-30, 30), atol=0.02)
+    assert np.array_equal(found.bits, found.soft > 0)
+    assert (found.ok, found.iterations, found.block_ok, found.state) == (None,) * 4
+
+
+@pytest.mark.parametrize("informed", [False, True])
+@pytest.mark.parametrize(
+    "code",
+    [
+        nf.WifiCode(203),
+        nf.WifiCode(120, "3/4", "truncated"),
+        nf.WifiCode(150, termination="tail-biting"),
+        nf.CcsdsCode(120, "2/3", "continuous"),
+        nf.ConvolutionalCode(100, "53,75,47", feedback="53"),
+    ],
+    ids=repr,
+)
+def test_int16_is_within_its_rounding_of_the_reference(code, informed):
+    bits, llr = send(code, 4, 2.0)
+    llr[3] = 5 * (2.0 * code.encode(bits)[3] - 1)  # The largest metrics that there can be.
+    llr[2] = 5 * np.sign(llr[2] * llr[1])
+    prior = np.random.default_rng(1).normal(0, 2, bits.shape) if informed else None
+    ours, plain = (nf.decoder("bcjr", code, backend=b).decode_full(llr, prior) for b in BACKENDS)
+    for name in ("soft", "extrinsic"):
+        error = np.abs(getattr(ours, name) - getattr(plain, name)).max()
+        assert 1e-3 < error < 0.03 * np.abs(llr).max()
+
+
+@pytest.mark.parametrize("termination", ["tail-biting", "continuous"])
+def test_extrinsics_of_an_endless_trellis_belong_to_their_bits(termination):
+    code = nf.WifiCode(3000, "3/4", termination)
+    bits, llr = send(code, 6, 7.0)
+    prior = np.zeros(bits.shape)
+    llr[:, 1000:1100], prior[:, 700:900] = 0, 10.0 * bits[:, 700:900] - 5
+    found = nf.decoder("bcjr", code).decode_full(llr, prior)
+    assert np.array_equal(found.bits, bits)
+    assert ((found.extrinsic > 0) == code.encode(bits)).mean() > 0.999
 
 
 def test_a_frame_too_large_for_memory_is_refused():

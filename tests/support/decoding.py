@@ -33,6 +33,21 @@ def posteriors(code, llr, exact):
     return np.stack(columns, 1)
 
 
+def extrinsics(code, llr, prior, exact):
+    """Each data bit's posterior, and each coded bit's from all the other soft bits."""
+    messages, _ = _codebook(code, llr[:0])
+    bits = np.hstack([messages, code.encode(messages)]) == 1
+    given = np.hstack([prior, llr]).astype(np.float64)[:, None]
+    terms = np.minimum(np.where(bits, given, -given), 0)
+    merge = np.logaddexp if exact else np.maximum
+    found = []
+    for i, ones in enumerate(bits.T):
+        scores = (terms if i < code.k else np.delete(terms, i, 2)).sum(2)
+        one, zero = (merge.reduce(scores[:, m], 1, initial=-np.inf) for m in (ones, ~ones))
+        found.append(one - zero)
+    return np.split(np.stack(found, 1), [code.k], 1)
+
+
 def frame_errors(decoded, bits):
     return int((decoded != bits).any(1).sum())
 

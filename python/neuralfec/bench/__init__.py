@@ -3,6 +3,7 @@
 #: Each is a module here with a `TITLE` and a function `contenders()`; see `harness`.
 SUITES = (
     "viterbi",
+    "bcjr",
     "flowgraph",
     "turbo",
     "lone",

@@ -18,6 +18,7 @@ from neuralfec.arrays import (
     as_bits,
     as_soft,
     is_tensor,
+    join,
     like,
     namespace,
     take,
@@ -29,6 +30,8 @@ from neuralfec.options import call_with, integer, parse_rate
 
 MAX_DATA_BITS = 1 << 24
 MAX_CODED_BITS = 1 << 26
+#: The magnitude that stands for an infinite soft bit. Sums of many stay finite in float32.
+CERTAIN = 1e32
 
 Rate: TypeAlias = str | float | Fraction
 SameCode = TypeVar("SameCode", bound="Code")
@@ -150,6 +153,27 @@ class Code(ABC):
         if len(self.known_zeros):
             mother[:, like(self.known_zeros.astype(np.int64), mother)] = -math.inf
         return mother[0] if single else mother
+
+    def sent_extrinsics(self, extrinsic: SoftBits, llr: SoftBits) -> SoftBits:
+        """The (frames, n) extrinsics of the bits sent, from the (frames, mother_length) ones.
+
+        Each repeat of a bit also learns what came in, as `llr`, for the other repeats.
+        """
+        sent = take(extrinsic, self.selection)
+        if len(self._rounds) > 1:
+            padded = _erase_nan(join([llr, zeros(llr, (len(llr), 1))])).clip(-CERTAIN, CERTAIN)
+            others = zeros(padded, tuple(padded.shape))
+            # Sums from both ends: taking a certain bit off the whole sum would leave nothing.
+            for rounds in (self._rounds, self._rounds[::-1]):
+                so_far = zeros(extrinsic, tuple(extrinsic.shape))
+                for index in rounds:
+                    others[:, like(index, llr)] += so_far
+                    so_far += take(padded, index)
+            sent += others[:, :-1]
+        if len(self.known_zeros):
+            known = np.flatnonzero(np.isin(self.selection, self.known_zeros))
+            sent[:, like(known, sent)] = -CERTAIN
+        return sent.clip(-CERTAIN, CERTAIN)
 
     @functools.cached_property
     def _rounds(self) -> np.ndarray:

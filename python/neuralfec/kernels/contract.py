@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from neuralfec.codes.base import CERTAIN as CERTAIN
+
 if TYPE_CHECKING:
     from neuralfec.arrays import Array
     from neuralfec.codes.crc import Crc
 
 #: As a start or end state: any state.
 ANY = -1
-#: The magnitude that stands for an infinite soft bit. Sums of many stay finite in float32.
-CERTAIN = 1e30
 #: The score of a state that is ruled out.
-IMPOSSIBLE = -1e35
+IMPOSSIBLE = -1e37
 
 
 class Paths(NamedTuple):
@@ -37,6 +37,13 @@ class Paths(NamedTuple):
         """Allocate the result on the host."""
         bits = np.empty((frames, steps), np.uint8)
         return cls(bits, np.empty(frames, np.int32), np.empty((frames, states), np.float64))
+
+
+class Extrinsics(NamedTuple):
+    """What BCJR tells of each bit on the trellis: its posterior, less what came in for it."""
+
+    inputs: Array  #: float32 (frames, steps)
+    outputs: Array  #: float32 (frames, steps, outputs)
 
 
 class TurboSettings(NamedTuple):

@@ -6,12 +6,13 @@ last axis. Nothing is read back to the host, so a GPU never waits for it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
-from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Paths
+from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Extrinsics, Paths
 from neuralfec.kernels.device.tables import Tables, tables
 
 if TYPE_CHECKING:
@@ -42,6 +43,19 @@ def bcjr(
     llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool
 ) -> Tensor:
     """Return the extrinsic soft value of each input bit, float32 (frames, steps)."""
+    return _bcjr(llr, prior, trellis, ends, exact, coded=False).inputs
+
+
+def bcjr_coded(
+    llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool
+) -> Extrinsics:
+    """Return what ``bcjr`` does, and the same for each output bit."""
+    return _bcjr(llr, prior, trellis, ends, exact, coded=True)
+
+
+def _bcjr(
+    llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool, coded: bool
+) -> Extrinsics:
     table, scores = tables(trellis, llr.device), _bit_scores(llr)
     priors = _bit_scores(prior.unsqueeze(2)).squeeze(1)
     frames, steps, _ = llr.shape
@@ -53,14 +67,39 @@ def bcjr(
         for branch in _branches(scores, span, table.word_in) + known:
             alphas.append(alpha)
             alpha, _ = _normalise(merge(_arrivals(alpha, branch), 0))
+    outputs = []
     for span in reversed(spans):
-        branches = _branches(scores, span, table.word_out).unbind()
+        branches, around = _branches(scores, span, table.word_out).unbind(), []
         for t, branch in zip(reversed(span), reversed(branches), strict=True):
-            onward = branch + _pick(beta, 0, table.next_state)
-            posteriors.append(merge(alphas.pop().unsqueeze(1) + onward, 0))
+            before, after = alphas.pop().unsqueeze(1), _pick(beta, 0, table.next_state)
+            onward = branch + after
+            posteriors.append(merge(before + onward, 0))
             beta, _ = _normalise(merge(onward + priors.select(0, t), 1))
+            if coded:
+                around.append(before + after + priors.select(0, t))
+        if coded:
+            outputs.append(_of_outputs(torch.stack(around[::-1]), scores, span, table, merge))
     zero, one = torch.stack(posteriors[::-1]).unbind(1)
-    return (one - zero).clamp(-CERTAIN, CERTAIN).T.contiguous()
+    inputs = (one - zero).clamp(-CERTAIN, CERTAIN).T.contiguous()
+    return Extrinsics(inputs, torch.cat(outputs[::-1], 1) if coded else None)
+
+
+def _of_outputs(
+    around: Tensor, scores: Tensor, span: range, table: Tables, merge: Callable[..., Tensor]
+) -> Tensor:
+    """Return (frames, steps in the span, outputs) extrinsics.
+
+    ``around`` is (steps, states, 2, frames): the score of each branch without its outputs.
+    """
+    words, found = table.word_out, []
+    columns = scores.narrow(0, span.start, len(span)).unbind(1)
+    own = [_pick(column, 1, (words >> j) & 1) for j, column in enumerate(columns)]
+    for j in range(len(own)):
+        through = sum(own[:j] + own[j + 1 :], around)
+        ones = ((words >> j) & 1).bool().unsqueeze(2)
+        one, zero = (merge(through.masked_fill(m, IMPOSSIBLE), (1, 2)) for m in (~ones, ones))
+        found.append((one - zero).clamp(-CERTAIN, CERTAIN).T)
+    return torch.stack(found, 2)
 
 
 def _bit_scores(llr: Tensor) -> Tensor:

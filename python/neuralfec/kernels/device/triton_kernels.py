@@ -70,6 +70,27 @@ def _normalise(metrics):
     return metrics - tl.max(metrics, 1, keep_dims=True)
 
 
+@triton.jit
+def _limit(value):
+    return tl.minimum(tl.maximum(value, -_CERTAIN), _CERTAIN)
+
+
+@triton.jit
+def _of_output(llr, around, words, J: tl.constexpr, OUTPUTS: tl.constexpr, EXACT: tl.constexpr):
+    """Return output J's extrinsic, from the scores of two branches without their outputs."""
+    first, second = around
+    first_word, second_word = words
+    for j in tl.static_range(OUTPUTS):
+        if j != J:
+            value = tl.load(llr + j)
+            first += _score(value, (first_word >> j) & 1)
+            second += _score(value, (second_word >> j) & 1)
+    a, b = (first_word >> J) & 1 != 0, (second_word >> J) & 1 != 0
+    ones = _merge(tl.where(a, first, _IMPOSSIBLE), tl.where(b, second, _IMPOSSIBLE), EXACT)
+    zeros = _merge(tl.where(a, _IMPOSSIBLE, first), tl.where(b, _IMPOSSIBLE, second), EXACT)
+    return _limit(_merge_states(ones, EXACT) - _merge_states(zeros, EXACT))
+
+
 @triton.jit(do_not_specialize=["frames", "steps"])
 def viterbi(
     llr,
@@ -124,7 +145,7 @@ def bcjr(
     inputs,
     tables,
     alphas,
-    extrinsic,
+    extrinsics,
     frames,
     steps,
     start,
@@ -133,9 +154,11 @@ def bcjr(
     STATES: tl.constexpr,
     OUTPUTS: tl.constexpr,
     EXACT: tl.constexpr,
+    CODED: tl.constexpr,
 ):
     """Run forward into ``alphas``; then run backward, and give each step's output on the way."""
     llr, prior = inputs
+    of_inputs, of_outputs = extrinsics
     next_state, word_out, word_in, bit_in = tables
     frame, exists = _rows(frames, FRAMES)
     each = tl.broadcast_to(tl.arange(0, STATES)[None, :], (FRAMES, STATES))
@@ -161,11 +184,18 @@ def bcjr(
     for back in range(steps):
         t = steps - 1 - back
         zero, one = _branches(llr + t * OUTPUTS, zero_word, one_word, OUTPUTS)
-        zero += tl.gather(beta, zero_next, 1)
-        one += tl.gather(beta, one_next, 1)
+        after_zero, after_one = tl.gather(beta, zero_next, 1), tl.gather(beta, one_next, 1)
+        zero += after_zero
+        one += after_one
         alpha = tl.load(alphas + t * STATES, exists, 0.0)
         value = _merge_states(alpha + one, EXACT) - _merge_states(alpha + zero, EXACT)
-        value = tl.minimum(tl.maximum(value, -_CERTAIN), _CERTAIN)
-        tl.store(extrinsic + frame * steps + t, value, exists)
+        tl.store(of_inputs + frame * steps + t, _limit(value), exists)
         known = tl.load(prior + t)
+        if CODED:
+            around = alpha + after_zero + _score(known, 0), alpha + after_one + _score(known, 1)
+            for j in tl.static_range(OUTPUTS):
+                news = _of_output(
+                    llr + t * OUTPUTS, around, (zero_word, one_word), j, OUTPUTS, EXACT
+                )
+                tl.store(of_outputs + (frame * steps + t) * OUTPUTS + j, news, exists)
         beta = _normalise(_merge(zero + _score(known, 0), one + _score(known, 1), EXACT))

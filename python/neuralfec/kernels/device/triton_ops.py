@@ -12,7 +12,7 @@ import torch
 import triton
 from torch import Tensor
 
-from neuralfec.kernels.contract import Paths
+from neuralfec.kernels.contract import Extrinsics, Paths
 from neuralfec.kernels.device import torch_ops, triton_kernels
 from neuralfec.kernels.device.tables import tables
 
@@ -46,12 +46,30 @@ def bcjr(
     """Return the extrinsic soft value of each input bit, float32 (frames, steps)."""
     if trellis.states > MAX_STATES:
         return torch_ops.bcjr(llr, prior, trellis, ends, exact)
+    return _bcjr(llr, prior, trellis, ends, exact, coded=False).inputs
+
+
+def bcjr_coded(
+    llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool
+) -> Extrinsics:
+    """Return what ``bcjr`` does, and the same for each output bit."""
+    if trellis.states > MAX_STATES:
+        return torch_ops.bcjr_coded(llr, prior, trellis, ends, exact)
+    return _bcjr(llr, prior, trellis, ends, exact, coded=True)
+
+
+def _bcjr(
+    llr: Tensor, prior: Tensor, trellis: Trellis, ends: tuple[int, int], exact: bool, coded: bool
+) -> Extrinsics:
     frames, steps, _ = llr.shape
-    alphas, out = llr.new_empty((frames, steps, trellis.states)), llr.new_empty((frames, steps))
+    alphas = llr.new_empty((frames, steps, trellis.states))
+    out = llr.new_empty((frames, steps)), llr.new_empty(llr.shape if coded else (1,))
     inputs = llr.contiguous(), prior.contiguous()
     arguments = inputs, tuple(tables(trellis, llr.device)), alphas, out, frames, steps
-    _launch(triton_kernels.bcjr, llr, trellis, *arguments, *map(int, ends), EXACT=exact)
-    return out
+    _launch(
+        triton_kernels.bcjr, llr, trellis, *arguments, *map(int, ends), EXACT=exact, CODED=coded
+    )
+    return Extrinsics(*out)
 
 
 def _launch(kernel: Any, llr: Tensor, trellis: Trellis, *arguments: Any, **constants: Any) -> None:

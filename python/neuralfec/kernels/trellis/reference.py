@@ -9,11 +9,11 @@ takes no precision from the small ones. A start or end state of ``ANY`` leaves t
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Paths
+from neuralfec.kernels.contract import ANY, CERTAIN, IMPOSSIBLE, Extrinsics, Paths
 from neuralfec.simd.jit import inline, kernel
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def viterbi(llr: Array, trellis: Trellis, start: Array, end: Array) -> Paths:
     """Find the most likely path of each frame, between int32 (frames,) start and end states."""
     frames, steps, _ = llr.shape
     paths = Paths.empty(frames, steps, trellis.states)
-    _viterbi(np.ascontiguousarray(llr), _tables(trellis), start, end, *paths)
+    _viterbi(np.ascontiguousarray(llr), _tables(trellis), start, end, paths)
     return paths
 
 
@@ -35,14 +35,38 @@ def bcjr(llr: Array, prior: Array, trellis: Trellis, ends: tuple[int, int], exac
     That is its posterior less ``prior`` (frames, steps), limited to ``CERTAIN``. ``ends`` are the
     start and end state of all frames. ``exact`` selects log-MAP rather than max-log.
     """
-    llr, prior = np.ascontiguousarray(llr), np.ascontiguousarray(prior)
-    extrinsic = np.empty(prior.shape, np.float32)
-    _bcjr(llr, prior, _tables(trellis), ends, exact, extrinsic)
-    return extrinsic
+    return _run_bcjr(llr, prior, trellis, _Settings(*ends, exact), 0).inputs
 
 
-def _tables(trellis: Trellis) -> tuple[Array, Array]:
-    return np.array(trellis.next_state, np.int64), np.array(trellis.output, np.int64)
+def bcjr_coded(
+    llr: Array, prior: Array, trellis: Trellis, ends: tuple[int, int], exact: bool
+) -> Extrinsics:
+    """Return what ``bcjr`` does, and the same for each output bit."""
+    return _run_bcjr(llr, prior, trellis, _Settings(*ends, exact), trellis.outputs)
+
+
+class _Settings(NamedTuple):
+    start: int
+    end: int
+    exact: bool
+
+
+class _Tables(NamedTuple):
+    next_state: Array
+    output: Array
+
+
+def _run_bcjr(
+    llr: Array, prior: Array, trellis: Trellis, settings: _Settings, outputs: int
+) -> Extrinsics:
+    llr, prior = np.array(llr, order="C"), np.array(prior, order="C")
+    out = Extrinsics(np.empty_like(prior, "f4"), np.empty((*prior.shape, outputs), "f4"))
+    _bcjr(llr, prior, _tables(trellis), settings, out)
+    return out
+
+
+def _tables(trellis: Trellis) -> _Tables:
+    return _Tables(np.array(trellis.next_state, np.int64), np.array(trellis.output, np.int64))
 
 
 @inline
@@ -52,10 +76,10 @@ def _score(value: float, bit: int) -> float:
 
 
 @inline
-def _branch(values: Array, word: int) -> float:
+def _branch(values: Array, word: int, without: int) -> float:
     score = 0.0
     for j in range(len(values)):
-        score += _score(values[j], word >> j & 1)
+        score += 0.0 if j == without else _score(values[j], word >> j & 1)
     return score
 
 
@@ -83,16 +107,8 @@ def _merge(a: float, b: float, exact: bool) -> float:
 
 
 @kernel
-def _viterbi(
-    llr: Array,
-    tables: Any,
-    start: Array,
-    end: Array,
-    bits: Array,
-    origin: Array,
-    scores: Array,
-) -> None:
-    next_state, output = tables
+def _viterbi(llr: Array, tables: _Tables, start: Array, end: Array, paths: Paths) -> None:
+    (next_state, output), (bits, origin, scores) = tables, paths
     frames, steps, _ = llr.shape
     states = len(next_state)
     old, new = np.empty(states), np.empty(states)
@@ -105,7 +121,7 @@ def _viterbi(
                 new[s] = -np.inf
             for s in range(states):
                 for u in range(2):
-                    metric = old[s] + _branch(llr[frame, t], output[s, u])
+                    metric = old[s] + _branch(llr[frame, t], output[s, u], -1)
                     if metric > new[next_state[s, u]]:
                         new[next_state[s, u]] = metric
                         survivor[t, next_state[s, u]] = 2 * (2 * s // states) + u
@@ -121,32 +137,40 @@ def _viterbi(
 
 
 @kernel
-def _bcjr(llr: Array, prior: Array, tables: Any, ends: Any, exact: bool, out: Array) -> None:
-    next_state, output = tables
+def _bcjr(llr: Array, prior: Array, tables: _Tables, settings: _Settings, out: Extrinsics) -> None:
+    (next_state, output), exact = tables, settings.exact
     frames, steps, _ = llr.shape
     states = len(next_state)
     alpha = np.empty((steps + 1, states))
     beta, earlier, best = np.empty(states), np.empty(states), np.empty(2)
     for frame in range(frames):
-        _begin(alpha[0], ends[0])
+        _begin(alpha[0], settings.start)
         for t in range(steps):
             for s in range(states):
                 alpha[t + 1, s] = -np.inf
             for s in range(states):
                 for u in range(2):
-                    gamma = _branch(llr[frame, t], output[s, u]) + _score(prior[frame, t], u)
+                    gamma = _branch(llr[frame, t], output[s, u], -1) + _score(prior[frame, t], u)
                     to = next_state[s, u]
                     alpha[t + 1, to] = _merge(alpha[t + 1, to], alpha[t, s] + gamma, exact)
             _normalise(alpha[t + 1])
-        _begin(beta, ends[1])
+        _begin(beta, settings.end)
         for t in range(steps - 1, -1, -1):
             best[0] = best[1] = -np.inf
             for s in range(states):
                 earlier[s] = -np.inf
                 for u in range(2):
-                    onward = _branch(llr[frame, t], output[s, u]) + beta[next_state[s, u]]
+                    onward = _branch(llr[frame, t], output[s, u], -1) + beta[next_state[s, u]]
                     best[u] = _merge(best[u], alpha[t, s] + onward, exact)
                     earlier[s] = _merge(earlier[s], onward + _score(prior[frame, t], u), exact)
-            out[frame, t] = max(-CERTAIN, min(CERTAIN, best[1] - best[0]))
+            out.inputs[frame, t] = max(-CERTAIN, min(CERTAIN, best[1] - best[0]))
+            for j in range(out.outputs.shape[2]):
+                best[0] = best[1] = IMPOSSIBLE
+                for s in range(states):
+                    for u in range(2):
+                        gamma = _branch(llr[frame, t], output[s, u], j) + _score(prior[frame, t], u)
+                        through, bit = alpha[t, s] + beta[next_state[s, u]], output[s, u] >> j & 1
+                        best[bit] = _merge(best[bit], through + gamma, exact)
+                out.outputs[frame, t, j] = max(-CERTAIN, min(CERTAIN, best[1] - best[0]))
             _normalise(earlier)
             beta, earlier = earlier, beta
