@@ -7,7 +7,7 @@ Importing this package loads neither torch, Numba nor GNU Radio.
 import importlib
 from typing import Any
 
-from neuralfec import _bundled  # noqa: F401  (before anything that needs another package)
+from neuralfec import _bundled, _command  # noqa: F401  (before any other package is needed)
 from neuralfec.codes import (
     CcsdsCode,
     Code,

@@ -56,8 +56,10 @@ def test_flags_and_set_override_a_scenario(tmp_path):
         ("simulate missing.yaml", "missing.yaml"),
         ("simulate --code lte --k 1000 --ebn0 1", "992 and 1008"),
         ("simulate --code wifi --k 96", "ebn0"),
-        (WIFI + "--out nowhere/r.json", "missing or read-only"),
-        (WIFI + "--out r.png --plot r.png", "named twice"),
+        (WIFI + "--out nowhere/r.json", "nowhere does not exist"),
+        (WIFI + "--out r.png --plot r.png", "same file as --out"),
+        (WIFI + "--out r.json --checkpoint ./r.json", "same file as --out"),
+        (WIFI + "--plugin nowhere.py", "not a file"),
         (WIFI + "--plot r.docx", "png"),
         (WIFI + "--workers 0", "workers=0"),
         (WIFI + "--device tpu", "tpu"),
@@ -86,7 +88,8 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, stop):
                 break
             time.sleep(0.002)
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
-    assert Result.load("r.json").complete == (stop == signal.SIGKILL)
+    assert (tmp_path / "r.json").read_bytes() == expected
+    (tmp_path / "r.json").unlink()
     assert run(line).exit_code == 0
     assert (tmp_path / "r.json").read_bytes() == expected
     assert not list(tmp_path.glob("cache/*/*/*"))

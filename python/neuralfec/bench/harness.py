@@ -88,9 +88,13 @@ def where_installed(name: str, make: Callable[..., Contender], *args: Any) -> Co
 def run_suite(suite: str, yardstick: Contender | Absent, seconds: float) -> Report:
     """Measure a suite, spending about `seconds` on each contender."""
     module = importlib.import_module(f"neuralfec.bench.{suite}")
-    entries = [*module.contenders(), yardstick]
+    return compare(suite, module.TITLE, [*module.contenders(), yardstick], seconds)
+
+
+def compare(suite: str, title: str, entries: list[Contender | Absent], seconds: float) -> Report:
+    """Measure those of `entries` that can run here."""
     rows = measure([entry for entry in entries if isinstance(entry, Contender)], seconds)
-    return Report(suite, module.TITLE, rows, [e for e in entries if isinstance(e, Absent)])
+    return Report(suite, title, rows, [entry for entry in entries if isinstance(entry, Absent)])
 
 
 def measure(contenders: Iterable[Contender], seconds: float) -> list[Row]:

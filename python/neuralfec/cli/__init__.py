@@ -1,12 +1,16 @@
 """The ``neuralfec`` command. Each subcommand is a module here that defines `command`."""
 
+import functools
 import importlib
+import sys
 import warnings
 from typing import Any
 
 import click
 
 from neuralfec import __version__
+from neuralfec.cli import interrupts
+from neuralfec.cli.terminal import prepare_streams
 from neuralfec.errors import NeuralFecError
 
 COMMANDS = ("bench", "demo", "doctor", "install-grc", "models", "simulate", "train", "wifi-rx")
@@ -23,18 +27,30 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
 
+    def main(self, args: Any = None, *more: Any, **settings: Any) -> Any:  # type: ignore[override]
+        """With no `args`, this is the process's command, which owns its streams and Ctrl-C."""
+        run = functools.partial(super().main, args, *more, **settings)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            if args is not None or not settings.get("standalone_mode", True):
+                return run()
+            prepare_streams()
+            return interrupts.run_watched(run)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
-                warnings.showwarning = _show_warning
-                return super().invoke(ctx)
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            interrupts.say_interrupted()
+            sys.exit(interrupts.EXIT_STATUS)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of the output has gone
-        except OSError as error:
-            named = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        except (OSError, NeuralFecError) as error:
+            if interrupts.was_pressed() and isinstance(error, ImportError):
+                raise  # Ctrl-C in an import, which is no missing package
+            filename = getattr(error, "filename", None)
+            named = f"{filename}: {getattr(error, 'strerror', '')}" if filename else str(error)
             raise click.ClickException(named) from error
-        except NeuralFecError as error:
-            raise click.ClickException(str(error)) from error
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_how: Any) -> None:

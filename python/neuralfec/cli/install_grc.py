@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from neuralfec.cli.terminal import show
 from neuralfec.install.companion import find_companion
 from neuralfec.install.register import copy_definitions, register, unregister
 from neuralfec.resources import data_dir
@@ -22,9 +23,9 @@ def command(folder: Path | None, remove: bool) -> None:
     if folder and remove:
         raise click.UsageError("--remove undoes only the default install; delete --dir yourself")
     if folder:
-        click.echo(copy_definitions(folder.expanduser()))
+        show(copy_definitions(folder.expanduser()))
         return
     for step in (unregister if remove else register)(find_companion()):
-        click.echo(step)
+        show(step)
     if not remove:
-        click.echo(f"restart Companion to see the blocks; examples are in {data_dir('examples')}")
+        show(f"restart Companion to see the blocks; examples are in {data_dir('examples')}")

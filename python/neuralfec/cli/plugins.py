@@ -4,8 +4,12 @@ import click
 
 from neuralfec.registry import load_plugin
 
+PLUGINS = "neuralfec.plugins"
+"""The key under which the context's `meta` has the plug-ins that were given."""
 
-def _load(_context: click.Context, _option: click.Parameter, plugins: tuple[str, ...]) -> None:
+
+def _load(context: click.Context, _option: click.Parameter, plugins: tuple[str, ...]) -> None:
+    context.meta[PLUGINS] = plugins
     for plugin in plugins:
         load_plugin(plugin)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import sys
 import tempfile
@@ -10,21 +9,25 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from neuralfec import registry
+from neuralfec.cli import interrupts
+from neuralfec.cli.plugins import plugin_option
+from neuralfec.cli.sweep_outputs import SweepOutputs
+from neuralfec.cli.terminal import listing
 from neuralfec.errors import ConfigError, NeuralFecWarning
-from neuralfec.link import DEMAPPERS, DETECTORS, LABELLINGS, MODULATIONS
-from neuralfec.link.settings import CHANNELS, INTERLEAVERS
-from neuralfec.registry import code_names, decoder_names
+from neuralfec.link import DEMAPPERS, LABELLINGS, MODULATIONS
+from neuralfec.link.settings import INTERLEAVERS, RECEIVER_SETTINGS
+from neuralfec.registry.loading import plugin_files
 
-if TYPE_CHECKING:
-    from neuralfec.simulation import Result
+_PART = "NAME[:KEY=VALUE]..."
 
 # Each of these is also a key of a scenario file, and is checked in the same place.
 _SCENARIO_FLAGS = {
-    "code": ("NAME", ", ".join(code_names())),
+    "code": (_PART, listing(registry.code_names())),
     "k": ("BITS", "Data bits in a frame."),
     "n": ("BITS", "Coded bits in a frame, in place of --rate."),
     "rate": ("RATE", "Such as 3/4 or 0.75."),
@@ -33,15 +36,16 @@ _SCENARIO_FLAGS = {
     "feedback": ("OCTAL", "Feedback polynomial of a recursive code."),
     "termination": ("NAME", "terminated, truncated, tail-biting, continuous"),
     "puncture": ("PATTERN", "Such as 111001, in which 1 keeps a bit."),
-    "channel": ("NAME", f"{', '.join(CHANNELS)}  [default: awgn]"),
-    "modulation": ("NAME", f"{', '.join(MODULATIONS)}  [default: 16qam for mimo, else bpsk]"),
-    "labelling": ("NAME", f"{', '.join(LABELLINGS)}  [default: wifi]"),
-    "interleaver": ("NAME", ", ".join(INTERLEAVERS)),
+    "channel": (_PART, listing(registry.CHANNELS.names(), "awgn")),
+    "modulation": ("NAME", listing(MODULATIONS, "16qam for mimo, else bpsk")),
+    "labelling": ("NAME", listing(LABELLINGS, "wifi")),
+    "interleaver": ("NAME", listing(INTERLEAVERS)),
     "antennas": ("TXxRX", "For mimo.  [default: 4x4]"),
     "taps": ("COUNT", "For mimo.  [default: 3]"),
-    "csi": ("NAME", "perfect (or true), ls  [default: perfect]"),
-    "detector": ("NAME", f"{', '.join(DETECTORS)}  [default: mmse; mmse-paper for distance]"),
-    "demapper": ("NAME", f"{', '.join(DEMAPPERS)}  [default: max-log, weighted by SINR]"),
+    "csi": (_PART, listing(registry.ESTIMATORS.names(), "perfect")),
+    "detector": (_PART, listing(registry.DETECTORS.names(), "mmse; mmse-paper for distance")),
+    "demapper": ("NAME", listing(DEMAPPERS, "max-log, weighted by SINR")),
+    "passes": ("COUNT", "Rounds of detection and decoding.  [default: 1]"),
     "ebn0": ("DB", "START:STOP:STEP with the stop included, or a list such as 1,2.5,4."),
     "frame-errors": ("COUNT", "End a point at this many frame errors.  [default: 100]"),
     "max-frames": ("COUNT", "End a point at this many frames.  [default: 1e5]"),
@@ -58,13 +62,14 @@ def _scenario_flags(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @click.command()
 @click.argument("scenario", required=False)
+@plugin_option
 @_scenario_flags
 @click.option(
     "--decoder",
     multiple=True,
-    metavar="NAME[:KEY=VALUE]...,...",
-    help=f"{', '.join(decoder_names())}. A key is one of the decoder's options, or label, csi, "
-    "detector, demapper or genie.",
+    metavar=f"{_PART},...",
+    help=f"{listing(registry.decoder_names())}. A key is one of the decoder's options, or label, "
+    f"{listing(RECEIVER_SETTINGS)}.",
 )
 @click.option(
     "--set",
@@ -98,7 +103,7 @@ def command(scenario: str | None, settings: tuple[str, ...], quiet: bool, **flag
     """
     from neuralfec import simulation
 
-    outputs = _Outputs(flags.pop("out"), flags.pop("plot"), flags.pop("metric"), scenario)
+    outputs = SweepOutputs(flags.pop("out"), flags.pop("plot"), flags.pop("metric"))
     how = {name: flags.pop(name) for name in ("device", "workers", "scheduler", "checkpoint")}
     overrides = _overrides(flags, settings)
     if scenario is not None:
@@ -107,21 +112,23 @@ def command(scenario: str | None, settings: tuple[str, ...], quiet: bool, **flag
         wanted = simulation.Scenario.from_options(overrides)
     else:
         raise click.UsageError("give a scenario file, or at least --code, --k and --ebn0")
+    outputs.check(how["checkpoint"], [scenario, *plugin_files(), *wanted.files()])
     how["checkpoint"] = how["checkpoint"] or _checkpoint_folder()
     start = time.monotonic()
     try:
-        result = simulation.simulate(wanted, progress=not quiet, **how)
+        result = simulation.simulate(wanted, progress=not quiet, deliver=outputs.write, **how)
     except simulation.Interrupted as stop:
         outputs.write(stop.result)
         click.echo("Interrupted. Run the same command to go on from here.", err=True)
-        sys.exit(130)
-    outputs.write(result)
+        sys.exit(interrupts.EXIT_STATUS)
     if not quiet:
         click.echo(f"Took {time.monotonic() - start:.1f} s on device {result.device}.", err=True)
 
 
 def _overrides(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]:
     """Return the scenario keys that the flags and each --set give."""
+    from neuralfec.simulation.values import from_text
+
     options = {name: value for name, value in flags.items() if value not in (None, ())}
     if "code" in options:
         options["code"] = {"name": options["code"]}
@@ -132,6 +139,8 @@ def _overrides(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, An
             sections[0] = "decoder_options"
         home: Any = options
         for section in sections:
+            if isinstance(home, dict) and isinstance(name := home.get(section), str):
+                home[section] = from_text(section, name)
             home = home.setdefault(section, {}) if isinstance(home, dict) else None
         if not equals or not isinstance(home, dict):
             raise ConfigError(f"--set {setting!r} must be KEY=VALUE, such as link.subcarriers=64")
@@ -150,37 +159,3 @@ def _checkpoint_folder() -> Path | None:
         warnings.warn(message, NeuralFecWarning, stacklevel=2)
         return None
     return folder
-
-
-class _Outputs:
-    """The files to write, checked before the sweep so that none of its time is wasted."""
-
-    def __init__(
-        self, files: tuple[str, ...], plot: str | None, metric: str, scenario: str | None
-    ) -> None:
-        from neuralfec.options import choice
-        from neuralfec.simulation.plots import image_format
-
-        self.files, self.plot = files, plot
-        self.metric = choice("metric", metric, ("ber", "fer"))
-        if plot is not None:
-            image_format(plot)
-        taken = [Path(scenario).resolve()] if scenario else []
-        for name in (*files, *([] if plot is None else [plot])):
-            path = Path(name).resolve()
-            if path in taken:
-                raise ConfigError(f"{name} is named twice; an output needs a file of its own")
-            taken.append(path)
-            if path.is_dir():
-                raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), name)
-            if not os.path.exists(name) and not os.access(path.parent, os.W_OK):
-                raise ConfigError(f"{name}: the folder {path.parent} is missing or read-only")
-
-    def write(self, result: Result) -> None:
-        from neuralfec.simulation import plot
-
-        for name in self.files:
-            result.save(name)
-        click.echo(result.table())
-        if self.plot is not None:
-            plot(result, self.plot, metric=self.metric)

@@ -2,12 +2,13 @@
 
 import site
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from neuralfec.errors import NeuralFecError
 from neuralfec.install.companion import BLOCK_FILES, PACKAGE, Companion, run_python
-from neuralfec.resources import data_dir, write_atomically
+from neuralfec.outputs import check_outputs, write_atomically
+from neuralfec.resources import data_dir
 
 # Debian's launcher runs the system's Python, which sees no virtual environment. This module stands
 # in for the package there. Unlike a .pth file, it affects only programs that import neuralfec.
@@ -61,8 +62,8 @@ def _write_link(companion: Companion) -> Path:
     return path
 
 
-def _clear_definitions(folder: Path) -> int:
-    stale = list(folder.glob(BLOCK_FILES))
+def _clear_definitions(folder: Path, keep: Collection[str] = ()) -> int:
+    stale = [file for file in folder.glob(BLOCK_FILES) if file.name not in keep]
     for file in stale:
         file.unlink()
     return len(stale)
@@ -72,10 +73,15 @@ def _definitions_folder(companion: Companion) -> Path:
     return Path(companion.user_folder) / "neuralfec"
 
 
+def _definitions() -> list[Path]:
+    return sorted(data_dir("grc").glob(BLOCK_FILES))
+
+
 def copy_definitions(folder: Path) -> str:
     """Copy the block definitions to `folder`, and say so."""
-    files = sorted(data_dir("grc").glob(BLOCK_FILES))
+    files = _definitions()
     folder.mkdir(parents=True, exist_ok=True)
+    check_outputs([("the definition", folder / file.name) for file in files], files)
     for file in files:
         write_atomically(folder / file.name, file.read_bytes())
     return f"copied {len(files)} block definitions to {folder}"
@@ -86,8 +92,9 @@ def register(companion: Companion) -> Iterator[str]:
     if not companion.imports_this_package:
         yield f"wrote {_write_link(companion)}, so that {companion.python} can import neuralfec"
     folder = _definitions_folder(companion)
-    _clear_definitions(folder)
-    yield copy_definitions(folder)
+    copied = copy_definitions(folder)
+    _clear_definitions(folder, keep=[file.name for file in _definitions()])
+    yield copied
 
 
 def unregister(companion: Companion) -> Iterator[str]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from neuralfec.errors import NeuralFecError, require
 from neuralfec.neural.models import locate_model, read_model
+from neuralfec.outputs import check_outputs, write_atomically
 from neuralfec.registry.architectures import task_class
-from neuralfec.resources import write_atomically
+from neuralfec.registry.loading import plugin_files
 
 if TYPE_CHECKING:
     from neuralfec.neural.network import Network
@@ -28,8 +29,10 @@ def export_onnx(model: str | Path, path: str | Path) -> float:
     The graph is first run in ONNX Runtime. Returns its largest difference from torch, as a
     fraction of the largest output; above 1% nothing is written.
     """
+    source = locate_model(model)
+    check_outputs({"the ONNX file": path}, [source, *plugin_files()])
     onnx = require("onnx", "export to ONNX")
-    card, weights = read_model(locate_model(model))
+    card, weights = read_model(source)
     network = task_class(card.architecture).network_class.from_model(card, weights)
     graph = onnx.load_from_string(_trace(network))
     onnx.helper.set_model_props(graph, {"neuralfec.card": json.dumps(card.to_dict())})

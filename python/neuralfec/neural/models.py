@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -16,13 +17,15 @@ import safetensors.numpy
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.neural.card import MAX_CARD_CHARACTERS, ModelCard, mismatch
 from neuralfec.options import choice
-from neuralfec.resources import data_dir, write_atomically
+from neuralfec.outputs import write_atomically
+from neuralfec.resources import data_dir
 
 if TYPE_CHECKING:
     from neuralfec.codes import Code
 
 SUFFIX = ".safetensors"
 _CARD_KEY = "neuralfec.card"
+DIGEST_KEY = "neuralfec.sha256"
 
 Weights = dict[str, np.ndarray]
 
@@ -30,8 +33,25 @@ Weights = dict[str, np.ndarray]
 def save_model(path: str | Path, card: ModelCard, weights: Mapping[str, np.ndarray]) -> None:
     """Write a model file atomically."""
     arrays = {name: np.array(value, order="C") for name, value in weights.items()}
-    header = {_CARD_KEY: json.dumps(card.to_dict())}
+    text = json.dumps(card.to_dict())
+    header = {_CARD_KEY: text, DIGEST_KEY: digest(text, arrays)}
     write_atomically(Path(path), safetensors.numpy.save(arrays, header))
+
+
+def digest(text: str, arrays: Mapping[str, np.ndarray]) -> str:
+    """The SHA-256 of a header's text, and of each array's name, type, shape and values."""
+    total = hashlib.sha256(text.encode())
+    for name, value in sorted(arrays.items()):
+        total.update(json.dumps([name, value.dtype.name, value.shape]).encode())
+        total.update(value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
+    return total.hexdigest()
+
+
+def check_digest(file: Any, key: str, arrays: Mapping[str, np.ndarray]) -> None:
+    """Refuse an open file whose digest is not that of `arrays` and its text under `key`."""
+    header = file.metadata()
+    if DIGEST_KEY in header and header[DIGEST_KEY] != digest(header[key], arrays):
+        raise InputError("it is damaged: what it holds does not match its digest")
 
 
 def read_card(path: str | Path) -> ModelCard:
@@ -49,6 +69,7 @@ def read_model(path: str | Path) -> tuple[ModelCard, Weights]:
         for name, value in weights.items():
             if not np.isfinite(value).all():
                 raise InputError(f"its weight {name!r} is not finite")
+        check_digest(file, _CARD_KEY, weights)
     return card, weights
 
 

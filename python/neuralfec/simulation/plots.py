@@ -12,7 +12,7 @@ import numpy as np
 
 from neuralfec.errors import require
 from neuralfec.options import choice
-from neuralfec.resources import write_atomically
+from neuralfec.outputs import write_atomically
 from neuralfec.simulation.results import Curve, Result
 
 _METRICS = {"ber": "Bit error rate", "fer": "Frame error rate"}

@@ -5,22 +5,34 @@ from __future__ import annotations
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from neuralfec import registry
-from neuralfec.arrays import Array
+from neuralfec.arrays import SoftBits
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link
 from neuralfec.link.settings import RECEIVER_SETTINGS
-from neuralfec.options import check_keys, choice
-from neuralfec.simulation.values import MAX_TEXT, mapping, one_line
+from neuralfec.options import check_keys
+from neuralfec.simulation.values import (
+    MAX_TEXT,
+    OPTION,
+    from_text,
+    mapping,
+    one_line,
+    part,
+    with_options,
+)
 
 MAX_DECODERS = 64
-_OPTION = r"\s*[\w-]+="
+LINK_PARTS = {
+    "channel": registry.CHANNELS,
+    "csi": registry.ESTIMATORS,
+    "detector": registry.DETECTORS,
+}
 
 
 @dataclass(frozen=True)
@@ -28,13 +40,13 @@ class Receiver:
     """One curve of a sweep: the link as this decoder receives it, and the decoder."""
 
     label: str
-    decoder: str | Decoder | Callable[[Array], Array]
+    decoder: str | Decoder | Callable[[SoftBits], Any]
     options: Mapping[str, Any]
     link: Link
 
-    def build(self, code: Code, device: str) -> Decoder | Callable[[Array], Array]:
+    def build(self, code: Code, device: str) -> Decoder:
         """Build the decoder for one thread, telling it the link's interleaver if it asks."""
-        if not isinstance(self.decoder, str):
+        if isinstance(self.decoder, Decoder):
             return self.decoder
         accepted = registry.decoder_options(self.decoder, code)
         implied = {"device": device, "threads": 1, "interleaver": self.link.interleaver_for(code.n)}
@@ -43,8 +55,10 @@ class Receiver:
 
     def spec(self, link: Link) -> dict[str, Any]:
         """Return the entry that gives this receiver in a scenario with `link`."""
-        own = {name: getattr(self.link, name) for name in RECEIVER_SETTINGS}
-        changed = {name: value for name, value in own.items() if value != getattr(link, name)}
+        own, shared = self.link.spec(), link.spec()
+        changed = {
+            key: own.get(key) for key in RECEIVER_SETTINGS if own.get(key) != shared.get(key)
+        }
         return {"name": _name(self.decoder), "label": self.label, **self.options, **changed}
 
 
@@ -60,7 +74,8 @@ def parse_entries(value: Any) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = []
     for item in items:
         if isinstance(item, str):
-            entries += map(_from_text, filter(str.strip, re.split(f",(?!{_OPTION})", item)))
+            texts = filter(str.strip, re.split(f",(?!{OPTION})", item))
+            entries += [from_text("a decoder", text) for text in texts]
         elif callable(item) or isinstance(item, Decoder):
             entries.append({"name": item})
         else:
@@ -68,12 +83,6 @@ def parse_entries(value: Any) -> list[dict[str, Any]]:
     if not 1 <= len(entries) <= MAX_DECODERS:
         raise ConfigError(f"decoders has {len(entries)} entries; give 1 to {MAX_DECODERS}")
     return entries
-
-
-def _from_text(text: str) -> dict[str, Any]:
-    name, *options = re.split(f"[:,](?={_OPTION})", text)
-    pairs = (option.split("=", 1) for option in options)
-    return {**mapping("a decoder", {k: v.strip() for k, v in pairs}, ""), "name": name.strip()}
 
 
 def _from_mapping(entry: dict[str, Any]) -> dict[str, Any]:
@@ -88,7 +97,9 @@ def _from_mapping(entry: dict[str, Any]) -> dict[str, Any]:
 
 def make_receivers(value: Any, code: Code, link: Link, shared: Any = None) -> tuple[Receiver, ...]:
     """Check the `decoders` of a scenario. `shared` options go to every decoder that has them."""
-    entries = parse_entries(registry.decoder_names(code)[0] if value is None else value)
+    if value is None and not (value := registry.decoder_names(code)[:1]):
+        raise ConfigError(f"no decoder serves the code {code!r}; register one for its family")
+    entries = parse_entries(value)
     accepted = [_options_of(entry, code) for entry in entries]
     everything = sorted({name for names in accepted for name in names})
     shared = check_keys("decoder_options", mapping("decoder_options", shared, ""), everything)
@@ -109,9 +120,10 @@ def _options_of(entry: dict[str, Any], code: Code) -> list[str]:
     """Bring the entry's name to its registry spelling, and return the options that it takes."""
     if isinstance(entry["name"], Decoder) and entry["name"].code != code:
         raise ConfigError(f"the decoder {entry['name']!r} is not for the scenario's code {code!r}")
-    if callable(entry["name"]) or isinstance(entry["name"], Decoder):
+    if isinstance(entry["name"], Decoder):
         return []
-    entry["name"] = choice("decoder", entry["name"], registry.decoder_names())
+    if not callable(entry["name"]):
+        entry["name"] = registry.DECODERS.name(entry["name"])
     return list(registry.decoder_options(entry["name"], code))
 
 
@@ -125,7 +137,19 @@ def _receiver(
     decoder, label = given.pop("name"), given.pop("label", None)
     given = {**shared, **given}
     if label is None:
-        details = [f"{k}={v}" for k, v in given.items() if isinstance(v, str | int | float)]
-        label = " ".join([name, *details])[: MAX_TEXT - 10]
+        label = " ".join([name, *_details(given)])[: MAX_TEXT - 10]
     changes = {key: given.pop(key) for key in RECEIVER_SETTINGS if key in given}
-    return Receiver(one_line("label", label) or name, decoder, given, link.replace(**changes))
+    for key in LINK_PARTS.keys() & changes.keys():
+        changes[key] = with_options(link.spec().get(key), part(key, changes[key]))
+    own = link.replace(**changes) if changes else link
+    return Receiver(one_line("label", label) or name, decoder, given, own)
+
+
+def _details(options: Mapping[str, Any]) -> Iterator[str]:
+    """The words of a label, such as "detector=k-best k=64"."""
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            rest = dict(value)
+            yield from _details({key: rest.pop("name", None), **rest})
+        elif isinstance(value, str | int | float):
+            yield f"{key}={value}"

@@ -9,6 +9,7 @@ import itertools
 import json
 import math
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,18 @@ from typing import Any
 from neuralfec import __version__
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import choice, number
-from neuralfec.resources import write_atomically
+from neuralfec.outputs import write_atomically
 from neuralfec.simulation.counts import Point
 
 FORMAT = "neuralfec-result"
 VERSION = 1
 _RATES = ("ber", "ber_low", "ber_high", "fer", "fer_low", "fer_high")
+# Where a cell can begin, whichever separator and quoting the spreadsheet expects.
+_SIGN = "[-=+@＝＋－＠]"
+_FORMULA = re.compile(
+    rf'(?:^|[,;:|\t\r\n])[\s"]*(?={_SIGN})'
+    rf'| [\s"]*(?={_SIGN}\S)(?![-+][\d.]+(?: |$))'  # After a space, a dash or a number may stand.
+)
 _COUNTS = tuple(field.name for field in dataclasses.fields(Point))
 
 
@@ -64,13 +71,13 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write CSV if the name ends in .csv, else JSON."""
         text = self._csv() if Path(path).suffix.lower() == ".csv" else self._json()
-        write_atomically(path, text.encode())
+        write_atomically(path, text.encode(errors="backslashreplace"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
         """Read the JSON that `save` wrote."""
         try:
-            data = json.loads(Path(path).read_bytes())
+            data = json.loads(Path(path).expanduser().read_bytes())
             if data["format"] != FORMAT:
                 raise ConfigError(f"its format is {data['format']!r}")
             if data["version"] > VERSION:
@@ -139,5 +146,5 @@ def _with_interval(rate: float, low: float, high: float) -> str:
 
 
 def _spreadsheet_text(text: str) -> str:
-    """Keep a spreadsheet from running a label as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    """Keep a spreadsheet from running a label, or a piece of it, as a formula."""
+    return _FORMULA.sub(lambda start: f"{start[0]}'", text)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import json
 import os
-from collections.abc import Mapping
+import uuid
+import weakref
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from neuralfec import registry
@@ -14,8 +17,9 @@ from neuralfec.errors import ConfigError
 from neuralfec.link import Link
 from neuralfec.link.backend import MAX_SEED
 from neuralfec.options import check_keys, flag, integer, load_yaml, parameters
-from neuralfec.simulation.receivers import make_receivers
-from neuralfec.simulation.values import mapping, one_line, parse_ebn0
+from neuralfec.registry.shipping import Parcel, pack, unpack
+from neuralfec.simulation.receivers import LINK_PARTS, make_receivers
+from neuralfec.simulation.values import mapping, one_line, parse_ebn0, part, with_options
 
 VERSION = 1
 MAX_FRAMES = 10**15
@@ -25,7 +29,15 @@ MAX_CHANNEL_VALUES = 2**25
 CODE_KEYS = ("k", "n", "rate", "rv", "polynomials", "feedback", "termination", "puncture")
 """Arguments of the code that may stand at the top level, as they do among the flags."""
 _LINK_KEYS = tuple(field.name for field in dataclasses.fields(Link))
+_WORDS = {
+    "awgn": "AWGN",
+    "rayleigh": "Rayleigh",
+    "mimo": "Rayleigh",
+    "ls": "LS estimate",
+    "perfect": "true channel",
+}
 _ALIASES = {"decoder": "decoders", "ebn0_db": "ebn0"}
+_pickled: weakref.WeakValueDictionary[str, Scenario] = weakref.WeakValueDictionary()
 
 
 class Scenario:
@@ -35,9 +47,9 @@ class Scenario:
         code: a `Code`, or a mapping of its registry `name` and arguments.
         link: a `Link`, a mapping of its settings, or None for BPSK on AWGN.
         decoders: a list. An entry is a name, "name:option=value:…", or a mapping of `name`,
-            `label`, the decoder's options, and the link's `csi`, `detector`, `demapper` and
-            `genie` as this decoder should have them. In Python a name may also be a `Decoder`
-            or a function from soft bits to bits, which all threads then share.
+            `label`, the decoder's options, and the link's `csi`, `detector`, `demapper`, `passes`
+            and `genie` as this decoder should have them. In Python a name may also be a `Decoder`
+            or a function, which all threads then share, or a torch module.
         ebn0: values in dB: a list, or "start:stop:step" with the stop included.
         frame_errors, max_frames: a point ends when it has that many of either.
         paired: whether all decoders go on until the best has its errors, and so decode
@@ -66,11 +78,22 @@ class Scenario:
         self.seed = integer("seed", seed, 0, MAX_SEED)
         self.title = one_line("title", title)
         if not isinstance(link, Link):
-            link = Link.from_options(mapping("link", link, "channel"))
+            link = Link.from_options(_with_parts(mapping("link", link, "channel")))
         self.link = link
-        self.code = code if isinstance(code, Code) else _code(mapping("code", code, "name"))
+        self.code = code if isinstance(code, Code) else _code(_code_section(code))
         _check_size(self.code, link)
         self.receivers = make_receivers(decoders, self.code, link, decoder_options)
+
+    def __copy__(self) -> Scenario:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled scenario brings the users' parts to the process that loads it."""
+        token = uuid.uuid4().hex
+        _pickled[token] = self
+        return _restore, (token, pack((type(self), vars(self))))
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], **overrides: Any) -> Scenario:
@@ -107,19 +130,61 @@ class Scenario:
         }
         return json.loads(json.dumps(spec, default=_describe))
 
+    def files(self) -> list[str]:
+        """Return the files that the options of its parts name, such as models."""
+        spec = self.spec()
+        texts = _texts([spec["decoders"], spec["link"], spec["code"]])
+        return [path for path in map(os.path.expanduser, texts) if os.path.isfile(path)]
+
     def describe(self) -> str:
         """Return the code and the link in a few words."""
-        code, link = self.code, self.link
-        words = [f"{code.name} k={code.k} n={code.n}", str(link.modulation).upper()]
-        if link.channel == "awgn":
-            words.append("AWGN")
-        else:
-            csi = "LS estimate" if link.csi == "ls" else "true channel"
-            words += [f"{link.antennas or ''} Rayleigh".strip(), csi]
+        code, link, spec = self.code, self.link, self.spec()["link"]
+        channel, csi, detector = (_part_name(spec.get(setting)) for setting in LINK_PARTS)
+        words = [f"{code.name} k={code.k} n={code.n}", _part_name(spec["modulation"]).upper()]
+        words.append(f"{spec.get('antennas', '')} {_WORDS.get(channel, channel)}".strip())
+        if channel != "awgn":
+            words.append(_WORDS.get(csi, f"{csi} estimate"))
+        if detector != "auto":
+            words.append(f"{detector} detector")
+        if spec.get("passes", 1) > 1:
+            words.append(f"{spec['passes']} passes")
         words += [name for name in ("bursts", "impulses", "clipping") if getattr(link, name)]
         if link.demapper != "max-log":
             words.append(f"{link.demapper} demapper")
         return ", ".join(words)
+
+
+def _restore(token: str, parcel: Parcel) -> Scenario:
+    if token in _pickled:  # This process has the parts themselves.
+        return copy.copy(_pickled[token])
+    kind, attributes = unpack(parcel)
+    scenario = object.__new__(kind)
+    vars(scenario).update(attributes)
+    return scenario
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from _texts([item for key, item in value.items() if key not in ("name", "label")])
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item)
+
+
+def _part_name(value: Any) -> str:
+    return str(value.get("name", "custom") if isinstance(value, Mapping) else value)
+
+
+def _with_parts(link: dict[str, Any]) -> dict[str, Any]:
+    return {key: part(key, value) if key in LINK_PARTS else value for key, value in link.items()}
+
+
+def _code_section(value: Any) -> dict[str, Any]:
+    section = mapping("code", value, "name")
+    named = part("code", section.get("name"))
+    return section | named if isinstance(named, dict) else section
 
 
 def _describe(value: Any) -> Any:
@@ -151,12 +216,14 @@ def _sections(options: Mapping[str, Any]) -> dict[str, Any]:
     allowed = [*parameters(Scenario), "version", *CODE_KEYS, *_LINK_KEYS, *_ALIASES]
     given = {k: v for k, v in check_keys("a scenario", options, allowed).items() if v is not None}
     sections = {
-        "code": mapping("code", given.pop("code", None), "name"),
-        "link": mapping("link", given.pop("link", None), "channel"),
+        "code": _code_section(given.pop("code", None)),
+        "link": _with_parts(mapping("link", given.pop("link", None), "channel")),
     }
-    for key, value in given.items():
+    for key, value in _with_parts(given).items():
         home = sections["code"] if key in CODE_KEYS else sections["link"]
         home = home if key in CODE_KEYS + _LINK_KEYS else sections
+        if key in LINK_PARTS and isinstance(home.get(key), Mapping) and "name" not in home[key]:
+            value = with_options(value, home.pop(key))
         if _ALIASES.get(key, key) in home:
             raise ConfigError(f"{_ALIASES.get(key, key)} is given twice")
         home[_ALIASES.get(key, key)] = value
@@ -164,6 +231,8 @@ def _sections(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _override(key: str, old: Any, new: Any) -> Any:
+    if key in LINK_PARTS:
+        return with_options(old, new)
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new
     if key == "code" and {"n", "rate"} & new.keys():

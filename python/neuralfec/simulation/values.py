@@ -16,6 +16,8 @@ MAX_POINTS = 1000
 MAX_EBN0_DB = 100
 MAX_TEXT = 200
 _DECIMALS = 6
+OPTION = r"\s*[\w.-]+="
+"""How an option begins, after the name of a part."""
 
 
 def parse_ebn0(value: Any) -> tuple[float, ...]:
@@ -77,6 +79,34 @@ def one_line(name: str, value: Any) -> str:
             f"{name}={reprlib.repr(value)} must be printable, and {MAX_TEXT} characters at most"
         )
     return text
+
+
+def from_text(what: str, text: str) -> dict[str, Any]:
+    """Read "name:option=value:…". The key "detector.k" is the option k of the option detector."""
+    name, *options = re.split(f"[:,](?={OPTION})", text)
+    pairs = (option.split("=", 1) for option in options)
+    entry: dict[str, Any] = {}
+    for path, value in mapping(what, {k: v.strip() for k, v in pairs}, "").items():
+        key, dot, inner = path.partition(".")
+        entry[key] = with_options(entry.get(key), {inner: value} if dot else value)
+    return {**entry, "name": name.strip()}
+
+
+def part(what: str, value: Any) -> Any:
+    """Return a part as `Link` takes it: text with options becomes a mapping."""
+    has_options = isinstance(value, str) and re.search(f"[:,]{OPTION}", value)
+    return from_text(what, value) if has_options else value
+
+
+def with_options(old: Any, new: Any) -> Any:
+    """Join a part's name and its options, which were given apart. Otherwise `new` stands."""
+    if isinstance(old, Mapping) and "name" not in old and isinstance(new, str):
+        return {**old, "name": new}
+    if isinstance(old, Mapping | str) and isinstance(new, Mapping):
+        before = mapping("a part", old, "name")
+        if "name" not in before or new.get("name", before["name"]) == before["name"]:
+            return {**before, **new}
+    return new
 
 
 def mapping(name: str, value: Any, main_key: str) -> dict[str, Any]:

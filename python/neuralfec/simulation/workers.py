@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import pickle
 import threading
 import time
 import uuid
 import warnings
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
+from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning, require
 from neuralfec.options import integer
 from neuralfec.simd.threads import available_cores
@@ -20,15 +23,36 @@ _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2
 
 _local = threading.local()
+_unpacking = threading.Lock()
+
+
+class Counted(NamedTuple):
+    """What a batch counted, and where."""
+
+    errors: Errors
+    device: str
 
 
 def _run(
     sweep: str, scenario: Scenario, device: str, batch: Batch, stop: threading.Event | None = None
-) -> Errors:
+) -> Counted:
     """Run a batch, building the decoders once for each thread and sweep."""
+    device = resolve_device(device)
     if getattr(_local, "sweep", None) != sweep:
         _local.trial, _local.sweep = Trial(scenario, device), sweep
-    return _local.trial.run(batch, stop)
+    return Counted(_local.trial.run(batch, stop), device)
+
+
+def _run_sent(sweep: str, scenario: bytes, device: str, batch: Batch) -> Counted:
+    """Run a batch on a worker of a cluster, which may have none of the user's files."""
+    with _unpacking:
+        unpacked = _unpack(sweep, scenario)
+    return _run(sweep, unpacked, device, batch)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(_sweep: str, scenario: bytes) -> Scenario:
+    return pickle.loads(scenario)
 
 
 class Threads:
@@ -45,18 +69,21 @@ class Threads:
         """Return how many batches to keep under way; one waits, so that no core does."""
         return self._workers + (self._workers > 1)
 
-    def submit(self, batch: Batch) -> Future[Errors]:
+    def submit(self, batch: Batch) -> Future[Counted]:
         """Start a batch."""
         return self._pool.submit(_run, *self._job, batch, self._stop)
 
-    def result(self, future: Future[Errors]) -> Errors:
+    def result(self, future: Future[Counted]) -> Counted:
         """Return what a finished batch counted."""
         return future.result()
 
-    def close(self) -> None:
-        """Abandon what is under way."""
+    def __enter__(self) -> Threads:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        """Abandon what is under way. After Ctrl-C, a slow decoder ends its call unawaited."""
         self._stop.set()
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(wait=failure is not KeyboardInterrupt, cancel_futures=True)
 
 
 class Cluster:
@@ -64,6 +91,7 @@ class Cluster:
 
     def __init__(self, scenario: Scenario, device: str, address: str) -> None:
         distributed = require("distributed", "a scheduler")
+        self._job = (uuid.uuid4().hex, pickle.dumps(scenario), device)
         self._address, self._closed = address, distributed.comm.CommClosedError
         try:
             self._client = distributed.Client(
@@ -72,7 +100,6 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise ConfigError(f"scheduler={address!r} cannot be reached: {error}") from error
         self._executor = self._client.get_executor(pure=False)
-        self._job = (uuid.uuid4().hex, scenario, device)
         self._threads, self._counted = self._ask(self._client.nthreads), time.monotonic()
         if not self._threads:
             warnings.warn(
@@ -85,11 +112,11 @@ class Cluster:
             self._threads, self._counted = self._ask(self._client.nthreads), time.monotonic()
         return max(1, 2 * sum(self._threads.values()))
 
-    def submit(self, batch: Batch) -> Future[Errors]:
+    def submit(self, batch: Batch) -> Future[Counted]:
         """Start a batch."""
-        return self._ask(self._executor.submit, _run, *self._job, batch)
+        return self._ask(self._executor.submit, _run_sent, *self._job, batch)
 
-    def result(self, future: Future[Errors]) -> Errors:
+    def result(self, future: Future[Counted]) -> Counted:
         """Return what a finished batch counted."""
         try:
             return future.result()
@@ -106,6 +133,9 @@ class Cluster:
         except OSError as error:
             raise NeuralFecError(f"the scheduler {self._address} was lost: {error}") from error
 
-    def close(self) -> None:
+    def __enter__(self) -> Cluster:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         """Abandon what is under way, and leave the cluster running."""
         self._client.close(timeout=_CONNECT_SECONDS)

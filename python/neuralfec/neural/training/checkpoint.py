@@ -7,13 +7,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors.torch
 import torch
 
 from neuralfec.errors import InputError
 from neuralfec.neural.card import parse_versioned
-from neuralfec.neural.models import open_tensors
-from neuralfec.resources import write_atomically
+from neuralfec.neural.models import DIGEST_KEY, check_digest, digest, open_tensors
+from neuralfec.outputs import write_atomically
 
 CHECKPOINT_VERSION = 1
 _KEY = "neuralfec.checkpoint"
@@ -57,7 +58,8 @@ class Checkpoint:
             tensors.update({f"optimiser/{index}/{name}": value for name, value in state.items()})
         tensors = {name: value.cpu().contiguous().clone() for name, value in tensors.items()}
         header = json.dumps({"version": CHECKPOINT_VERSION, "progress": asdict(self.progress)})
-        write_atomically(path, safetensors.torch.save(tensors, {_KEY: header}))
+        metadata = {_KEY: header, DIGEST_KEY: digest(header, _bytes_of(tensors))}
+        write_atomically(path, safetensors.torch.save(tensors, metadata))
 
     @classmethod
     def load(cls, path: Path) -> Checkpoint:
@@ -68,13 +70,19 @@ class Checkpoint:
                 raise InputError("it has no record of progress")
             record = parse_versioned("checkpoint", header, CHECKPOINT_VERSION)
             checkpoint = cls(Progress(**record.get("progress", {})), {}, {})
-            for key in list(file.keys()):
+            names = file.keys()
+            tensors = {name: file.get_tensor(name).clone() for name in names}
+            check_digest(file, _KEY, _bytes_of(tensors))
+            for key, tensor in tensors.items():
                 part, _, name = key.partition("/")
                 if part == "network":
-                    checkpoint.network[name] = file.get_tensor(key)
+                    checkpoint.network[name] = tensor
                 else:
                     index, _, name = name.partition("/")
-                    checkpoint.optimiser.setdefault(int(index), {})[name] = file.get_tensor(
-                        key
-                    ).clone()
+                    checkpoint.optimiser.setdefault(int(index), {})[name] = tensor
         return checkpoint
+
+
+def _bytes_of(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    """NumPy lacks some of torch's types."""
+    return {name: value.reshape(-1).view(torch.uint8).numpy() for name, value in tensors.items()}
