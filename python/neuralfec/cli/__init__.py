@@ -13,7 +13,17 @@ from neuralfec.cli import interrupts
 from neuralfec.cli.terminal import prepare_streams
 from neuralfec.errors import NeuralFecError
 
-COMMANDS = ("bench", "demo", "doctor", "install-grc", "models", "simulate", "train", "wifi-rx")
+COMMANDS = (
+    "bench",
+    "demo",
+    "doctor",
+    "install-grc",
+    "models",
+    "simulate",
+    "train",
+    "tune",
+    "wifi-rx",
+)
 
 
 class _Commands(click.Group):
@@ -40,8 +50,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt:
-            interrupts.say_interrupted()
+        except KeyboardInterrupt as stop:
+            click.echo(f"Interrupted. {stop}".rstrip(), err=True)
             sys.exit(interrupts.EXIT_STATUS)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of the output has gone

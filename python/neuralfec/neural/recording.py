@@ -22,11 +22,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from neuralfec import registry
-from neuralfec.arrays import Array, as_bits, as_soft, to_numpy
+from neuralfec.arrays import Bits, Flags, SoftBits, as_bits, as_soft, to_numpy
 from neuralfec.codes import Code
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.errors import ConfigError, InputError, NeuralFecWarning
 from neuralfec.neural.hybrid.order import channel_order
+from neuralfec.outputs import StreamOutput
 
 RECORDING_VERSION = 1
 _TITLE = b"neuralfec recording "
@@ -46,17 +47,23 @@ class RecordedFrame:
 class RecordingWriter:
     """Writes a new recording at `path`. Use it in a `with` statement, or call `close`.
 
+    A file that is there stays as it is until there is a frame to write.
+
     Attributes:
         frames: The number of frames written so far.
     """
 
     def __init__(self, path: str | Path) -> None:
         self.frames = 0
-        self._file = open(os.path.expanduser(path), "wb")  # noqa: SIM115
-        self._file.write(_TITLE + b"%d\n" % RECORDING_VERSION)
+        self._file = StreamOutput(path, _TITLE + b"%d\n" % RECORDING_VERSION)
 
     def add(
-        self, llr: Array, bits: Array, code: Code, interleaver: Any = None, passed: Array = None
+        self,
+        llr: SoftBits,
+        bits: Bits,
+        code: Code,
+        interleaver: Any = None,
+        passed: Flags | None = None,
     ) -> None:
         """Append the frames that passed their CRC.
 
@@ -83,7 +90,6 @@ class RecordingWriter:
         for values, labels in zip(soft[keep], np.packbits(data[keep], axis=1), strict=True):
             self._file.write(head + values.astype("<f4").tobytes() + labels.tobytes() + tail)
             self.frames += 1
-        self._file.flush()
 
     def close(self) -> None:
         """Finish the file."""
@@ -92,8 +98,8 @@ class RecordingWriter:
     def __enter__(self) -> RecordingWriter:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, *failure: object) -> None:
+        self._file.__exit__(*failure)
 
 
 @lru_cache(maxsize=256)

@@ -18,7 +18,6 @@ from neuralfec.neural.cne.trellis_start import start_from_trellis, trellis_argum
 from neuralfec.neural.network import Network
 from neuralfec.neural.training.data import DATA_KEYS, Frames
 from neuralfec.neural.training.recipe import Recipe, Stage
-from neuralfec.neural.training.recorded import RecordedData
 from neuralfec.neural.training.task import DecodeFunction, Source, Task
 from neuralfec.options import choice
 
@@ -71,8 +70,8 @@ class CneTask(Task):
         drawn = [key for key in DATA_KEYS if key in stage.options]
         if drawn:
             raise ConfigError(f"a stage with recordings does not take {', '.join(drawn)}")
-        recorded = RecordedData(stage.options["recordings"])
-        for code in recorded.codes:
+        recorded = self.recordings.for_training(stage.options["recordings"])
+        for code in {*recorded.codes, *(frame.code for frame in self.recordings.held_out)}:
             reason = mismatch(self.code_signature(), code)
             if reason or code.continuous:
                 reason = reason or "its frames are pieces of a stream"

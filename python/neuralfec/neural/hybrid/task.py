@@ -19,7 +19,7 @@ from neuralfec.neural.hybrid.channels import MIXTURE_KEYS, Mixture
 from neuralfec.neural.hybrid.network import RepairNetwork
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
 from neuralfec.neural.training.recipe import MAX_BATCH, Stage, as_list, section
-from neuralfec.neural.training.recorded import RecordedData
+from neuralfec.neural.training.recorded import RecordedData, as_frames
 from neuralfec.neural.training.soap import Soap
 from neuralfec.neural.training.task import Score, Task, count_errors
 from neuralfec.options import check_keys, integer
@@ -28,6 +28,7 @@ _VALIDATION_STREAM = 3 << 20
 #: Beyond this margin the loss grows like cross-entropy, so that no one soft bit rules a step.
 _EXPONENTIAL_REACH = 8.0
 _LOSS_FLOOR = 0.01
+_SCALES = np.geomspace(1 / 16, 16, 25)
 
 
 def chernoff_loss(margins: torch.Tensor) -> torch.Tensor:
@@ -42,20 +43,27 @@ def chernoff_loss(margins: torch.Tensor) -> torch.Tensor:
     return ((torch.exp(near / -2) + beyond).mean(1) + _LOSS_FLOOR).sqrt().mean()
 
 
+def _margins(frames: Frames, interleaver: Interleaver | None) -> np.ndarray:
+    """The soft bits in channel order, positive where they are right."""
+    margins = np.where(frames.code.encode(frames.bits), frames.llr, -frames.llr)
+    return interleaver.interleave(margins) if interleaver else margins
+
+
 class _Margins:
     """A stage's batches: lists of (frames, n) margins from its channels and its recordings."""
 
-    def __init__(self, options: Mapping[str, Any], seed: int) -> None:
+    def __init__(
+        self, options: Mapping[str, Any], seed: int, recorded: RecordedData | None
+    ) -> None:
         if not options.keys() & {"channels", "recordings"}:
             raise ConfigError("a stage of the hybrid decoder needs channels, recordings or both")
         self._mixture = Mixture(options, seed) if "channels" in options else None
-        self._recorded = RecordedData(options["recordings"]) if "recordings" in options else None
+        self._recorded = recorded
 
     def draw(self, frames: int, rng: np.random.Generator) -> list[np.ndarray]:
         batches = [self._mixture.draw(frames, rng)] if self._mixture else []
         for group, interleaver in self._recorded.sample(frames, rng) if self._recorded else ():
-            margins = np.where(group.code.encode(group.bits), group.llr, -group.llr)
-            batches.append(interleaver.interleave(margins) if interleaver else margins)
+            batches.append(_margins(group, interleaver))
         return batches
 
 
@@ -72,7 +80,18 @@ class HybridTask(Task):
     validation_keys = ("frames", "points")
 
     def source(self, stage: Stage) -> _Margins:
-        return _Margins(stage.options, self.recipe.seed)
+        files = stage.options.get("recordings")
+        recorded = None if files is None else self.recordings.for_training(files)
+        return _Margins(stage.options, self.recipe.seed, recorded)
+
+    def held_out_losses(self, network: Any) -> np.ndarray:
+        """The losses at the scale that suits the network best, as scale alone decodes no frame."""
+        losses = []
+        for frame in self.recordings.held_out:
+            margins = to_tensor(_margins(as_frames([frame]), frame.interleaver), self.device)
+            repaired = network.magnitudes(margins) * margins.sign()
+            losses.append([chernoff_loss(repaired * float(scale)).item() for scale in _SCALES])
+        return np.array(losses)[:, np.mean(losses, 0).argmin()]
 
     def optimiser(self, groups: list[dict[str, Any]], stage: Stage) -> Soap:
         return Soap(groups, stage.weight_decay)

@@ -64,10 +64,12 @@ class Stage:
 class Recipe:
     """A checked recipe. `document` is the mapping that it was made from.
 
-    `code`, `network`, `link` and `validation` are kept as written, for the task to read.
+    `code`, `network`, `link` and `validation` are kept as written, for the task to read. `file`
+    is where it was read from, if anywhere.
     """
 
-    def __init__(self, document: Mapping[str, Any]) -> None:
+    def __init__(self, document: Mapping[str, Any], file: Path | None = None) -> None:
+        self.file = file
         self.document = given = check_keys("recipe", section("recipe", document), _KEYS)
         for key in ("name", "architecture", "stages"):
             if key not in given:
@@ -96,11 +98,12 @@ class Recipe:
         if not os.path.isfile(path) and not path.suffix and len(path.parts) == 1:
             shipped = {file.stem: file for file in data_dir("models").glob("recipes/*.yaml")}
             path = shipped[choice("recipe", str(source), sorted(shipped))]
-        return cls({"name": re.sub(r"\W", "-", path.stem), **section("recipe", load_yaml(path))})
+        name = re.sub(r"\W", "-", path.stem)
+        return cls({"name": name, **section("recipe", load_yaml(path))}, path)
 
     def replace(self, **changes: Any) -> Recipe:
         """The same recipe with other values for some top-level keys."""
-        return Recipe({**self.document, **changes})
+        return Recipe({**self.document, **changes}, self.file)
 
     def shortened(self, steps: int) -> Recipe:
         """The same recipe with at most `steps` steps in each stage."""

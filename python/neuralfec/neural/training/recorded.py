@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,57 @@ from neuralfec.neural.training.recipe import as_list
 
 #: The most different codes in one batch. Each costs a pass through the network of its own.
 _KINDS_IN_BATCH = 4
+MIN_FRAMES = 40
+_HELD_OUT_SHARE = 4
+_MOST_HELD_OUT = 500
+
+
+def recording_paths(recordings: Any) -> list[str]:
+    """The files that a stage's `recordings` names."""
+    listed = recordings if isinstance(recordings, list) else [recordings]
+    return [str(path) for path in as_list("recordings", listed)]
+
+
+class Recordings:
+    """All the recordings of a run, with a quarter of their frames held out.
+
+    Frames are told apart by their soft bits, so that none is on both sides, even if a file or a
+    frame is there twice.
+
+    Attributes:
+        frames: The number of different frames.
+        held_out: Those that no stage may learn from.
+    """
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._files = {path: read_recording(path) for path in paths}
+        different = {_digest(frame): frame for file in self._files.values() for frame in file}
+        self.frames = len(different)
+        if self.frames < MIN_FRAMES:
+            found = f"only {self.frames} different frames" if different else "no frames"
+            raise InputError(
+                f"{', '.join(self._files)} holds {found}; it takes {MIN_FRAMES} to tell whether "
+                "tuning helps, and some hundreds to gain much. Record for longer"
+            )
+        count = min(self.frames // _HELD_OUT_SHARE, _MOST_HELD_OUT)
+        self._held = {key: different[key] for key in sorted(different)[:count]}
+        self.held_out = list(self._held.values())
+
+    def for_training(self, recordings: Any) -> RecordedData:
+        """The frames of a stage's `recordings` that are not held out."""
+        frames = (frame for path in recording_paths(recordings) for frame in self._files[path])
+        return RecordedData(recordings, (f for f in frames if _digest(f) not in self._held))
+
+
+def as_frames(picked: list[RecordedFrame]) -> Frames:
+    """Recorded frames of one code, with NaN turned into erasures."""
+    llr = np.stack([frame.llr for frame in picked])
+    bits = np.stack([frame.bits for frame in picked])
+    return Frames(picked[0].code, bits, np.where(np.isnan(llr), np.float32(0), llr))
+
+
+def _digest(frame: RecordedFrame) -> bytes:
+    return hashlib.sha256(frame.llr.tobytes()).digest()
 
 
 class RecordedData:
@@ -24,10 +77,12 @@ class RecordedData:
         codes: The codes that they hold.
     """
 
-    def __init__(self, recordings: Any) -> None:
-        paths = as_list("recordings", recordings if isinstance(recordings, list) else [recordings])
+    def __init__(self, recordings: Any, frames: Iterable[RecordedFrame] | None = None) -> None:
+        """`frames` are those to use; by default, all that the files hold."""
+        if frames is None:
+            frames = (f for path in recording_paths(recordings) for f in read_recording(path))
         kinds: dict[tuple[Code, bytes], list[RecordedFrame]] = {}
-        for frame in (frame for path in paths for frame in read_recording(str(path))):
+        for frame in frames:
             order = frame.interleaver.permutation.tobytes() if frame.interleaver else b""
             kinds.setdefault((frame.code, order), []).append(frame)
         if not kinds:
@@ -51,8 +106,5 @@ class RecordedData:
         ):
             kind = self._kinds[index]
             picked = [kind[i] for i in rng.integers(len(kind), size=count)]
-            llr = np.stack([frame.llr for frame in picked])
-            bits = np.stack([frame.bits for frame in picked])
-            group = Frames(kind[0].code, bits, np.where(np.isnan(llr), np.float32(0), llr))
-            groups.append((group, kind[0].interleaver))
+            groups.append((as_frames(picked), kind[0].interleaver))
         return groups

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from neuralfec.outputs import write_atomically
 
 if TYPE_CHECKING:
     from neuralfec.neural.training.checkpoint import Progress
@@ -39,7 +42,9 @@ def plot_progress(progress: Progress, recipe: Recipe, path: Path) -> None:
     if score_axes.lines:
         score_axes.legend()
     figure.suptitle(recipe.name)
-    figure.savefig(path, dpi=100)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
+    write_atomically(path, image.getvalue())
 
 
 def _error_rates(progress: Progress) -> dict[str, dict[int, list[float]]]:

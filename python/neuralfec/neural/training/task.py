@@ -18,6 +18,7 @@ from neuralfec.neural.models import load_model
 from neuralfec.neural.network import Network
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
 from neuralfec.neural.training.recipe import MAX_BATCH, Recipe, Stage
+from neuralfec.neural.training.recorded import Recordings, as_frames, recording_paths
 from neuralfec.options import call_with, check_keys, integer
 
 Score = dict[str, Any]
@@ -60,6 +61,22 @@ class Task(ABC):
         if "name" not in arguments:
             raise ConfigError("the recipe needs a code with a name, such as {name: wifi, k: 120}")
         return registry.code(arguments.pop("name"), **arguments)
+
+    @cached_property
+    def recordings(self) -> Recordings:
+        """The recordings of all stages. A stage's source takes its frames from `for_training`."""
+        return Recordings(self.recording_files())
+
+    def recording_files(self) -> list[str]:
+        """The files that the stages name as `recordings`."""
+        named = (s.options["recordings"] for s in self.recipe.stages if "recordings" in s.options)
+        return [path for recordings in named for path in recording_paths(recordings)]
+
+    def held_out_losses(self, network: Any) -> np.ndarray:
+        """The loss of each recorded frame that is held out, by which the better model is chosen."""
+        stage = [stage for stage in self.recipe.stages if "recordings" in stage.options][-1]
+        batches = ([as_frames([frame])] for frame in self.recordings.held_out)
+        return np.array([self.loss(network, batch, stage, 0).item() for batch in batches])
 
     def code_signature(self) -> dict[str, Any]:
         """The card's `code`: what a code must have for the model to serve it."""

@@ -6,6 +6,7 @@ import json
 import math
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,15 +17,17 @@ import torch
 from torch.optim import Optimizer
 from tqdm import tqdm
 
-from neuralfec.errors import ConfigError, NeuralFecError
+from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning
 from neuralfec.neural.base import PRECISIONS
 from neuralfec.neural.card import ModelCard
-from neuralfec.neural.models import SUFFIX, save_model
+from neuralfec.neural.models import save_model
 from neuralfec.neural.training.checkpoint import Checkpoint, OptimiserState, Progress
+from neuralfec.neural.training.files import RunFiles
+from neuralfec.neural.training.holdout import Comparison
 from neuralfec.neural.training.processes import Processes, join_processes
 from neuralfec.neural.training.recipe import STAGE_KEYS, Recipe, Stage
 from neuralfec.neural.training.report import format_scores, plot_progress
-from neuralfec.neural.training.task import Source
+from neuralfec.neural.training.task import Score, Source
 from neuralfec.options import check_keys
 from neuralfec.registry.architectures import task_class
 
@@ -40,16 +43,25 @@ def train(
     unless `restart` is set. Each step's batch depends only on the seed, the step and the rank, so
     a resumed run ends with the weights of an unbroken one. Under `torchrun`, ranks other than 0
     return None.
+
+    A run on recordings holds frames out, and writes the starting model unless it is beaten there.
     """
     with join_processes(recipe.device) as processes:
-        return _Run(recipe, Path(directory), processes, quiet).finish(restart)
+        run = _Run(recipe, Path(directory).expanduser(), processes, quiet)
+        try:
+            return run.finish(restart)
+        except KeyboardInterrupt:
+            done = f"{run.progress.step} of {run.total} steps are done"
+            raise KeyboardInterrupt(
+                f"{done}; the next run goes on from {run.saved_step}."
+            ) from None
 
 
 class _Run:
     """One run of a recipe. Building it checks every stage, so that none fails hours later."""
 
     def __init__(self, recipe: Recipe, directory: Path, processes: Processes, quiet: bool) -> None:
-        self.recipe, self.directory, self.processes = recipe, directory, processes
+        self.recipe, self.processes = recipe, processes
         self.leads = processes.rank == 0
         self.quiet = quiet or not self.leads
         self.task = task_class(recipe.architecture)(recipe, processes.device)
@@ -60,18 +72,21 @@ class _Run:
         for stage in recipe.stages:
             _respell("stage", stage.options, (*STAGE_KEYS, *self.task.stage_keys))
             _respell("learning_rate", stage.learning_rate, (*self.groups, "default"))
+        self.files = RunFiles(recipe, directory, self.task.recording_files())
         self.sources = [self.task.source(stage) for stage in recipe.stages]
         self.total = sum(stage.steps for stage in recipe.stages)
         self.device_type = torch.device(processes.device).type
         self.scaler = torch.amp.GradScaler(self.device_type, enabled=recipe.precision == "fp16")
         self.progress = Progress(json.loads(json.dumps(recipe.document, default=str)))
-        self.checkpoint_path = directory / f"{recipe.name}.checkpoint"
+        self.saved_step = 0
+        tunes = self.leads and self.task.recording_files()
+        self.comparison = Comparison(self.task, self.network) if tunes else None
         self.recent_losses: list[float] = []
         self.clocks = (time.process_time(), time.monotonic())
 
     def finish(self, restart: bool) -> Path | None:
         """Do the steps that remain and write the results."""
-        self.directory.mkdir(parents=True, exist_ok=True)
+        self.files.model.parent.mkdir(parents=True, exist_ok=True)
         state = {} if restart else self._resume()
         if self.progress.step == 0:
             self._validate()
@@ -84,21 +99,21 @@ class _Run:
         return self._write_results() if self.leads else None
 
     def _resume(self) -> OptimiserState:
-        found = self.leads and self.checkpoint_path.exists()
-        loaded = Checkpoint.load(self.checkpoint_path) if found else None
+        found = self.leads and self.files.checkpoint.exists()
+        loaded = Checkpoint.load(self.files.checkpoint) if found else None
         checkpoint = cast("Checkpoint | None", self.processes.from_first(loaded))
         if checkpoint is None:
             return {}
         if _what_is_trained(checkpoint.progress) != _what_is_trained(self.progress):
             raise ConfigError(
-                f"{self.checkpoint_path} comes from a different recipe; "
+                f"{self.files.checkpoint} comes from a different recipe; "
                 "use --restart to discard it, or another --out"
             )
         self.network.load_state_dict(checkpoint.network)
         if checkpoint.progress.scaler:
             self.scaler.load_state_dict(checkpoint.progress.scaler)
-        self.progress = checkpoint.progress
-        self._say(f"resuming from {self.checkpoint_path} at step {self.progress.step}")
+        self.progress, self.saved_step = checkpoint.progress, checkpoint.progress.step
+        self._say(f"resuming from {self.files.checkpoint} at step {self.progress.step}")
         return checkpoint.optimiser
 
     def _run_stage(self, stage: Stage, source: Source, done: int, state: OptimiserState) -> None:
@@ -184,18 +199,24 @@ class _Run:
         if self.leads:
             self.progress.scaler = self.scaler.state_dict()
             state = optimiser.state_dict()["state"]
-            Checkpoint(self.progress, self.network.state_dict(), state).save(self.checkpoint_path)
+            Checkpoint(self.progress, self.network.state_dict(), state).save(self.files.checkpoint)
+        self.saved_step = self.progress.step
 
     def _write_results(self) -> Path:
         self._count_time()
-        path = self.directory / f"{self.recipe.name}{SUFFIX}"
-        save_model(path, self._card(), self.network.weights())
-        plot_progress(self.progress, self.recipe, self.directory / f"{self.recipe.name}.loss.png")
-        self.checkpoint_path.unlink(missing_ok=True)
-        return path
+        scores = self.progress.validations[-1][1] if self.progress.validations else []
+        if self.comparison:
+            verdict = self.comparison.keep_better(self.network)
+            if not verdict.tuned_wins:
+                warnings.warn(verdict.warning, NeuralFecWarning, stacklevel=2)
+                scores = self.progress.validations[0][1] if scores else []
+            scores = [*scores, *verdict.scores()]
+        save_model(self.files.model, self._card(scores), self.network.weights())
+        plot_progress(self.progress, self.recipe, self.files.plot)
+        self.files.checkpoint.unlink(missing_ok=True)
+        return self.files.model
 
-    def _card(self) -> ModelCard:
-        validations = self.progress.validations
+    def _card(self, scores: list[Score]) -> ModelCard:
         return ModelCard(
             name=self.recipe.name,
             architecture=self.recipe.architecture,
@@ -212,7 +233,7 @@ class _Run:
                 "precision": self.recipe.precision,
                 "processes": self.processes.count,
             },
-            scores=validations[-1][1] if validations else [],
+            scores=scores,
         )
 
     def _say(self, text: str) -> None:
