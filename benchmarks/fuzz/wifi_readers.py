@@ -2,11 +2,12 @@
 
     python benchmarks/fuzz/wifi_readers.py TARGET -max_total_time=60
 
-TARGET is wav, sigmf, values, archive, fields or samples. Any exception other than the package's
-own errors and OSError is a finding.
+TARGET is wav, sigmf, values, collection, archive, gz, zip, file-meta, fields or samples. Any
+exception other than the package's own errors and OSError is a finding.
 """
 
 import copy
+import gzip
 import importlib
 import io
 import json
@@ -15,6 +16,7 @@ import sys
 import tarfile
 import tempfile
 import warnings
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -33,6 +35,7 @@ for module in (
 
 with atheris.instrument_imports(include=["neuralfec"]):
     from neuralfec.captures.capture import open_capture
+    from neuralfec.captures.clock import Clock
     from neuralfec.errors import NeuralFecError
     from neuralfec.receivers.wifi import PcapWriter, Receiver, mac, signal, transmitter
 
@@ -48,12 +51,14 @@ META = {
         "core:datatype": "ci16_le",
         "core:sample_rate": 2e7,
         "core:num_channels": 1,
+        "core:offset": 0,
         "core:trailing_bytes": 0,
         "core:dataset": "x.sigmf-data",
     },
     "captures": [
         {
             "core:sample_start": start,
+            "core:global_index": 2 * start,
             "core:header_bytes": 4,
             "core:frequency": 5.18e9,
             "core:datetime": "2024-01-01T00:00:00.5Z",
@@ -66,7 +71,12 @@ META = {
 def read(name: str, data: bytes) -> None:
     (FOLDER / name).write_bytes(data)
     with suppress(NeuralFecError, OSError), open_capture(FOLDER / name) as capture:
-        assert all(piece.dtype == np.complex64 for piece in capture)
+        clock = Clock(20e6)
+        for piece in capture.pieces():
+            assert piece.samples().dtype == np.complex64
+            if piece.mark:
+                clock.mark(piece.mark._replace(sample_rate=None))
+        json.dumps(clock.locate(0), allow_nan=False)
 
 
 def run(receiver: Receiver, x: np.ndarray, cut: int) -> None:
@@ -126,13 +136,39 @@ def archive() -> bytes:
     return packed.getvalue()[:3072]
 
 
-WAV = struct.pack(
-    "<4sI8sIHHIIHH4sI", b"RIFF", 0, b"WAVEfmt ", 16, 1, 2, 20**6, 0, 4, 16, b"data", 8
-)
+def zipped() -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as files:
+        files.writestr("x.sigmf-meta", json.dumps(META))
+        files.writestr("x.sigmf-data", bytes(600))
+    return packed.getvalue()
+
+
+def file_meta() -> bytes:
+    """Two segments, as GNU Radio's own block writes them."""
+    import pmt
+    from gnuradio import blocks, gr
+
+    top, path = gr.top_block(), FOLDER / "seed"
+    extra = pmt.to_pmt({"rx_freq": 2.412e9, "taps": np.ones(2, np.float32)})
+    sink = blocks.file_meta_sink(8, str(path), 20e6, 1, blocks.GR_FILE_FLOAT, True, 3, extra)
+    top.connect(blocks.vector_source_c([0] * 5), sink)
+    top.run()
+    sink.close()
+    return path.read_bytes()
+
+
+WAV = struct.pack("<4sI8sIHHIIHH", b"RIFF", 0, b"WAVEfmt ", 16, 1, 2, 20**6, 0, 4, 16)
+WAV += struct.pack("<4sI8H16xI4sI", b"auxi", 36, 2024, *[1] * 7, 2412 * 10**6, b"data", 8)
+COLLECTION = {"collection": {"core:streams": [{"name": "x"}, ["x", "hash"]]}}
 TARGETS = {
     "wav": (lambda data: read("x.wav", data), WAV + bytes(8)),
     "sigmf": (lambda data: read("x.sigmf-meta", data), json.dumps(META).encode()),
+    "collection": (lambda data: read("x.sigmf-collection", data), json.dumps(COLLECTION).encode()),
     "archive": (lambda data: read("x.sigmf", data), archive()),
+    "gz": (lambda data: read("x.sigmf.gz", data), gzip.compress(archive())),
+    "zip": (lambda data: read("x.sigmf.zip", data), zipped()),
+    "file-meta": (lambda data: read("x.dat", data), file_meta()),
     "values": (values, bytes(32)),
     "fields": (fields, bytes(32)),
     "samples": (samples, bytes(32)),
@@ -142,6 +178,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     target, seed = TARGETS[sys.argv[1]]
     (FOLDER / "x.sigmf-data").write_bytes(bytes(600))
+    (FOLDER / "x.sigmf-meta").write_text(json.dumps(META))
     (FOLDER / "corpus").mkdir()
     (FOLDER / "corpus" / "seed").write_bytes(seed)
     atheris.Setup([sys.argv[0], *sys.argv[2:], str(FOLDER / "corpus")], target)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.resample import interpolate
 
 _HALF_SPAN = 14  # output samples on each side: flat to 0.445 of the output rate, -50 dB from 0.555
@@ -26,7 +27,7 @@ class Resampler:
         self._held = np.zeros(self._half - 1, np.complex64)
         self._position = 0.0
 
-    def push(self, samples: np.ndarray) -> np.ndarray:
+    def push(self, samples: Samples) -> Samples:
         """The complex64 output that these complex64 `samples` complete."""
         if self._step == 1:
             return samples
@@ -38,6 +39,6 @@ class Resampler:
         self._held = x[int(used) :]
         return out
 
-    def flush(self) -> np.ndarray:
+    def flush(self) -> Samples:
         """The output that still waits for later input, taking that to be zero."""
         return self.push(np.zeros(0 if self._step == 1 else self._half + 1, np.complex64))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pmt
 
+from neuralfec.blocks.runtime.base import live
+from neuralfec.blocks.runtime.last_words import LastWords
 from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, read_pdu, read_settings, vector_to_array
 from neuralfec.blocks.runtime.soft import SignWatch
 from neuralfec.blocks.runtime.stream import StreamBlock
@@ -49,26 +52,42 @@ class WifiDecodeMac(StreamBlock):
 
     Args:
         decoder: a name from ``neuralfec.decoder_names``.
+        device: where it runs: "auto", "cpu", "cuda" and so on.
         **options: for the decoder.
 
     Attributes:
         good, bad: frames that passed and failed the FCS.
     """
 
-    def __init__(self, decoder: str = "viterbi", **options: Any) -> None:
-        from neuralfec.receivers.wifi.equalised import EqualisedDecoder  # loads Numba
+    _not_copied = ("_decoder", "_out")
 
+    def __init__(
+        self, decoder: str = "viterbi", *, device: str | None = None, **options: Any
+    ) -> None:
         super().__init__("wifi_decode_mac", [(np.uint8, _CARRIERS)], ())
-        self._decoder = EqualisedDecoder(decoder, options)
+        self.set_decoder(decoder, options, device)
         self._sign = SignWatch(self._warn)
         self.good = self.bad = 0
         self._has_points = self._warned = False
-        self._publish = self._message_output("out")
+        self._out = LastWords(self, "out")
         self._message_input("symbols", self._on_points)
         self._forget()
 
+    @live
+    def set_decoder(
+        self, decoder: str, options: Mapping[str, Any] | None = None, device: str | None = None
+    ) -> None:
+        """Decode the frames to come with another decoder, or with other options."""
+        from neuralfec.receivers.wifi.equalised import EqualisedDecoder  # loads Numba
+
+        self._decoder = EqualisedDecoder(decoder, options or {}, device)
+
+    def _warm_up(self) -> None:
+        self._decoder.warm_up()
+
     def _reset(self) -> None:
         super()._reset()
+        self._out.begin()
         self._forget()
 
     def _forget(self) -> None:
@@ -80,7 +99,7 @@ class WifiDecodeMac(StreamBlock):
 
     def stop(self) -> bool:
         """Called by the scheduler after the last item."""
-        with self._guard():
+        with self._guard(), self._out.ending():
             self._decode_ready(0)
         return super().stop()
 
@@ -178,7 +197,8 @@ class WifiDecodeMac(StreamBlock):
             self.bad += 1
         else:
             self.good += 1
-            self._publish(make_pdu(np.frombuffer(payload, np.uint8), frame.meta, dlt=_LINK_TYPE))
+            pdu = make_pdu(np.frombuffer(payload, np.uint8), frame.meta, dlt=_LINK_TYPE)
+            self._out.publish([pdu])
 
     def _warn_once(self, text: str) -> None:
         if not self._warned:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import functools
-import os
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pmt
 
-from neuralfec.blocks.runtime.frames import PDU_PORT
+from neuralfec.blocks.radio import RadioReceiver, rx_time
+from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, with_entries
-from neuralfec.blocks.runtime.stream import StreamBlock
-from neuralfec.blocks.runtime.tags import Tag
 from neuralfec.options import flag
+from neuralfec.outputs import PathLike
 
-_BATCH_BYTES = 1 << 21
+if TYPE_CHECKING:
+    from neuralfec.receivers.wifi import Packet
+
 _VARYING = ("sample_offset", "time", "snr_db", "cfo_hz")
 
 
@@ -25,20 +27,25 @@ def _common(*entries: tuple[str, object]) -> Pmt:
     return with_entries(pmt.PMT_NIL, {key: value for key, value in entries if value is not None})
 
 
-class WifiReceiver(StreamBlock):
+class WifiReceiver(RadioReceiver):
     """Receives 802.11a/g and single-stream 802.11n from complex samples at 20 MS/s or more.
 
     Each MAC frame leaves port ``pdus`` with its FCS, and with ``Packet.metadata()`` as metadata.
+    After a radio's tag ``rx_time`` that has the frame's own ``rx_time`` too.
 
     Args:
         decoder: a name from ``neuralfec.decoder_names``.
         keep_bad: also send the frames that fail their FCS.
-        pcap: a file to write the same frames to, or "" for none.
-        **options: for the decoder, such as ``device`` or ``model``.
+        pcap: a file or a FIFO to write the same frames to, or "" for none.
+        frequency: the centre frequency to report, in place of the tag ``rx_freq``.
+        device: where the decoder runs: "auto", "cpu", "cuda" and so on.
+        **options: for the decoder, such as ``model``.
 
     Attributes:
         statistics: counts of the samples, preambles and frames seen.
     """
+
+    _not_copied = (*RadioReceiver._not_copied, "_decoding")
 
     def __init__(
         self,
@@ -46,33 +53,55 @@ class WifiReceiver(StreamBlock):
         decoder: str = "viterbi",
         *,
         keep_bad: bool = True,
-        pcap: str | os.PathLike[str] = "",
+        pcap: PathLike | None = "",
+        frequency: float | None = None,
+        device: str | None = None,
         **options: Any,
     ) -> None:
-        # Imported here because it loads Numba.
-        from neuralfec.receivers.wifi import PcapWriter, Receiver, Transmitter, receive
+        from neuralfec.receivers.wifi import Receiver, modes  # loads Numba
+        from neuralfec.receivers.wifi.pcap import RADIOTAP
 
-        super().__init__("wifi_receiver", [np.complex64], (), _BATCH_BYTES)
-        self._receiver = Receiver(sample_rate, decoder, options)
-        # Compile the kernels now: a radio would overflow while the first packet did it.
-        receive(Transmitter().modulate(bytes(14)), 20e6, decoder, options)
-        receive(np.zeros(1024, np.complex64), sample_rate)
-        self.statistics = self._receiver.statistics
+        self._link_type, self._frequencies = RADIOTAP, modes.FREQUENCIES
         self._keep_bad = flag("keep_bad", keep_bad)
-        self._pcap = PcapWriter(open(pcap, "wb", buffering=0)) if pcap else None  # noqa: SIM115
-        self._publish = self._message_output(PDU_PORT)
+        receiver = Receiver(sample_rate, decoder, options, device=device)
+        self._decoding = {"decoder": decoder, "decoder_options": options, "device": device}
+        super().__init__("wifi_receiver", receiver, frequency, pcap)
+        self.statistics = receiver.statistics
 
-    def _reset(self) -> None:
-        super()._reset()
-        self._receiver.flush()
+    @live
+    def set_decoder(
+        self, decoder: str, options: Mapping[str, Any] | None = None, device: str | None = None
+    ) -> None:
+        """Decode the packets to come with another decoder, or with other options."""
+        self._receiver.set_decoder(decoder, options, device=device)
 
-    def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
-        for packet in self._receiver.push(items[0]):
-            if packet.fcs_ok or self._keep_bad:
-                entries = packet.metadata()
-                own = {key: entries.pop(key) for key in _VARYING}
-                payload = np.frombuffer(packet.psdu, np.uint8)
-                self._publish(make_pdu(payload, _common(*entries.items()), **own))
-                if self._pcap:
-                    self._pcap.write(packet)
-        return len(items[0])
+    @live
+    def set_keep_bad(self, keep_bad: bool) -> None:
+        """Set whether the frames that fail their FCS are sent."""
+        self._keep_bad = flag("keep_bad", keep_bad)
+
+    def _warm_up(self) -> None:
+        """A radio would overflow while the first packet compiled the kernels."""
+        from neuralfec.receivers.wifi import Transmitter, receive
+
+        receive(Transmitter().modulate(bytes(14)), **self._decoding)
+        receive(np.zeros(1024, np.complex64), 25e6)
+
+    def _checked_rate(self, sample_rate: object) -> float:
+        from neuralfec.receivers.wifi.modes import checked_rate
+
+        return checked_rate(sample_rate)
+
+    def _deliver(self, packets: list[Packet]) -> None:
+        if packets := [packet for packet in packets if packet.fcs_ok or self._keep_bad]:
+            from neuralfec.receivers.wifi.pcap import pcap_frame
+
+            self._send([_pdu(packet) for packet in packets], map(pcap_frame, packets))
+
+
+def _pdu(packet: Packet) -> Pmt:
+    entries = packet.metadata()
+    own = {key: entries.pop(key) for key in _VARYING}
+    if (stamp := entries.pop("timestamp_ns", None)) is not None:
+        own |= {"timestamp_ns": min(max(stamp, -(2**63)), 2**63 - 1), "rx_time": rx_time(stamp)}
+    return make_pdu(np.frombuffer(packet.psdu, np.uint8), _common(*entries.items()), **own)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import Pmt, read_pdu, read_settings, with_entries
 from neuralfec.blocks.runtime.stream import StreamBlock
@@ -46,10 +47,34 @@ class WifiTransmitter(StreamBlock):
         self._wifi = wifi
         self._transmitter = wifi.Transmitter(rate_mbps, mcs=mcs, short_gi=short_gi)
         self._add_fcs = flag("add_fcs", add_fcs)
-        self._amplitude = np.float32(number("amplitude", amplitude, 0, 1e9))
-        self._gap = np.zeros(integer("gap", gap, 0, 1 << 24), np.complex64)
+        self.set_amplitude(amplitude)
+        self.set_gap(gap)
         self._length_tag = str(length_tag)
         self._message_input(PDU_PORT, self._on_pdus)
+
+    @live
+    def set_rate(
+        self, rate_mbps: int | None = None, mcs: int | None = None, short_gi: bool = False
+    ) -> None:
+        """Set the rate of the packets to come: ``rate_mbps``, or ``mcs`` and ``short_gi``."""
+        scrambler = self._transmitter.scrambler
+        self._transmitter = self._wifi.Transmitter(
+            rate_mbps, mcs=mcs, short_gi=short_gi, scrambler=scrambler
+        )
+
+    @live
+    def set_amplitude(self, amplitude: float) -> None:
+        """Set the RMS of the packets to come."""
+        self._amplitude = np.float32(number("amplitude", amplitude, 0, 1e9))
+
+    @live
+    def set_gap(self, gap: int) -> None:
+        """Set the zero samples after each packet."""
+        self._gap = np.zeros(integer("gap", gap, 0, 1 << 24), np.complex64)
+
+    def _warm_up(self) -> None:
+        for rate in ({"rate_mbps": 6}, {"rate_mbps": 54}, {"mcs": 7}):
+            self._wifi.Transmitter(**rate).modulate(bytes(14))  # type: ignore[arg-type]
 
     def _on_pdus(self, messages: list[Pmt]) -> None:
         for message in messages:

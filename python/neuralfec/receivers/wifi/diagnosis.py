@@ -1,31 +1,18 @@
 """Explain why a recording gave no good packet."""
 
 import math
+import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from neuralfec.arrays import Samples
 from neuralfec.captures.encoding import RAW_FORMATS, Encoding
-from neuralfec.receivers.wifi.receiver import Statistics, receive
+from neuralfec.receivers.wifi.receiver import receive
+from neuralfec.receivers.wifi.statistics import Statistics
 
 _EXCERPT = 1 << 21  # bytes kept from the start, besides the strongest piece
 _RATES = (20, 22, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 60, 61.44, 80, 100, 122.88, 200)
-
-
-def summary(seen: Statistics, sample_rate: float) -> str:
-    """One line on what a receiver has seen."""
-    parts = [f"{seen.good} frames passed the FCS", f"{seen.bad} failed"]
-    counts = {
-        "had a damaged header": seen.bad_headers,
-        "cut off by the end": seen.cut_off,
-        **{f"skipped ({feature})": count for feature, count in seen.unsupported.items()},
-        "samples were NaN or infinite": seen.not_finite,
-    }
-    parts += [f"{count} {what}" for what, count in counts.items() if count]
-    return (
-        f"{seen.samples} samples ({seen.samples / sample_rate:.6g} s at {sample_rate / 1e6:g} MS/s)"
-        f": {', '.join(parts)}"
-    )
 
 
 class Survey:
@@ -36,7 +23,7 @@ class Survey:
         self._head, self._strongest, self._most = bytearray(), b"", 0.0
         self._energy, self._count, self._clipped = 0.0, 0, 0
 
-    def add(self, data: bytes, samples: np.ndarray) -> None:
+    def add(self, data: bytes, samples: Samples) -> None:
         """Take the next piece, as bytes and as decoded."""
         if not len(samples):
             return
@@ -54,8 +41,8 @@ class Survey:
         elif power > self._most:
             self._strongest, self._most = data, power
 
-    def explain(self, seen: Statistics) -> list[str]:
-        """Lines that say what was seen and what to check."""
+    def explain(self, seen: Statistics, seconds: float = math.inf) -> list[str]:
+        """Lines that say what was seen and what to check, after at most `seconds` of trials."""
         if not self._count:
             return ["No packet found: the input holds no samples. Check the file or the pipe."]
         level = "no signal"
@@ -65,7 +52,10 @@ class Survey:
             f"No {'good ' * bool(seen.bad)}packet found. Read as {self._encoding}: {level}, "
             f"{seen.triggers} stretches like a short training field, {seen.preambles} preambles."
         ]
-        return [*lines, self._remedy() or f"Check {'; '.join(self._suspects(seen))}."]
+        return [
+            *lines,
+            self._remedy(time.monotonic() + seconds) or f"Check {'; '.join(self._suspects(seen))}.",
+        ]
 
     def _suspects(self, seen: Statistics) -> Iterator[str]:
         if not self._energy and not seen.not_finite:
@@ -83,7 +73,7 @@ class Survey:
             yield "that the radio was tuned within 500 kHz of a channel's centre"
             yield "that the traffic is OFDM: 802.11b, which most 2.4 GHz beacons use, is not read"
 
-    def _remedy(self) -> str | None:
+    def _remedy(self, deadline: float) -> str | None:
         """Try other formats, sample rates and the order of I and Q on the excerpt."""
         data = bytes(self._head) + self._strongest
         trials: list[tuple[str, Encoding | None, float]] = [("", self._encoding, self._rate)]
@@ -92,6 +82,8 @@ class Survey:
         for swapped in (self._swapped, not self._swapped):
             order = "" if swapped == self._swapped else "--swap-iq" if swapped else "no --swap-iq"
             for flag, encoding, rate in trials:
+                if time.monotonic() > deadline:
+                    return None
                 if encoding is None or (flag and (encoding, rate) == trials[0][1:]):
                     continue
                 samples = encoding.decode(data)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from neuralfec.arrays import Reals, Samples, SoftBits
 from neuralfec.kernels.ofdm.demod import demap
 from neuralfec.kernels.ofdm.layout import IS_DATA, TRAINING
 from neuralfec.receivers.wifi import mac
@@ -17,9 +18,12 @@ _DATA_IN_USED = IS_DATA[0, TRAINING[0] != 0]
 class EqualisedDecoder:
     """Gives a frame without its FCS, or None if that fails, from (symbols, 48) subcarriers."""
 
-    def __init__(self, decoder: str, options: Mapping[str, Any]) -> None:
-        self._payload = PayloadDecoder(decoder, options)
-        header = self.header(0, 14)  # compile now, so that the first frame is not late
+    def __init__(self, decoder: str, options: Mapping[str, Any], device: str | None = None) -> None:
+        self._payload = PayloadDecoder(decoder, options, device=device)
+
+    def warm_up(self) -> None:
+        """Compile the kernels, so that the first frame is not late."""
+        header = self.header(0, 14)
         self.from_points(np.ones((header.symbols, 48), np.complex64), self.weights(None, 0), header)
 
     @staticmethod
@@ -28,7 +32,7 @@ class EqualisedDecoder:
         return Header(list(LEGACY.values())[encoding], length)
 
     @staticmethod
-    def weights(csi: np.ndarray | None, snr_db: float) -> np.ndarray:
+    def weights(csi: Samples | None, snr_db: float) -> Reals:
         """|H|² / N0 of the data subcarriers, from the gains of all 52; flat if unusable."""
         snr = 10 ** (np.clip(np.nan_to_num(snr_db), -10, 50) / 10)
         if csi is not None and len(csi) == len(_DATA_IN_USED):
@@ -37,21 +41,19 @@ class EqualisedDecoder:
                 return (power * (snr / power.mean())).astype(np.float32)
         return np.full(48, snr, np.float32)
 
-    def from_points(self, points: np.ndarray, weights: np.ndarray, header: Header) -> bytes | None:
+    def from_points(self, points: Samples, weights: Reals, header: Header) -> bytes | None:
         """From zero-forced points. One that is not finite is an erasure."""
         usable = np.abs(points) < 1e6
         values = (np.where(usable, points, 0) * weights).astype(np.complex64)
         soft = demap(values[None], weights[None], header.mode.bits)
         return self._checked(soft * usable.repeat(header.mode.bits, axis=1), header)
 
-    def from_decisions(
-        self, decisions: np.ndarray, weights: np.ndarray, header: Header
-    ) -> bytes | None:
+    def from_decisions(self, decisions: np.ndarray, weights: Reals, header: Header) -> bytes | None:
         """From bytes that hold the bits of one subcarrier each, the first bit lowest."""
         bits = np.unpackbits(decisions[..., None], 2, header.mode.bits, bitorder="little")
         soft = np.where(bits, weights[:, None], -weights[:, None])
         return self._checked(soft.reshape(1, len(decisions), -1), header)
 
-    def _checked(self, soft: np.ndarray, header: Header) -> bytes | None:
+    def _checked(self, soft: SoftBits, header: Header) -> bytes | None:
         (psdu,) = descramble(self._payload.decode(soft, header.mode, header.length))
         return psdu[: -mac.FCS_BYTES] if mac.fcs_ok(psdu) else None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec import registry
+from neuralfec.arrays import Samples
 from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.decoding import Decoder
 from neuralfec.kernels.ofdm.demod import equalise
@@ -41,7 +42,10 @@ class HeaderReader:
             for bits in (signal.SIGNAL_BITS, signal.HT_SIGNAL_BITS)
         )
 
-    def read(self, x: np.ndarray, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
+    def __reduce__(self) -> tuple[type, tuple[bool]]:
+        return type(self), (self._hard,)
+
+    def read(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
         values, weights = equalise(x, starts, turns, _FIELD, _PILOTS)
         snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()

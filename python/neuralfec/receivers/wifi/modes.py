@@ -7,14 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuralfec.arrays import SoftBits
+from neuralfec.captures.units import Range
 from neuralfec.codes.convolutional.wifi import interleaver
+from neuralfec.errors import ConfigError
 from neuralfec.kernels.ofdm.layout import GUARD, HT_TRAINING_AT, SIGNAL_AT, SIZE, SYMBOL
+from neuralfec.options import number
 
 SAMPLE_RATE = 20e6
+SAMPLE_RATES = Range(SAMPLE_RATE * (1 - 1e-4), 2e9)  # a radio may report 19999999.9
+FREQUENCIES = Range(700e6, 7.2e9)
 SERVICE_BITS = 16
 TAIL_BITS = 6
 
 _BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+
+
+def checked_rate(value: object) -> float:
+    """`value` as a sample rate that holds the channel."""
+    rate = number("sample_rate", value)
+    if not SAMPLE_RATES.low <= rate <= SAMPLE_RATES.high:
+        raise ConfigError(
+            f"sample_rate={rate:.10g} is out of range; a 20 MHz channel needs from 20e6 to 2e9 "
+            "samples a second"
+        )
+    return rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +75,7 @@ class Mode:
     def _inverse(self) -> np.ndarray:
         return np.argsort(self.permutation)
 
-    def deinterleave(self, soft: np.ndarray) -> np.ndarray:
+    def deinterleave(self, soft: SoftBits) -> SoftBits:
         """(packets, symbols, coded_bits) in channel order to (packets, bits) in code order."""
         return soft.take(self._inverse, axis=2, mode="wrap").reshape(len(soft), -1)
 

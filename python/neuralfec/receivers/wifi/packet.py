@@ -12,7 +12,7 @@ class Packet(NamedTuple):
     sample_offset: int
     """Index of the preamble's first sample in the input; negative if the input began inside it."""
     time: float
-    """The same, in seconds."""
+    """Seconds from the first sample to the preamble, the input's gaps included."""
     duration: float
     """Seconds on the air."""
     rate_mbps: float
@@ -26,6 +26,10 @@ class Packet(NamedTuple):
     cfo_hz: float
     ampdu_index: int | None
     """The frame's place in its A-MPDU, or None if it was sent alone."""
+    timestamp_ns: int | None = None
+    """The preamble's time on the radio's clock (usually Unix time), if the input gives that."""
+    frequency: float | None = None
+    """The radio's centre frequency in Hz, if the input gives it."""
 
     @property
     def length(self) -> int:
@@ -33,6 +37,12 @@ class Packet(NamedTuple):
         return len(self.psdu)
 
     def metadata(self) -> dict[str, Any]:
-        """Every field but the bytes, with `length` and `format` ("legacy" or "ht")."""
+        """Every field but the bytes, with `length` and `format` ("legacy" or "ht").
+
+        `timestamp_ns` and `frequency` are there only if they are known.
+        """
         fields = dict(zip(self._fields[1:], self[1:], strict=True))
+        for key in ("timestamp_ns", "frequency"):
+            if fields[key] is None:
+                del fields[key]
         return {**fields, "length": self.length, "format": "legacy" if self.mcs is None else "ht"}

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from neuralfec import registry
+from neuralfec.arrays import Bits, SoftBits
 from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.interleaver import Interleaver, make_interleaver
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
+from neuralfec.options import check_keys
 from neuralfec.receivers.wifi.modes import LEGACY, SERVICE_BITS, TAIL_BITS, Mode
 
 _KEPT_DECODERS = 256
@@ -23,7 +25,7 @@ _PHASE = np.zeros(128, np.intp)
 _PHASE[_SEQUENCE[:127] & 127] = np.arange(127)
 
 
-def descramble(bits: np.ndarray) -> list[bytes]:
+def descramble(bits: Bits) -> list[bytes]:
     """The PSDU of each row of scrambled SERVICE and PSDU bits, whose first 7 give the state."""
     packed = np.packbits(bits, axis=1, bitorder="little")
     skip, length = SERVICE_BITS // 8, packed.shape[1]
@@ -44,6 +46,21 @@ def _rounded_up(length: int) -> int:
     return length + -length % step
 
 
+def _merged(
+    name: str, known: Mapping[str, Any], options: object, more: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A decoder's options, given in a mapping and as keywords. "auto" is the default device."""
+    if not isinstance(options, Mapping | None):
+        raise ConfigError(f"decoder_options={options!r} must be a dictionary")
+    given = [*(options or {}).items(), *more.items()]
+    given = [(key, value) for key, value in given if key != "device" or value not in (None, "auto")]
+    if any(str(key).lower() == "interleaver" for key, _ in given):
+        raise ConfigError("the option interleaver cannot be set: 802.11 has its own")
+    what = f"the receiver's decoder {name!r}"
+    keys = check_keys(what, [key for key, _ in given], [k for k in known if k != "interleaver"])
+    return {key: value for key, (_, value) in zip(keys, given, strict=True)}
+
+
 class PayloadDecoder:
     """Decodes DATA fields of any mode and length with the decoder `name` and its `options`.
 
@@ -52,13 +69,15 @@ class PayloadDecoder:
     A decoder that looks at the order of the soft bits on the air gets each frame as it is.
     """
 
-    def __init__(self, name: str, options: Mapping[str, Any] | None = None) -> None:
-        self._name, self._options = name, dict(options or {})
-        self._wants_order = "interleaver" in registry.decoder_options(name, WifiCode(SERVICE_BITS))
-        if any(key.lower() == "interleaver" for key in self._options):
-            raise ConfigError("the option interleaver cannot be set: 802.11 has its own")
+    def __init__(self, name: str, options: Mapping[str, Any] | None = None, /, **more: Any) -> None:
+        known = registry.decoder_options(name, WifiCode(SERVICE_BITS))
+        self._name, self._options = name, _merged(name, known, options, more)
+        self._wants_order = "interleaver" in known
         self._decoder = functools.lru_cache(_KEPT_DECODERS)(self._build)
         self._decoder_for(LEGACY[6], 14)  # a bad option is refused now, not at the first packet
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._name, self._options)
 
     def _decoder_for(self, mode: Mode, length: int) -> Decoder:
         if self._wants_order:
@@ -70,7 +89,7 @@ class PayloadDecoder:
         order = {"interleaver": packet_interleaver(mode, code.n)} if mode else {}
         return registry.decoder(self._name, code, **self._options, **order)
 
-    def decode(self, soft: np.ndarray, mode: Mode, length: int) -> np.ndarray:
+    def decode(self, soft: SoftBits, mode: Mode, length: int) -> Bits:
         """(packets, symbols, coded bits) soft bits in channel order to scrambled bits.
 
         They are SERVICE and a PSDU of `length` bytes. The padding behind the tail is unused.

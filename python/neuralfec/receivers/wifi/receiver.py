@@ -1,27 +1,27 @@
 """The streaming 802.11 receiver: samples in, packets out."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, to_numpy
-from neuralfec.codes.convolutional.wifi import WifiCode
-from neuralfec.errors import ConfigError, InputError
+from neuralfec.arrays import Samples, to_numpy
+from neuralfec.captures.clock import Clock, Mark
+from neuralfec.errors import InputError
 from neuralfec.kernels.ofdm.demod import demap, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
-from neuralfec.options import flag, number
+from neuralfec.options import flag
 from neuralfec.receivers.resampler import Resampler
-from neuralfec.receivers.wifi import mac
+from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.headers import SIGNAL_END, HeaderReader, Reading
-from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
+from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header, checked_rate
 from neuralfec.receivers.wifi.packet import Packet
-from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble, packet_interleaver
+from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.receivers.wifi.signal import MAX_DURATION
+from neuralfec.receivers.wifi.statistics import Statistics
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
@@ -32,27 +32,8 @@ _HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
 _SLACK = 4  # samples of a packet's end that the last FFT window does not need
 _SAME_PACKET = 48  # preambles closer than this are one
 _CONVINCING_DB = 8
+_INSIDE = LONG_TRAINING_AT / SAMPLE_RATE  # seconds into a packet at which it is surely heard
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
-
-
-@dataclass
-class Statistics:
-    """What a receiver has seen so far."""
-
-    samples: int = 0
-    not_finite: int = 0
-    """Samples that were NaN or infinite, and were taken as zero."""
-    triggers: int = 0
-    """Stretches with the period of the short training field."""
-    preambles: int = 0
-    bad_headers: int = 0
-    unsupported: Counter[str] = field(default_factory=Counter)
-    """Packets that were skipped, by the feature that they use."""
-    cut_off: int = 0
-    """Packets inside which the input ended."""
-    good: int = 0
-    bad: int = 0
-    """Frames that failed the FCS."""
 
 
 class _Found(NamedTuple):
@@ -65,7 +46,8 @@ class _Found(NamedTuple):
 class Receiver:
     """Receives 802.11a/g, and 802.11n with one stream, from a 20 MHz channel at baseband.
 
-    `decoder` and `decoder_options` are as for `neuralfec.decoder`. `hard` discards the soft
+    `decoder` and `decoder_options` are as for `neuralfec.decoder`; `device` and any further
+    keyword, such as `model`, are options of the decoder too. `hard` discards the soft
     information, for comparison. `recording` is given the soft bits of every packet that passes
     its FCS, with the bits that were sent.
     """
@@ -78,33 +60,46 @@ class Receiver:
         *,
         hard: bool = False,
         recording: "RecordingWriter | None" = None,
+        device: str | None = None,
+        **options: Any,
     ) -> None:
-        self.sample_rate = _checked_rate(sample_rate)
+        self.sample_rate = checked_rate(sample_rate)
         self.statistics = Statistics()
         self._hard = flag("hard", hard)
         self.recording = recording
         self._headers = HeaderReader(self._hard)
-        self._payload = PayloadDecoder(decoder, decoder_options)
+        self.set_decoder(decoder, decoder_options, device=device, **options)
         # Once a block this large has been freed, glibc reuses the memory of each piece's arrays.
         # Until then it maps them afresh, at the cost of a fault for every page.
         np.empty(1 << 24, np.uint8)
+        self._clock = Clock(self.sample_rate)
         self._restart()
 
+    def set_decoder(
+        self, decoder: str, decoder_options: Mapping[str, Any] | None = None, **options: Any
+    ) -> None:
+        """Decode the packets to come with another decoder, or with other options."""
+        self._payload = PayloadDecoder(decoder, decoder_options, **options)
+
     def _restart(self) -> None:
+        self._first_sample, self._first_seconds = self._clock.samples, self._clock.seconds
         self._resampler = Resampler(self.sample_rate, SAMPLE_RATE)
-        self._samples: Array = np.zeros(2 * _HISTORY, np.complex64)
+        self._samples: np.ndarray = np.zeros(2 * _HISTORY, np.complex64)
         self._base = -2 * _HISTORY  # position of the first sample held
         self._searched = -_HISTORY // 2  # a preamble may begin before the input does
         self._latest = self._busy_until = self._base
         self._preambles: list[_Found] = []
         self._waiting: list[tuple[Header, _Found]] = []
 
-    def push(self, samples: Array) -> list[Packet]:
-        """Take the next complex samples, of any scale, and return the packets that end in them."""
+    def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
+        """Take the next complex samples, of any scale, and return the packets that end in them.
+
+        `mark` gives the time, the frequency or the sample rate from the first of them on.
+        """
         x = to_numpy(samples)
         if x.ndim != 1 or (x.dtype.kind != "c" and x.size):
             raise InputError(f"samples are {x.dtype} of shape {x.shape}; expected 1-D complex")
-        packets = []
+        packets = [] if mark is None else self._follow(mark)
         for first in range(0, len(x), _PIECE):
             piece = self._resampler.push(self._screen(x[first : first + _PIECE]))
             packets += self._advance(piece, len(piece))
@@ -112,18 +107,34 @@ class Receiver:
 
     def flush(self) -> list[Packet]:
         """End the input and return the last packets. The next sample pushed has offset 0."""
+        packets = self._drain()
+        self._clock = Clock(self.sample_rate)
+        self._restart()
+        return packets
+
+    def _follow(self, mark: Mark) -> list[Packet]:
+        """Only another sample rate ends the packets in progress: a new time may follow no gap."""
+        packets = []
+        if mark.sample_rate not in (None, self.sample_rate):
+            rate = checked_rate(mark.sample_rate)
+            packets, self.sample_rate = self._drain(), rate
+            self._restart()
+        self._clock.mark(mark)
+        return packets
+
+    def _drain(self) -> list[Packet]:
         rest = self._resampler.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
         packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
         self.statistics.cut_off += len(self._preambles) + sum(
             not found.doubtful for _, found in self._waiting
         )
-        self._restart()
         return packets
 
     def _screen(self, x: np.ndarray) -> np.ndarray:
         x = np.ascontiguousarray(x, np.complex64)
         self.statistics.samples += len(x)
+        self._clock.advance(len(x))
         parts = x.view(np.float32)
         if parts.min() > -_HUGE and parts.max() < _HUGE:
             return x
@@ -203,7 +214,7 @@ class Receiver:
         good = sum(packet.fcs_ok for packet in packets)
         self.statistics.good += good
         self.statistics.bad += len(packets) - good
-        return sorted(packets, key=lambda packet: packet.time + packet.duration)
+        return sorted(packets, key=lambda p: p.sample_offset + p.duration * self.sample_rate)
 
     def _decode(self, header: Header, batch: list[_Found]) -> list[Packet]:
         mode = header.mode
@@ -214,15 +225,16 @@ class Receiver:
         packets = []
         for i, psdu in enumerate(descramble(bits)):
             frames = self._frames(header, batch[i], psdu)
-            if self.recording is not None and _verified(header, psdu, frames):
-                _record(self.recording, header, soft[i : i + 1], bits[i])
+            if self.recording is not None and labels.verified(header, psdu, frames):
+                labels.record(self.recording, header, soft[i : i + 1], bits[i])
             packets += [frame for frame in frames if frame.fcs_ok or not batch[i].doubtful]
         return packets
 
     def _frames(self, header: Header, found: _Found, psdu: bytes) -> list[Packet]:
-        time = found.start / SAMPLE_RATE
+        seconds = found.start / SAMPLE_RATE
+        time, stamp, frequency = self._clock.locate(self._first_seconds + seconds, _INSIDE)
         shared = (
-            round(time * self.sample_rate),
+            self._first_sample + round(seconds * self.sample_rate),
             time,
             header.duration / SAMPLE_RATE,
             header.rate_mbps,
@@ -234,35 +246,14 @@ class Receiver:
             float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
         )
         if not header.aggregated:
-            return [Packet(psdu, mac.fcs_ok(psdu), *shared, None)]
-        frames = mac.split_aggregate(psdu) or [psdu]
-        return [Packet(frame, mac.fcs_ok(frame), *shared, i) for i, frame in enumerate(frames)]
+            return [Packet(psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency)]
+        frames = enumerate(mac.split_aggregate(psdu) or [psdu])
+        return [
+            Packet(frame, mac.fcs_ok(frame), *shared, i, stamp, frequency) for i, frame in frames
+        ]
 
 
-def _checked_rate(value: object) -> float:
-    rate = number("sample_rate", value)
-    if not SAMPLE_RATE * (1 - 1e-4) <= rate <= 2e9:  # a radio may report 19999999.9
-        raise ConfigError(
-            f"sample_rate={rate:.10g} is out of range; a 20 MHz channel needs from 20e6 to 2e9 "
-            "samples a second"
-        )
-    return rate
-
-
-def _verified(header: Header, psdu: bytes, frames: list[Packet]) -> bool:
-    """Whether checks cover the whole PSDU: in an A-MPDU a frame can be lost with its delimiter."""
-    if not all(frame.fcs_ok for frame in frames):
-        return False
-    return not header.aggregated or mac.aggregate(frame.psdu for frame in frames) == psdu
-
-
-def _record(writer: "RecordingWriter", header: Header, soft: np.ndarray, bits: np.ndarray) -> None:
-    code = WifiCode(len(bits), header.mode.code_rate)
-    llr = header.mode.deinterleave(soft)[0, : code.n]
-    writer.add(llr, bits, code, packet_interleaver(header.mode, code.n))
-
-
-def receive(samples: Array, *arguments: Any, **options: Any) -> list[Packet]:
+def receive(samples: Samples, *arguments: Any, **options: Any) -> list[Packet]:
     """Every packet in `samples`. The other arguments are those of `Receiver`."""
     receiver = Receiver(*arguments, **options)
     return receiver.push(samples) + receiver.flush()

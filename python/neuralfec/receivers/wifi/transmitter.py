@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neuralfec.arrays import Samples
 from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.kernels.ofdm import layout
@@ -39,7 +40,7 @@ class Transmitter:
             rate = number("rate_mbps", 6 if rate_mbps is None else rate_mbps)
             self._mode = LEGACY[int(choice("rate_mbps", f"{rate:g}", map(str, LEGACY)))]
 
-    def modulate(self, psdu: bytes, *, aggregated: bool = False) -> np.ndarray:
+    def modulate(self, psdu: bytes, *, aggregated: bool = False) -> Samples:
         """One packet as complex64 samples of unit mean power.
 
         `psdu` is sent as it is: a frame from `append_fcs`, or if `aggregated` one from `aggregate`.
