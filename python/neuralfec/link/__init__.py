@@ -11,7 +11,9 @@ from neuralfec.link.demapping import DEMAPPERS, demap
 from neuralfec.link.detection import DETECTORS, detect
 from neuralfec.link.estimation import ls_error_variance, ls_estimate, pilot_matrix
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
-from neuralfec.link.noise import NoiseEstimate, estimate_noise
+from neuralfec.link.noise import FrameNoise, NoiseEstimate, estimate_frame_noise, estimate_noise
+from neuralfec.link.sync import FrameSynchroniser, SyncedFrames
+from neuralfec.link.words import sync_word
 
 __all__ = [
     "DEMAPPERS",
@@ -21,18 +23,23 @@ __all__ = [
     "Bursts",
     "Clipping",
     "Constellation",
+    "FrameNoise",
+    "FrameSynchroniser",
     "Impulses",
     "Link",
     "MimoChannel",
     "NoiseEstimate",
     "Reception",
+    "SyncedFrames",
     "awgn",
     "demap",
     "detect",
+    "estimate_frame_noise",
     "estimate_noise",
     "ls_error_variance",
     "ls_estimate",
     "noise_variance",
     "pilot_matrix",
     "rayleigh",
+    "sync_word",
 ]

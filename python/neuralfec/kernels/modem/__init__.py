@@ -1,0 +1,1 @@
+"""Kernels between bits and symbols: mapping, noise and demapping."""

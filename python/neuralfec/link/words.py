@@ -1,0 +1,129 @@
+"""Sync words, and the evidence that one was received."""
+
+from __future__ import annotations
+
+import hashlib
+import reprlib
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Samples, to_numpy
+from neuralfec.errors import ConfigError
+from neuralfec.kernels.modem.mixture import has_one_modulus
+from neuralfec.link.constellation import Constellation
+from neuralfec.options import integer
+
+MIN_WORD, MAX_WORD = 8, 4096
+
+_CANDIDATES = 64
+#: No match counts as better than this, since rounding decides beyond it.
+_PERFECT = 1 - 1e-7
+
+
+def sync_word(length: int = 64, constellation: Constellation | str = "qpsk") -> Samples:
+    """A word that resembles neither its own shifts nor its conjugate. It never changes.
+
+    It is made of the constellation's points if they lie on a circle, so that a carrier loop
+    holds through it, and otherwise of QPSK's.
+    """
+    length = integer("length", length, MIN_WORD, MAX_WORD)
+    if not isinstance(constellation, Constellation):
+        constellation = Constellation(constellation)
+    points = constellation.points
+    if not has_one_modulus(points):
+        points = Constellation("qpsk").points
+    points = points[np.argsort(np.angle(points).round(3) % 6.2)]  # Whatever the labelling.
+    draws = np.frombuffer(hashlib.shake_128(b"sync word").digest(_CANDIDATES * length), np.uint8)
+    words = points[draws.astype(int).reshape(_CANDIDATES, length) % len(points)].astype(complex)
+    spectra = np.fft.fft(words, 2 * length)
+    likeness = np.abs(np.fft.ifft(np.abs(spectra) ** 2)[:, 1:]).max(1)
+    if len(points) > 2:
+        likeness = np.maximum(
+            likeness, np.abs(np.fft.ifft(spectra * np.fft.fft(words[:, ::-1], 2 * length))).max(1)
+        )
+    return words[np.argmin(likeness.round(3))].astype(np.complex64)
+
+
+def as_word(word: object) -> np.ndarray:
+    """Check a sync word, and return it as complex64."""
+    try:
+        with np.errstate(over="ignore"):
+            symbols = np.array(to_numpy(word), np.complex64)
+    except (TypeError, ValueError):
+        symbols = np.empty(0, np.complex64)
+    if symbols.ndim != 1 or not MIN_WORD <= len(symbols) <= MAX_WORD:
+        raise ConfigError(
+            f"word={reprlib.repr(word)} must be a list of {MIN_WORD} to {MAX_WORD} symbols, "
+            "such as neuralfec.link.sync_word(64)"
+        )
+    if not np.isfinite(symbols).all() or 2 * np.count_nonzero(symbols) <= len(symbols):
+        raise ConfigError(f"word={reprlib.repr(word)} must be finite symbols, mostly not 0")
+    if np.isin(symbols, (0, 1)).all() or (symbols == symbols[0]).all():
+        raise ConfigError(
+            f"word={reprlib.repr(word)} must be symbols that vary, not bits or one value; "
+            "map bits with Constellation.map"
+        )
+    return symbols
+
+
+class Sightings(NamedTuple):
+    """What the symbols at some places show of a word.
+
+    Attributes:
+        places: where the word would begin.
+        evidence: −log of the chance that noise or data matches so well.
+        match: the share of their energy that the word explains.
+        mirrored: whether the symbols are conjugated, as a swap of I and Q leaves them.
+        phase: their angle, once that is undone.
+        noise: the power that the word leaves unexplained.
+    """
+
+    places: np.ndarray
+    evidence: np.ndarray
+    match: np.ndarray
+    mirrored: np.ndarray
+    phase: np.ndarray
+    noise: np.ndarray
+
+    def pick(self, which: slice | np.ndarray) -> Sightings:
+        """Some of the places."""
+        return Sightings(*(field[which] for field in self))
+
+
+class WordMatcher:
+    """Compares symbols with a word, whatever their gain and phase."""
+
+    def __init__(self, word: object, constellation: Constellation) -> None:
+        symbols, points = as_word(word).astype(complex), constellation.points
+        self.word = symbols / np.linalg.norm(symbols)
+        flatness = abs(self.word @ self.word)
+        #: A word on one line is its own conjugate, and cannot show a swap.
+        self._shows_swap = flatness < 0.9
+        #: Data on one line, as BPSK's is, matches such a word by chance much more often.
+        self._lined = flatness * (abs(points @ points) > 0.9 * np.vdot(points, points).real)
+
+    def look(self, symbols: np.ndarray, places: np.ndarray) -> Sightings:
+        """Compare the word with ``symbols`` at each of ``places``."""
+        size = len(self.word)
+        windows = symbols[places[:, None] + np.arange(size)].astype(complex)
+        windows[~np.isfinite(windows)] = 0
+        parts = windows.view(float)
+        energy = np.einsum("ij,ij->i", parts, parts) + 1e-300
+        upright = np.einsum("ij,j->i", windows, self.word.conj())
+        swapped = np.einsum("ij,j->i", windows, self.word).conj()
+        mirrored = (np.abs(swapped) > np.abs(upright)) & self._shows_swap
+        fit = np.where(mirrored, swapped, upright)
+        match = np.minimum(np.abs(fit) ** 2 / energy, _PERFECT)
+        evidence = (1 - size) * np.log1p(-match)
+        if self._lined:
+            evidence /= 1 + self._lined * np.abs(np.einsum("ij,ij->i", windows, windows)) / energy
+        noise = energy * (1 - match) / (size - 1)
+        return Sightings(places, evidence, match, mirrored, np.angle(fit), noise)
+
+    def candidates(self, symbols: np.ndarray, evidence: float) -> np.ndarray:
+        """Places that include all with this much evidence."""
+        from neuralfec.kernels.modem.word_search import match_word
+
+        matches = match_word(symbols, self.word.astype(np.complex64))
+        return np.flatnonzero(matches >= -0.999 * np.expm1(evidence / (1 - len(self.word))))
