@@ -16,13 +16,6 @@ from support import flowgraphs as fg
 WIFI = nf.WifiCode(96, "3/4")
 
 
-def trickle(item_size, items):
-    """A block that passes on a few items at a time."""
-    block = stock.copy(item_size)
-    block.set_max_noutput_items(items)
-    return block
-
-
 @pytest.mark.parametrize(
     "code",
     [WIFI, nf.LteTailBitingCode(40, n=100), nf.LteTurboCode(6144), nf.code("dvb-rcs", k=96)],
@@ -53,15 +46,18 @@ def test_the_largest_transport_blocks_pass_with_default_buffers(k):
 
 
 def test_waiting_frames_are_decoded_together(monkeypatch):
-    batches, decode = [], nf.Decoder.decode
-    monkeypatch.setattr(nf.Decoder, "decode", lambda d, x: batches.append(len(x)) or decode(d, x))
+    on_pdus, on_stream = blocks.Decoder(WIFI, framing="pdu"), blocks.Decoder(WIFI)
+    batches, decode = [], nf.Decoder.decode_full
+    monkeypatch.setattr(
+        nf.Decoder, "decode_full", lambda d, x, **o: batches.append(len(x)) or decode(d, x, **o)
+    )
     codes = [WIFI, WIFI.replace(k=48)] * 50
     pdus = [fg.pdu(fg.soft(code.encode(fg.random_bits(code.k)))) for code in codes]
-    decoded = fg.through_pdus(pdus, blocks.Decoder(WIFI, framing="pdu"))
+    decoded = fg.through_pdus(pdus, on_pdus)
     assert [len(bits) for _, bits in decoded] == [96, 48] * 50
     assert batches == [50, 50]
     batches.clear()
-    fg.through(fg.soft(WIFI.encode(fg.random_bits(500, 96))), blocks.Decoder(WIFI))
+    fg.through(fg.soft(WIFI.encode(fg.random_bits(500, 96))), on_stream)
     assert sum(batches) == 500
     assert len(batches) <= 2
 
@@ -75,7 +71,7 @@ def test_tags_reach_the_right_item_however_the_stream_arrives(piece):
         (136 * 5 + 68, "b", 2.5),
         (136 * 40 - 1, "c", "x"),
     ]
-    _, moved = fg.through(llr, trickle(4, piece), blocks.Decoder(WIFI), tags=tags)
+    _, moved = fg.through(llr, fg.trickle(4, piece), blocks.Decoder(WIFI), tags=tags)
     assert moved == [
         (0, "a", 1),
         (96, "packet_len", 192),
@@ -138,7 +134,7 @@ def test_tagged_frames_change_too_and_rate_matching_can_stand_apart(name):
     stream, tags = fg.tagged(frames, [meta for _, meta in cases])
     coded, coded_tags = fg.through(
         stream,
-        trickle(1, 1000),
+        fg.trickle(1, 1000),
         blocks.Encoder(code.unmatched(), framing="tagged"),
         blocks.RateMatcher(code, framing="tagged"),
         tags=tags,
@@ -164,7 +160,7 @@ def test_bad_tagged_frames_are_dropped_and_the_next_decodes(capfd):
     )
     shifted = [(offset + 9, key, value) for offset, key, value in tags]
     decoder = blocks.Decoder(WIFI, framing="tagged")
-    decoded, _ = fg.through(np.append(good[:9], stream), trickle(4, 64), decoder, tags=shifted)
+    decoded, _ = fg.through(np.append(good[:9], stream), fg.trickle(4, 64), decoder, tags=shifted)
     assert np.array_equal(decoded, np.tile(bits, 2))
     assert decoder.dropped == 6
     assert "the next frame starts after 70 items" in fg.logged(capfd)
@@ -240,7 +236,7 @@ def test_a_lone_frame_comes_out_while_the_flowgraph_runs():
 def test_pdu_to_stream_delivers_large_pdus_to_a_slow_reader():
     frames = [np.full(size, i, np.float32) for i, size in enumerate([4000] * 30 + [300_000, 1])]
     top, adapter, last = gr.top_block(), blocks.PduToStream("float"), fg.sink(np.float32)
-    top.connect(adapter, trickle(4, 500), last)
+    top.connect(adapter, fg.trickle(4, 500), last)
     fg.post(adapter, [pmt.PMT_T, *(fg.pdu(f, id=i, packet_len=9) for i, f in enumerate(frames))])
     fg.finish(top)
     stream, tags = fg.tagged(frames, [{"id": i} for i in range(len(frames))])
@@ -263,9 +259,9 @@ def test_any_tagged_lengths_survive_any_piece_size(lengths, piece):
     stream, tags = fg.tagged(frames)
     result, last_tags = fg.through(
         stream,
-        trickle(1, piece),
+        fg.trickle(1, piece),
         blocks.Interleaver(1, framing="tagged"),
-        trickle(1, piece + 1),
+        fg.trickle(1, piece + 1),
         blocks.Deinterleaver(1, framing="tagged", item_type="bits"),
         tags=tags,
     )
@@ -278,11 +274,11 @@ def test_a_continuous_stream_comes_out_whole_with_its_tags(item):
     code, bits = nf.WifiCode(3, "3/4", "continuous"), fg.random_bits(24_000)
     sent, tag = (np.packbits(bits), 300) if item == "packed" else (bits, 2400)
     encoder = blocks.ContinuousEncoder(code, input_type=item)
-    coded, tags = fg.through(sent, trickle(1, 101), encoder, tags=[(tag, "a", 1)])
+    coded, tags = fg.through(sent, fg.trickle(1, 101), encoder, tags=[(tag, "a", 1)])
     assert np.array_equal(coded, nf.WifiCode(24_000, "3/4", "truncated").encode(bits))
     assert tags == [(3200, "a", 1)]
     decoder = blocks.ContinuousDecoder(code, output_type=item)
-    decoded, tags = fg.through(fg.soft(coded, 0.2), trickle(4, 333), decoder, tags=tags)
+    decoded, tags = fg.through(fg.soft(coded, 0.2), fg.trickle(4, 333), decoder, tags=tags)
     assert np.array_equal(decoded, sent)
     assert tags == [(tag, "a", 1)]
 
@@ -294,5 +290,5 @@ def test_neural_decoders_run_on_a_continuous_stream(name, polynomials):
     pytest.importorskip("torch")
     code, bits = nf.ConvolutionalCode(1, polynomials, None, "continuous"), fg.random_bits(3000)
     llr = 8 * fg.soft(code.stream_encoder().push(bits), 0.4)
-    decoded, _ = fg.through(llr, trickle(4, 1001), blocks.ContinuousDecoder(code, name))
+    decoded, _ = fg.through(llr, fg.trickle(4, 1001), blocks.ContinuousDecoder(code, name))
     assert np.array_equal(decoded, bits)

@@ -25,7 +25,7 @@ def test_importing_the_blocks_loads_neither_torch_nor_numba():
 
 @pytest.mark.parametrize("framing", ["stream", "pdu"])
 def test_an_exception_stops_the_whole_flowgraph_with_its_message(framing, monkeypatch, capfd):
-    monkeypatch.setattr(nf.Decoder, "decode", lambda *_: 1 / 0)
+    monkeypatch.setattr(nf.Decoder, "decode_full", lambda *_, **__: 1 / 0)
     top, decoder = gr.top_block(), blocks.Decoder(WIFI, framing=framing)
     llr = fg.soft(WIFI.encode(fg.random_bits(96)))
     if framing == "pdu":

@@ -82,8 +82,10 @@ BATCH = ["upload on up", "compute waits for up", "down waits for compute", "down
 
 def test_the_next_batch_is_on_its_way_before_the_host_waits(cuda_log):
     code, bits = nf.WifiCode(24), fg.random_bits(64, 24)
+    decoder = blocks.Decoder(code, input_type="int8", int8_step=0.5)
+    decoder._pace.items = 32 * code.n
     small = (9 * fg.soft(code.encode(bits))).astype(np.int8)
-    decoded, _ = fg.through(small, blocks.Decoder(code, input_type="int8", int8_step=0.5))
+    decoded, _ = fg.through(small, decoder)
     assert np.array_equal(decoded, bits.ravel())
     assert cuda_log == [*BATCH, *BATCH, "host waits", "host waits"]
 

@@ -10,6 +10,7 @@ from gnuradio import blocks, gr
 SUFFIX = {"uint8": "b", "int8": "b", "float32": "f", "complex64": "c"}
 VECTORS = {"uint8": "u8", "int8": "s8", "float32": "f32", "complex64": "c32"}
 DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+ASYNC = {"inlet": "in", "outlet": "out"}
 
 
 def finish(top, start=True, seconds=200):
@@ -39,6 +40,13 @@ def source(items, tags=(), repeat=False):
 
 def sink(dtype):
     return getattr(blocks, f"vector_sink_{SUFFIX[np.dtype(dtype).name]}")()
+
+
+def trickle(item_size, items):
+    """A block that passes on a few items at a time."""
+    block = blocks.copy(item_size)
+    block.set_max_noutput_items(items)
+    return block
 
 
 def tags_of(vector_sink):
@@ -105,13 +113,13 @@ class Collector(gr.basic_block):
         return [pmt.to_python(message) for message in self._messages]
 
 
-def through_pdus(messages, *chain):
+def through_pdus(messages, *chain, inlet="pdus", outlet="pdus"):
     """Send messages through the blocks; return the (metadata, payload) that come out."""
     top = gr.top_block()
     for first, second in itertools.pairwise(chain):
-        top.msg_connect(first, "pdus", second, "pdus")
-    collector = Collector(top, chain[-1])
-    post(chain[0], messages)
+        top.msg_connect(first, outlet, second, inlet)
+    collector = Collector(top, chain[-1], outlet)
+    post(chain[0], messages, inlet)
     finish(top)
     return [(meta or {}, payload) for meta, payload in collector.values()]
 

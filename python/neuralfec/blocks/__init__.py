@@ -2,6 +2,7 @@
 
 from neuralfec._moved import moved_attributes
 from neuralfec.blocks import companion as companion
+from neuralfec.blocks.coding.asynchronous import AsyncDecoder, AsyncEncoder
 from neuralfec.blocks.coding.continuous import ContinuousDecoder, ContinuousEncoder
 from neuralfec.blocks.coding.counter import ErrorCounter
 from neuralfec.blocks.coding.decoding import Decoder
@@ -23,6 +24,8 @@ from neuralfec.blocks.wifi.transmitter import WifiTransmitter
 __getattr__ = moved_attributes(__name__)
 
 __all__ = [
+    "AsyncDecoder",
+    "AsyncEncoder",
     "AwgnChannel",
     "BurstChannel",
     "Clipper",

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from neuralfec.blocks.coding.engine import Engine
+from neuralfec.blocks.coding.engine import Engine, Ports
 from neuralfec.blocks.coding.variants import CODE_SETTINGS, vary
 from neuralfec.blocks.runtime import formats
-from neuralfec.blocks.runtime.base import Block
+from neuralfec.blocks.runtime.base import Block, live
 from neuralfec.blocks.runtime.cutting import Output
 from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import (
@@ -23,14 +22,18 @@ from neuralfec.blocks.runtime.pdu import (
     read_settings,
     with_entries,
 )
-from neuralfec.blocks.runtime.soft import HardBitsWatch
-from neuralfec.codes import HarqBuffer, LteTransportBlock
+from neuralfec.blocks.runtime.recent import Recent
+from neuralfec.blocks.runtime.rehearsal import announcing_compilation
+from neuralfec.codes import Code, HarqBuffer, LteTransportBlock
+from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, InputError, NeuralFecError
-from neuralfec.options import choice, flag, integer, number
+from neuralfec.options import choice, flag, integer
 
 FEEDBACK_PORT = "feedback"
 MAX_PROCESSES = 64
-_CACHED_CODES = 32
+#: That many failures for each process are more than HARQ is meant to have.
+_MOST_TRANSMISSIONS = 8
+_SETTINGS = ("harq_process", "new_data", "ndi", "sequence", "transmission", *CODE_SETTINGS)
 
 
 def transport_code(code: object) -> LteTransportBlock:
@@ -45,8 +48,22 @@ class _Process:
     buffer: HarqBuffer = field(default_factory=HarqBuffer)
     k: int = 0
     ndi: Setting | None = None
+    sequence: Setting | None = None
     transmissions: int = 0
     delivered: bool = False
+
+    def continued_by(self, settings: Mapping[str, Setting]) -> bool:
+        """Whether a transmission repeats this block.
+
+        The indicator is the same again after a block that was missed altogether, so the size and
+        a `HarqSender`'s count are compared too.
+        """
+        ndi = settings.get("ndi")
+        if flag("new_data", settings.get("new_data", ndi is None)) or not self.transmissions:
+            return False
+        if "transmission" in settings and settings.get("sequence") != self.sequence:
+            return False
+        return ndi is None or (ndi == self.ndi and settings.get("k", self.k) == self.k)
 
 
 class HarqReceiver(Block):
@@ -54,16 +71,18 @@ class HarqReceiver(Block):
 
     A PDU holds one transmission's soft bits. Its metadata may give ``harq_process`` (default 0),
     ``rv``, ``k`` and ``bits_per_symbol``. It starts a new block if ``new_data`` is true, if
-    ``ndi`` differs from the process's last, or if it has neither.
+    ``ndi`` differs from the process's last or comes with another ``k``, or if it has neither.
 
     A block that passes its CRC goes out once on "pdus". Each transmission is answered on
     "feedback" with its own metadata, ``ack`` and ``transmissions``. The block keeps at most one
     soft buffer for each process.
 
     Args:
-        decoder, input_type, int8_step, **options: as for `Decoder`.
+        decoder, input_type, bit_order, int8_step, **options: as for `Decoder`.
         output_type: "bits" or "packed".
     """
+
+    _not_copied = ("_engine", "_decoders")
 
     def __init__(
         self,
@@ -73,6 +92,7 @@ class HarqReceiver(Block):
         processes: int = 8,
         input_type: str = "float",
         output_type: str = "bits",
+        bit_order: str = "msb",
         int8_step: float = 1.0,
         **options: Any,
     ) -> None:
@@ -80,27 +100,52 @@ class HarqReceiver(Block):
         self.code = transport_code(code)
         count = integer("processes", processes, 1, MAX_PROCESSES)
         self._processes = [_Process() for _ in range(count)]
-        self._input = choice("input_type", input_type, formats.SOFT_TYPES)
-        self._step = number("int8_step", int8_step, 1e-9, 1e9) if self._input == "int8" else 1.0
         output_type = choice("output_type", output_type, formats.BIT_TYPES)
-        self._engine = engine = Engine(decoder, options, output_type, self._warn)
-        self._hard_bits = HardBitsWatch(self._warn)
-        self._code_for = lru_cache(_CACHED_CODES)(lambda items: vary(code, dict(items)))
-        self._decoder_for = lru_cache(_CACHED_CODES)(
-            lambda k: engine.build(code.replace(k=k, n=None).unmatched())
+        self._ports = Ports.checked(input_type, int8_step, output_type, bit_order)
+        sums = replace(
+            self._ports, input_type="float", step=1.0, persistent=_MOST_TRANSMISSIONS * count
         )
-        self._decoder_for(code.k)
+        self._engine = Engine(decoder, options, sums, self._warn)
+        self._settings_changed()
         self._message_input(PDU_PORT, self._on_pdus)
         self._publish = self._message_output(PDU_PORT)
         self._answer = self._message_output(FEEDBACK_PORT)
+
+    @live
+    def set_code(self, code: LteTransportBlock) -> None:
+        """Change the code that gives a transmission what its metadata leaves out."""
+        self.code = transport_code(code)
+
+    def set_decoder(self, decoder: str = "auto", **options: Any) -> None:
+        """Change the decoder and all its options, as `Decoder.set_decoder` does."""
+        with self._keeping_old_settings():
+            engine = self._engine.changed(decoder, options)
+            with announcing_compilation(type(self).__name__):
+                engine.warm_up(self.code, unmatched=True)
+            with self._between_frames():
+                self._engine = engine
+
+    def _warm_up(self) -> None:
+        self._engine.warm_up(self.code, self._inboxes[PDU_PORT].pace, unmatched=True)
+        HarqBuffer().add(self.code, np.ones((1, self.code.n), np.float32))
+
+    def _settings_changed(self) -> None:
+        self._codes: Recent[Code] = Recent(lambda code: code.n)
+        self._decoders: Recent[Decoder] = Recent(lambda decoder: decoder.code.n)
+        self._decoder_for(self.code.k)
+
+    def _decoder_for(self, k: int) -> Decoder:
+        return self._decoders.get(
+            k, lambda: self._engine.build(self.code.replace(k=k, n=None).unmatched())
+        )
 
     def _on_pdus(self, messages: list[Pmt]) -> None:
         """Decode the waiting transmissions together, up to the second one of any process."""
         batch: dict[int, Pmt] = {}
         for message in messages:
             try:
-                meta, soft = read_pdu(message, formats.ITEM_TYPES[self._input])
-                settings = read_settings(meta, ("harq_process", "new_data", "ndi", *CODE_SETTINGS))
+                meta, soft = read_pdu(message, formats.ITEM_TYPES[self._ports.input_type])
+                settings = read_settings(meta, _SETTINGS)
                 last = len(self._processes) - 1
                 index = integer("harq_process", settings.pop("harq_process", 0), 0, last)
             except NeuralFecError as error:
@@ -117,22 +162,20 @@ class HarqReceiver(Block):
         self._decode(batch)
 
     def _combine(self, index: int, settings: Mapping[str, Setting], soft: np.ndarray) -> None:
-        process, ndi = self._processes[index], settings.get("ndi")
-        new = flag("new_data", settings.get("new_data", ndi is None))
-        if new or not process.transmissions or (ndi is not None and ndi != process.ndi):
-            process = _Process(ndi=ndi)
+        process = self._processes[index]
+        if not process.continued_by(settings):
+            process = _Process(ndi=settings.get("ndi"), sequence=settings.get("sequence"))
         wanted = {key: settings[key] for key in CODE_SETTINGS if key in settings}
-        code = self._code_for(
-            tuple({"k": process.k or self.code.k, "n": len(soft), **wanted}.items())
-        )
+        wanted = {"k": process.k or self.code.k, "n": len(soft), **wanted}
+        code = self._codes.get(tuple(wanted.items()), lambda: vary(self.code, wanted))
         if code.n != len(soft):
             raise InputError(f"the PDU has {len(soft)} items, but its metadata gives n={code.n}")
         if process.k not in (0, code.k):
             raise InputError(f"k={code.k} repeats a block of k={process.k}; set new_data")
         self._decoder_for(code.k)
-        self._hard_bits.see(soft)
+        self._engine.watch.see(soft)
         if not process.delivered:
-            process.buffer.add(code, soft[None] * np.float32(self._step))
+            process.buffer.add(code, soft[None] * np.float32(self._ports.step))
         process.k = code.k
         process.transmissions += 1
         self._processes[index] = process

@@ -5,9 +5,8 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pmt
@@ -16,10 +15,11 @@ from neuralfec.arrays import as_bits
 from neuralfec.blocks.coding.harq_receiver import FEEDBACK_PORT, MAX_PROCESSES, transport_code
 from neuralfec.blocks.coding.variants import CODE_SETTINGS, vary
 from neuralfec.blocks.runtime import formats
-from neuralfec.blocks.runtime.base import Block
+from neuralfec.blocks.runtime.base import Block, live
 from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import Pmt, Setting, make_pdu, read_pdu, read_settings
-from neuralfec.codes import LteTransportBlock
+from neuralfec.blocks.runtime.recent import Recent
+from neuralfec.codes import Code, LteTransportBlock
 from neuralfec.errors import ConfigError, InputError, NeuralFecError
 from neuralfec.options import choice, flag, integer, number
 
@@ -55,6 +55,7 @@ class HarqSender(Block):
         rvs: the redundancy version of each transmission; after the last, the block is given up.
         timeout: the seconds without an answer that count as a NACK.
         input_type: "bits" or "packed".
+        bit_order: "msb" or "lsb", the first bit of a packed byte.
 
     Attributes:
         transmissions, acknowledged, abandoned: Counts so far.
@@ -68,6 +69,7 @@ class HarqSender(Block):
         rvs: Sequence[int] = (0, 2, 3, 1),
         timeout: float = 30.0,
         input_type: str = "bits",
+        bit_order: str = "msb",
     ) -> None:
         super().__init__("harq_sender")
         self.code = transport_code(code)
@@ -77,16 +79,33 @@ class HarqSender(Block):
         self._rvs = [integer("rvs", rv, 0, 3) for rv in rvs]
         self._timeout = number("timeout", timeout, 1e-3, 1e6)
         self._input = choice("input_type", input_type, formats.BIT_TYPES)
+        self._order = choice("bit_order", bit_order, formats.BIT_ORDERS)
         self._ndi = [0] * integer("processes", processes, 1, MAX_PROCESSES)
         self._active: dict[int, _Message] = {}
         self._queue: deque[_Message] = deque()
         self._queued = self._accepted = 0
         self._answered = False
-        self._code_for = lru_cache(32)(lambda items: vary(code, dict(items)))
+        self._settings_changed()
         self._stopped = threading.Event()
         self._message_input(PDU_PORT, self._on_pdus)
         self._message_input(FEEDBACK_PORT, self._on_feedback)
         self._publish = self._message_output(PDU_PORT)
+
+    @live
+    def set_code(self, code: LteTransportBlock) -> None:
+        """Change the code, and with it the rate, from the next transmission on."""
+        self.code = transport_code(code)
+
+    def _warm_up(self) -> None:
+        for frames in (1, 2):
+            self.code.encode(np.zeros((frames, self.code.k), np.uint8))
+
+    def _settings_changed(self) -> None:
+        self._codes: Recent[Code] = Recent(lambda code: code.n)
+
+    def _code_for(self, settings: Mapping[str, Setting], rv: int) -> Code:
+        wanted = {**settings, "rv": rv}
+        return self._codes.get(tuple(wanted.items()), lambda: vary(self.code, wanted))
 
     def start(self) -> bool:
         """Called by the scheduler before the first message."""
@@ -102,7 +121,9 @@ class HarqSender(Block):
     def stop(self) -> bool:
         """Called by the scheduler after the last message."""
         self._stopped.set()
-        return True
+        if left := len(self._active) + len(self._queue):
+            self._warn(f"stopped with {left} blocks not acknowledged; they wait for the next start")
+        return super().stop()
 
     def _tick(self, stopped: threading.Event) -> None:
         while not stopped.wait(self._timeout / 4):
@@ -121,10 +142,10 @@ class HarqSender(Block):
 
     def _accept(self, pdu: Pmt) -> None:
         meta, items = read_pdu(pdu, np.uint8)
-        bits, _ = as_bits("the PDU", formats.from_port(items, self._input))
+        bits, _ = as_bits("the PDU", formats.from_port(items, self._input, None, self._order))
         settings = {**read_settings(meta, CODE_SETTINGS), "k": bits.size}
         for rv in set(self._rvs):
-            self._code_for(tuple({**settings, "rv": rv}.items()))
+            self._code_for(settings, rv)
         message = _Message(bits, meta, settings, self._accepted)
         if self._queued + message.cost > _MAX_WAITING:
             raise InputError(f"{len(self._queue)} blocks are waiting already; slow the source down")
@@ -143,7 +164,7 @@ class HarqSender(Block):
     def _send(self, index: int) -> None:
         message = self._active[index]
         rv = self._rvs[message.transmissions]
-        coded = self._code_for(tuple({**message.settings, "rv": rv}.items())).encode(message.bits)
+        coded = self._code_for(message.settings, rv).encode(message.bits)
         message.transmissions += 1
         message.deadline = time.monotonic() + self._timeout
         self.transmissions += 1

@@ -5,19 +5,30 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from typing import Any, Literal
+
+import numpy as np
 
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.codes import Code, ConvolutionalCode
 from neuralfec.codes.base import checked_code
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.options import integer
+from neuralfec.options import integer, parameters
 
 #: The metadata that changes a code, where the code has an argument of that name.
 CODE_SETTINGS = ("k", "n", "rate", "rv", "bits_per_symbol")
 #: The most that one frame's metadata may ask for.
 MAX_K = 1 << 20
 MAX_N = 1 << 22
+
+#: Short variants, whole, punctured, and repeated with filler, which may each have a kernel.
+_SAMPLES: tuple[dict[str, Setting], ...] = (
+    {"k": 48, "rate": "3/4"},
+    {"k": 41, "rate": "1/5"},
+    {"k": 40, "rate": "1/5"},
+    {"k": 40, "rate": "1/2"},
+)
 
 Measure = Literal["n", "mother_length"]
 
@@ -45,6 +56,36 @@ def vary(code: Code, settings: Mapping[str, Setting]) -> Code:
     return code.replace(**changes) if changes else code
 
 
+def samples_of(code: Code) -> Iterator[Code]:
+    """Two of the variants that a frame's length or metadata may ask for, where there are any."""
+    variants = []
+    for settings in _SAMPLES:
+        with suppress(ConfigError):
+            variants.append(vary(code, settings))
+    return islice((variant for variant in variants if variant.k != code.k), 2)
+
+
+def has_crc(code: Code) -> bool:
+    """Whether the code's decoders say which frames are right."""
+    nothing = np.zeros((1, code.k), np.uint8), np.zeros((1, code.n), np.float32)
+    return code.family == "transport" or code.verdict(*nothing) is not None
+
+
+def with_rate_matching(code: Code) -> Code:
+    """``code`` as it was built, before any ``unmatched()``."""
+    known = parameters(type(code))
+    return type(code)(**{key: value for key, value in code.spec().items() if key in known})
+
+
+def followed(code: Code, old: Code, new: Code) -> Code | None:
+    """What ``code`` becomes when an encoder changes from ``old`` to ``new``; None if unrelated."""
+    if code == old:
+        return new
+    if code == old.unmatched():
+        return new.unmatched()
+    return with_rate_matching(new) if code.unmatched() == old else None
+
+
 def code_of_length(
     code: Code, settings: Mapping[str, Setting], length: int | None, measure: Measure = "n"
 ) -> Code:
@@ -62,7 +103,7 @@ def code_of_length(
                 return candidate
     raise InputError(
         f"the frame has {length} items, which fits no k of {variant!r}; "
-        "if the length is right, give k in the frame's metadata"
+        "give k in the frame's metadata, or if a modem has added to it, set fixed_length=True"
     )
 
 

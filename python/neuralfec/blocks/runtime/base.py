@@ -16,10 +16,12 @@ import pmt
 from gnuradio import gr
 
 from neuralfec.blocks.runtime.failure import stop_flowgraph_of
+from neuralfec.blocks.runtime.inbox import WAKE, Inbox
 from neuralfec.blocks.runtime.pdu import Pmt
 from neuralfec.blocks.runtime.preview import previewing
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
 from neuralfec.blocks.runtime.threads import ThreadState, reuse_large_arrays
+from neuralfec.blocks.runtime.wiring import note_owner
 from neuralfec.errors import ConfigError, NeuralFecError
 
 _Arguments = ParamSpec("_Arguments")
@@ -28,8 +30,6 @@ _Self = TypeVar("_Self", bound="Block")
 _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
-#: Messages handled in one batch at most, which bounds the memory that a backlog can take.
-_MAX_MESSAGES = 1024
 #: Drops logged one by one; later ones are logged once in a thousand.
 _LOGGED_DROPS = 100
 
@@ -45,6 +45,7 @@ def keep_alive(block: object) -> None:
         owner = frame.f_locals.get("self") if frame else None
         if isinstance(owner, gr.hier_block2) and owner is not block:
             vars(owner).setdefault("_neuralfec_blocks", {})[id(block)] = block
+            note_owner(block, owner)
             return
 
 
@@ -97,7 +98,7 @@ class Block(gr.basic_block):
     _has_kernels = True
     #: Attributes that `_warm_up` uses as they are, where it gets copies of the others.
     _not_copied: tuple[str, ...] = ()
-    _built = _rehearsing = False
+    _built = _rehearsing = _running = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -107,7 +108,7 @@ class Block(gr.basic_block):
         super().__init__(name=f"neuralfec_{name}", in_sig=inputs, out_sig=outputs)
         self.error: Exception | None = None
         self.dropped = 0
-        self._handlers: list[tuple[Pmt, Callable[[list[Pmt]], None]]] = []
+        self._inboxes: dict[str, Inbox] = {}
         self._ends_seen = 0
         self._working = threading.RLock()
         self._thread = ThreadState()
@@ -131,16 +132,25 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         """Called by the scheduler before the first item or message."""
+        self._running = True
         self._thread.retain()
         reuse_large_arrays()
         self.error = None
         self._ends_seen = 0
         with self._guard():
             self._reset()
+        if self._unhandled():
+            self._wake()
         return True
 
     def stop(self) -> bool:
         """Called by the scheduler after the last item or message."""
+        for inbox in self._inboxes.values():
+            if inbox.backlog:
+                inbox.collect()
+        if left := self._unhandled():
+            self._warn(f"stopped with {left} messages not handled; they wait for the next start")
+        self._running = False
         self._thread.release()
         return True
 
@@ -153,7 +163,7 @@ class Block(gr.basic_block):
         """Run `_warm_up`. A bad setting is raised; any other fault is left to the stream."""
         if type(self)._warm_up is Block._warm_up:
             return
-        shared = ("gateway", "msg_handlers", "_handlers", *self._not_copied)
+        shared = ("gateway", "msg_handlers", "_inboxes", *self._not_copied)
         with on_copies(self, shared), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self._rehearsing = True
@@ -217,18 +227,22 @@ class Block(gr.basic_block):
         stop_flowgraph_of(self.alias(), lambda: self.error is not None)
 
     def _message_input(self, name: str, handler: Callable[[list[Pmt]], None]) -> None:
-        """Add a message port. ``handler`` gets a list of all the messages that are waiting."""
-        port = pmt.intern(name)
+        """Add a message port. ``handler`` gets the waiting messages, a batch at a time."""
+        inbox = self._inboxes[name] = Inbox(self.gateway, pmt.intern(name), handler)
 
         def on_message(first: Pmt) -> None:
-            self._handle(handler, [first, *self._waiting(port)])
+            behind = bool(inbox.backlog)
+            inbox.collect(first)
+            if not behind:
+                self._serve(inbox)
+            if inbox.backlog and not self.gateway.nmsgs(_SYSTEM):
+                self._wake()
             self._finish_if_idle()
 
         on_message.__name__ = f"_on_message_{name}"  # The scheduler finds handlers by name.
         setattr(self, on_message.__name__, on_message)
-        self._handlers.append((port, handler))
-        self.message_port_register_in(port)
-        self.set_msg_handler(port, on_message)
+        self.message_port_register_in(inbox.port)
+        self.set_msg_handler(inbox.port, on_message)
 
     def _message_output(self, name: str) -> Callable[[Pmt], None]:
         """Add a message port and return the function that publishes on it."""
@@ -237,25 +251,42 @@ class Block(gr.basic_block):
         return lambda message: gateway.message_port_pub(port, message)
 
     def _waiting(self, port: Pmt) -> Sequence[Pmt]:
-        count = min(self.nmsgs(port), _MAX_MESSAGES)
-        return [self.gateway.delete_head_nowait(port) for _ in range(count)]
+        """Take the next batch of a port's messages out of turn."""
+        inbox = self._inboxes[str(port)]
+        inbox.collect()
+        return inbox.take()[0]
 
-    def _handle(self, handler: Callable[[list[Pmt]], None], messages: list[Pmt]) -> None:
+    def _unhandled(self) -> int:
+        """How many messages the block has taken from the scheduler and not handled yet."""
+        return sum(len(inbox.backlog) for inbox in self._inboxes.values())
+
+    def _wake(self, port: Pmt = _SYSTEM) -> None:
+        self.gateway._post(port, WAKE)
+
+    def _serve(self, inbox: Inbox) -> None:
         if self.error is None:
             with self._guard():
-                handler(messages)
+                inbox.serve()
+        if self.error is not None:
+            inbox.backlog.clear()
 
     def _on_system(self, message: Pmt) -> None:
-        """Handle what was sent before an end notice; the scheduler may deliver the notice first."""
-        if not pmt.equal(pmt.car(message), pmt.car(_DONE)):
+        """Work on a backlog. The scheduler may deliver an end notice before earlier messages.
+
+        A wake-up goes from here to another port and back, so that the scheduler gets a turn.
+        """
+        ended = pmt.is_pair(message) and pmt.equal(pmt.car(message), pmt.car(_DONE))
+        if not ended and not pmt.eq(message, WAKE):
             self.system_handler(message)
             return
-        for port, handler in self._handlers:
-            while messages := self._waiting(port):
-                self._handle(handler, list(messages))
-        self._ends_seen += 1
+        self._ends_seen += ended
+        for inbox in self._inboxes.values():
+            inbox.collect()
+            self._serve(inbox)
+            if inbox.backlog:
+                self._wake(inbox.port)
         self._finish_if_idle()
 
     def _finish_if_idle(self) -> None:
-        if self.error is not None or (self._ends_seen > 0 and self._idle()):
+        if self.error is not None or (self._ends_seen and not self._unhandled() and self._idle()):
             self.system_handler(_DONE)

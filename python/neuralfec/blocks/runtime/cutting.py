@@ -1,4 +1,4 @@
-"""Find the frames in a fixed-length stream or a tagged stream."""
+"""Find the frames in a stream: by their length, by length tags, or by tags at their starts."""
 
 from __future__ import annotations
 
@@ -20,10 +20,20 @@ MAX_FRAME = 1 << 25
 
 
 class Output(NamedTuple):
-    """A batch's result: (frames, length, ...) for each output, and metadata for each frame."""
+    """A batch's result: (frames, length, ...) for each output, and metadata for each frame.
+
+    ``kept`` has False for each frame that is not to be delivered.
+    """
 
     arrays: Sequence[np.ndarray]
     notes: Mapping[str, Any] = {}
+    kept: np.ndarray | None = None
+
+    def rows(self, rows: slice) -> Output:
+        """The result for some of the frames."""
+        notes = {key: values[rows] for key, values in self.notes.items()}
+        kept = None if self.kept is None else self.kept[rows]
+        return Output([array[rows] for array in self.arrays], notes, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +70,7 @@ class Cutter:
         frames: What has been cut.
         used: The items cut or skipped.
         needed: The items that the next frame takes, as far as is known.
+        doubled: Whether a frame had the same length tag twice.
     """
 
     def __init__(
@@ -68,6 +79,7 @@ class Cutter:
         self.frames: list[Frames] = []
         self.used = 0
         self.needed = 1
+        self.doubled = False
         self._items, self._size = items, len(items[0])
         self._tags, self._offsets = tags, [tag.offset for tag in tags]
         self._job_for = job_for
@@ -93,7 +105,10 @@ class Cutter:
         Items that belong to no good frame are skipped, and ``drop`` is told once for each run of
         them. ``lost`` and the result say whether such a run is under way.
         """
-        lengths = {tag.offset: tag.value for tag in self._tags if tag.named(key)}
+        lengths: dict[int, list[Pmt]] = {}
+        for tag in self._tags:
+            if tag.named(key):
+                lengths.setdefault(tag.offset, []).append(tag.value)
         starts = [*lengths, self._size]
         while self.used < min(self._size, budget):
             following = starts[bisect_left(starts, self.used + 1)]
@@ -110,9 +125,36 @@ class Cutter:
             self.used, lost = following, True
         return lost
 
-    def _cut_packet(self, key: str, value: Pmt, following: int) -> bool:
+    def cut_marked(self, key: Pmt, budget: int, drop: Callable[[object], None]) -> None:
+        """Cut about ``budget`` items into frames, one from each ``key`` tag on.
+
+        Frames may overlap, so that a false alarm does not cost the true frame beside it.
+        """
+        starts = [*dict.fromkeys(tag.offset for tag in self._tags if tag.named(key)), self._size]
+        self.used = starts[0]
+        for following in starts[1:]:
+            try:
+                job = self._job_for(self._meta(), None)
+            except NeuralFecError as error:
+                drop(error)
+            else:
+                if self.used + job.length > self._size:
+                    self.needed = job.length
+                    return
+                self._cut(job, 1, following)
+            self.used = following
+            if self.used >= budget:
+                return
+
+    def _cut_packet(self, key: str, values: list[Pmt], following: int) -> bool:
         """Cut one tagged frame, or return False if it is not complete yet."""
-        length = integer(key, to_setting(key, value), 1, MAX_FRAME)
+        length, *others = (integer(key, to_setting(key, value), 1, MAX_FRAME) for value in values)
+        if set(others) - {length}:
+            raise NeuralFecError(
+                f"one item has {len(values)} {key} tags, which disagree: {[length, *others]}. "
+                "Put a Tag Gate before the block that adds the second"
+            )
+        self.doubled |= bool(others)
         room = following - self.used
         if length > room and following < self._size:
             raise NeuralFecError(f"{key} is {length}, but the next frame starts after {room} items")
@@ -129,8 +171,9 @@ class Cutter:
     def _meta(self) -> Pmt:
         return tags_to_meta(self._between(self.used, self.used + 1))
 
-    def _cut(self, job: Job, count: int) -> None:
+    def _cut(self, job: Job, count: int, tags_until: int | None = None) -> None:
         start, end = self.used, self.used + count * job.length
         arrays = [a[start:end].reshape(count, job.length, *a.shape[1:]) for a in self._items]
-        self.frames.append(Frames(job, arrays, shifted(self._between(start, end), -start)))
+        tags = self._between(start, min(end, tags_until or end))
+        self.frames.append(Frames(job, arrays, shifted(tags, -start)))
         self.used = end

@@ -20,6 +20,13 @@ class Pace:
 
     def note(self, items: int, seconds: float) -> None:
         """Take account of a batch of ``items`` that took ``seconds``."""
-        affordable = max(1, int(items * _AIM / max(seconds, 1e-6)))
-        if seconds > _LIMIT or affordable > self.items:
-            self.items = affordable
+        if seconds > _LIMIT or _affordable(items, seconds) > self.items:
+            self.items = _affordable(items, seconds)
+
+    def assume(self, items: int, seconds: float) -> None:
+        """Begin with no more than a made-up batch allows. Real frames can be slower."""
+        self.items = min(_FIRST, _affordable(items, seconds))
+
+
+def _affordable(items: int, seconds: float) -> int:
+    return max(1, int(items * _AIM / max(seconds, 1e-6)))

@@ -16,6 +16,9 @@ from neuralfec.errors import InputError
 Pmt = Any
 Setting = int | float | str
 
+#: GNU Radio's usual name for the tag that gives a packet's length.
+PACKET_LEN = pmt.intern("packet_len")
+
 #: PMT's name for the vector of each item type.
 _KINDS: dict[np.dtype, str] = {
     np.dtype(np.float32): "f32",
@@ -85,7 +88,12 @@ def read_pdu(message: Pmt, dtype: npt.DTypeLike) -> tuple[Pmt, np.ndarray]:
 
 
 def make_pdu(payload: np.ndarray, meta: Pmt = pmt.PMT_NIL, **entries: object) -> Pmt:
-    """Build a PDU from ``payload``, a PMT dictionary and further metadata."""
+    """Build a PDU from ``payload``, a PMT dictionary and further metadata.
+
+    A ``packet_len`` in the dictionary becomes that of the payload.
+    """
+    if pmt.dict_has_key(meta, PACKET_LEN):
+        meta = pmt.dict_add(meta, PACKET_LEN, pmt.from_long(payload.size))
     return pmt.cons(with_entries(meta, entries), array_to_vector(payload))
 
 

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import copy
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
+from neuralfec.blocks.runtime.pace import Pace
+from neuralfec.errors import InputError
+
 #: Frames in the rehearsed batch: more than any kernel has lanes. Long frames make do with fewer.
 _BATCH, _BATCH_ITEMS = 65, 1 << 19
+#: So do slow blocks, to keep that batch within these seconds.
+_BATCH_SECONDS = 0.25
 
 
 @contextmanager
@@ -54,21 +60,34 @@ def on_copies(block: object, shared: Sequence[str]) -> Iterator[None]:
         attributes.update(kept)
 
 
-def sample_batches(item_types: Sequence[Any], length: int) -> Iterator[list[np.ndarray]]:
-    """Batches, with one array for each port, of every kind that may select another kernel.
+def rehearse(
+    run: Callable[..., object], item_types: Sequence[Any], length: int, pace: Pace | None = None
+) -> None:
+    """Call ``run`` with a (frames, length) array for each port, in every way that picks a kernel.
 
     These are a lone frame and many, with and without values that fit no integer, and an array
-    that cannot be written. The last batch is the large one with ordinary values.
+    that cannot be written. ``pace`` learns how long a batch takes.
     """
+
+    def timed(ports: Sequence[np.ndarray], frames: int) -> float:
+        began = time.perf_counter()
+        with suppress(InputError), np.errstate(all="ignore"):
+            if callable(result := run(*(port[:frames] for port in ports))):
+                result()
+        return time.perf_counter() - began
+
     many = min(_BATCH, max(2, _BATCH_ITEMS // length))
     ports = [_ordinary(np.dtype(item_type), many, length) for item_type in item_types]
-    yield [port[:1] for port in ports]
-    yield [np.broadcast_to(port[:1], port[:1].shape) for port in ports]
+    timed(ports, 1)
+    timed([np.broadcast_to(port, port.shape) for port in ports], 1)
+    many = min(many, max(2, int(_BATCH_SECONDS / (timed(ports, 1) + 1e-9))))
     if any(port.dtype.kind in "fc" for port in ports):
         rare = [_with_extremes(port) for port in ports]
-        yield [port[:1] for port in rare]
-        yield rare
-    yield ports
+        timed(rare, 1)
+        timed(rare, many)
+    seconds = timed(ports, many)
+    if pace is not None:
+        pace.assume(many * length, seconds)
 
 
 def _ordinary(item_type: np.dtype, frames: int, length: int) -> np.ndarray:

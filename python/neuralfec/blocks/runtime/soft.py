@@ -1,4 +1,4 @@
-"""Warnings for the two usual mistakes with soft bits: hard bits, and the wrong sign."""
+"""Warnings for the usual mistakes with soft bits: hard bits, offset bytes, and the wrong sign."""
 
 from __future__ import annotations
 
@@ -6,32 +6,33 @@ from collections.abc import Callable
 
 import numpy as np
 
-_ENOUGH_BITS = 32
+from neuralfec.decoding.watch import InputWatch
+
 #: Failed frames after which the opposite sign is no longer tried.
 _ENOUGH_TRIES = 64
 
 
-class HardBitsWatch:
-    """Calls ``warn`` once if a port for soft bits receives only 0s and 1s."""
+class HardBitsWatch(InputWatch):
+    """Gives the library's warnings of hard bits, offset bytes and NaN to ``warn``, once each."""
 
     def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
-        self._seen = 0
-        self._settled = False
+        super().__init__()
+        self._log = warn
+
+    @property
+    def unsigned(self) -> bool:
+        """Whether the port has received values that cannot be soft bits."""
+        return "unsigned" in self._given
 
     def see(self, soft: np.ndarray) -> None:
-        """Look at what the port received. This costs nothing once a soft value has come."""
-        if self._settled or not soft.any():
-            return
-        self._seen += soft.size
-        if not ((soft == 0) | (soft == 1)).all():
-            self._settled = True
-        elif self._seen >= _ENOUGH_BITS:
-            self._settled = True
-            self._warn(
-                "the input holds only 0s and 1s, but this port takes soft bits: positive means 1, "
-                "negative means 0 and 0 is an erasure. Map hard bits with 2*bit - 1."
-            )
+        """Look at what the port received."""
+        self.look(np.atleast_2d(soft))
+
+    def _warn(self, kind: str, message: str) -> None:
+        if kind not in self._given:
+            self._given.add(kind)
+            hard = "hard bits" in message
+            self._log(f"the port receives only 0s and 1s: {message}" if hard else message)
 
 
 class SignWatch:

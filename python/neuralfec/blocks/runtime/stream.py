@@ -69,6 +69,10 @@ class StreamBlock(Block):
         """
         raise NotImplementedError
 
+    def _interrupted(self, tags: list[Tag]) -> bool:
+        """Hook: whether these tags let `_take` use some items, though it needed more."""
+        return False
+
     def _busy(self) -> bool:
         """Hook: whether the block has output to make without further input."""
         return False
@@ -146,11 +150,11 @@ class StreamBlock(Block):
         count, held = min(map(len, inputs)), self._held_count
         self._widest = max(self._widest, count)
         self._left = count
-        enough = held + count >= self._needed
+        tags = self._held_tags + self._input_tags(count)
+        enough = held + count >= self._needed or self._interrupted(tags)
         if not enough and not held and 2 * self._needed <= self._widest:
             return False  # The frame fits the buffer, so it can complete there with no copy.
         items = [array[:count] for array in inputs]
-        tags = self._held_tags + self._input_tags(count)
         if not enough:
             self._hold(items, tags)
             return False
@@ -165,7 +169,8 @@ class StreamBlock(Block):
 
     def _input_tags(self, count: int) -> list[Tag]:
         gateway = self.gateway
-        found = gateway.get_tags_in_window(0, 0, count)
+        if not (found := gateway.get_tags_in_window(0, 0, count)):
+            return []
         first = gateway.nitems_read(0) - self._held_count
         return [Tag(tag.offset - first, tag.key, tag.value, tag.srcid) for tag in found]
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import pmt
 
-from neuralfec.blocks.runtime.pdu import Pmt, to_pmt
+from neuralfec.blocks.runtime.pdu import Pmt, to_pmt, to_setting
+from neuralfec.errors import ConfigError
 
 
 class Tag(NamedTuple):
@@ -27,6 +29,13 @@ class Tag(NamedTuple):
         return bool(pmt.eq(self.key, key))
 
 
+def tag_key(argument: str, name: object) -> Pmt:
+    """Check an argument that names a tag."""
+    if not isinstance(name, str) or not name:
+        raise ConfigError(f"{argument}={name!r} is not a name such as 'packet_len'")
+    return pmt.intern(name)
+
+
 def make_tags(offset: int, entries: Mapping[str, object]) -> list[Tag]:
     """One tag on item ``offset`` for each entry."""
     return [Tag(offset, pmt.intern(key), to_pmt(value)) for key, value in entries.items()]
@@ -35,6 +44,15 @@ def make_tags(offset: int, entries: Mapping[str, object]) -> list[Tag]:
 def shifted(tags: Iterable[Tag], by: int) -> list[Tag]:
     """The tags moved ``by`` items later."""
     return [tag.at(tag.offset + by) for tag in tags]
+
+
+def rescaled(tag: Tag, place: Callable[[int], int]) -> Tag:
+    """A length tag on a stream in which item i has moved to ``place(i)``."""
+    start = place(tag.offset)
+    if not (pmt.is_integer(tag.value) or pmt.is_uint64(tag.value)):
+        return tag.at(start)
+    length = place(tag.offset + int(to_setting("length", tag.value))) - start
+    return tag._replace(offset=start, value=pmt.from_long(min(length, sys.maxsize)))
 
 
 def tags_to_meta(tags: Iterable[Tag]) -> Pmt:

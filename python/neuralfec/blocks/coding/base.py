@@ -1,0 +1,66 @@
+"""What the blocks share that hold a code with frames."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from neuralfec.blocks.coding.variants import CODE_SETTINGS, followed, framed_code, samples_of
+from neuralfec.blocks.runtime.changes import CodeChange
+from neuralfec.blocks.runtime.cutting import Job
+from neuralfec.blocks.runtime.frames import FrameBlock
+from neuralfec.blocks.runtime.pdu import Setting
+from neuralfec.blocks.runtime.rehearsal import announcing_compilation, rehearse
+from neuralfec.codes import Code
+
+
+class CodeBlock(FrameBlock):
+    """A block whose code may change while it runs.
+
+    Attributes:
+        code: The code of the frames whose metadata does not say otherwise.
+    """
+
+    code: Code
+    #: The block to use for a code without frames.
+    _for_continuous: str
+    _settings: tuple[str, ...] = CODE_SETTINGS
+    _not_copied = ("_jobs", "_pace", "_engine", "code")
+
+    def _job_of(self, code: Code, settings: Mapping[str, Setting], length: int | None) -> Job:
+        """Hook: as `_make_job`, if the block's code were ``code``."""
+        raise NotImplementedError
+
+    def _checked(self, code: object) -> Code:
+        """Hook: refuse a code that does not suit the block's other settings."""
+        return framed_code(code, self._for_continuous)
+
+    def _try_out(self, code: Code) -> None:
+        """Hook: run the kernels that ``code`` needs, leaving the block as it is."""
+        for variant in (code, *samples_of(code)):
+            job = self._job_of(variant, {}, None)
+            rehearse(job.run, self._ports[0], job.length)
+
+    def set_code(self, code: Code) -> None:
+        """Change the code at the next frame or, behind a running `Encoder`, where that does.
+
+        A code that the block cannot use is logged, and the old one kept.
+        """
+        with self._keeping_old_settings():
+            code = self._checked(code)
+            with announcing_compilation(type(self).__name__):
+                self._try_out(code)
+            self._with_the_encoder(lambda: self._use(code))
+
+    def _use(self, code: Code) -> None:
+        with self._between_frames():
+            self.code = code
+
+    def _follow_code(self, change: CodeChange) -> None:
+        if code := followed(self.code, change.old, change.new):
+            self._use(self._checked(code))
+
+    def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
+        return self._job_of(self.code, settings, length)
+
+    def _warm_up(self) -> None:
+        self._try_out(self.code)
