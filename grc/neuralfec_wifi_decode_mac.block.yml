@@ -9,6 +9,12 @@ parameters:
   dtype: string
   default: viterbi
   options: [viterbi, bcjr, hybrid, cne]
+- id: device
+  label: Device
+  dtype: string
+  default: auto
+  options: [auto, cpu, cuda, mps]
+  hide: part
 - id: options
   label: Decoder options
   dtype: raw
@@ -29,18 +35,22 @@ outputs:
   optional: true
 
 asserts:
-- ${ decoder.lower() in neuralfec.decoder_names(neuralfec.WifiCode(8)) }
-- ${ isinstance(options, dict) }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
     neuralfec.blocks.WifiDecodeMac(
         ${ decoder if decoder.isidentifier() else repr(decoder()) },
+    % if str(device).strip("'\"") != "auto":
+        device=${ device if device.isidentifier() else repr(device()) },
+    % endif
     % if str(options) != "{}":
         **(${options}),
     % endif
     )
+  callbacks:
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_decoder', decoder, options, device) }
 
 documentation: |-
   Takes the place of gr-ieee802-11's WiFi Decode MAC, and decodes soft bits weighted by each \

@@ -8,11 +8,22 @@ parameters:
   label: Sample rate
   dtype: real
   default: 20e6
+- id: frequency
+  label: 'Frequency (0: from tags)'
+  dtype: real
+  default: '0'
+  hide: part
 - id: decoder
   label: Decoder
   dtype: string
   default: viterbi
   options: [viterbi, bcjr, hybrid, cne]
+- id: device
+  label: Device
+  dtype: string
+  default: auto
+  options: [auto, cpu, cuda, mps]
+  hide: part
 - id: options
   label: Decoder options
   dtype: raw
@@ -39,9 +50,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 19.998e6 <= sample_rate <= 2e9 }
-- ${ decoder.lower() in neuralfec.decoder_names(neuralfec.WifiCode(8)) }
-- ${ isinstance(options, dict) }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -50,11 +59,19 @@ templates:
         ${sample_rate},
         ${ decoder if decoder.isidentifier() else repr(decoder()) },
         keep_bad=${keep_bad},
+        frequency=${frequency},
         pcap=${ pcap if pcap.isidentifier() else repr(pcap()) },
+    % if str(device).strip("'\"") != "auto":
+        device=${ device if device.isidentifier() else repr(device()) },
+    % endif
     % if str(options) != "{}":
         **(${options}),
     % endif
     )
+  callbacks:
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_decoder', decoder, options, device) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_sample_rate', sample_rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_frequency', frequency) }
 
 documentation: |-
   Receives 802.11a/g, and 802.11n with one stream (MCS 0 to 7), from a 20 MHz channel at \
@@ -62,6 +79,9 @@ documentation: |-
 
   Each MAC frame leaves as a PDU, FCS included. Its metadata has fcs_ok, rate_mbps, length, \
   snr_db, cfo_hz and sample_offset, and for 802.11n mcs and short_gi.
+
+  A radio's tags rx_time and rx_freq give each frame its time and channel, in the PDU and in the \
+  pcap file. That file may be a FIFO for Wireshark, which can come and go.
 
   Decoder options: a dictionary, such as {'model': 'mine.safetensors'}.
 

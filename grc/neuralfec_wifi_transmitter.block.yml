@@ -60,10 +60,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ rate_mbps in (6, 9, 12, 18, 24, 36, 48, 54) }
-- ${ 0 <= mcs <= 7 }
-- ${ amplitude >= 0 }
-- ${ gap >= 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -80,6 +77,11 @@ templates:
         gap=${gap},
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', *((None, mcs, short_gi) if standard == 'ht' else (rate_mbps,))) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_amplitude', amplitude) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_gap', gap) }
 
 documentation: |-
   Turns each PDU, a MAC frame, into an 802.11 packet at 20 MS/s, followed by a gap of zeros.

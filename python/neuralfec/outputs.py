@@ -31,7 +31,7 @@ _MAX_LINKS = 40
 
 def check_outputs(
     outputs: Mapping[str, PathLike | None] | Iterable[tuple[str, PathLike | None]],
-    inputs: Iterable[PathLike | None] = (),
+    inputs: Iterable[PathLike | None] | Mapping[str, str] = (),
 ) -> None:
     """Refuse outputs that cannot be written, or that are an input or one another. Opens nothing.
 
@@ -40,9 +40,12 @@ def check_outputs(
     Args:
         outputs: Paths by the name that the user knows them by, as ``{"--out": path}``, or as
             such pairs where a name repeats. None is skipped.
-        inputs: Every file that belongs to an input, its metadata and headers included.
+        inputs: Every file that belongs to an input, its metadata and headers included. A mapping
+            says what to call each.
     """
-    taken = {_identity(path, 0): f"the input {os.fspath(path)}" for path in inputs if path}
+    called = inputs if isinstance(inputs, Mapping) else {}
+    paths = [os.fspath(path) for path in inputs if path]
+    taken = {_identity(path, 0): f"{called.get(path, 'the input')} {path}" for path in paths}
     for name, path in outputs.items() if isinstance(outputs, Mapping) else outputs:
         if path is None:
             continue

@@ -1,5 +1,7 @@
 """The receiver, on real captures and on made-up traffic with one impairment at a time."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -228,3 +230,19 @@ def test_bad_arguments_are_refused_when_the_receiver_is_built():
             Receiver(**arguments)
     with pytest.raises(InputError, match="1-D complex"):
         Receiver().push(np.zeros(100, np.int16))
+
+
+def test_further_keywords_go_to_the_decoder_or_are_refused():
+    x, frames, _ = air.traffic(air.LEGACY_MODES[:1], np.random.default_rng(0))
+    assert air.good(receive(x, device="cpu", threads=1)) == frames
+    with pytest.raises(ConfigError, match="decoder 'viterbi' has no 'model'"):
+        receive(x, model="mine.safetensors")
+    with pytest.raises(ConfigError, match="'threads' twice"):
+        receive(x, decoder_options={"threads": 1}, threads=2)
+
+
+def test_a_receiver_is_pickled_in_the_middle_of_a_packet():
+    x, frames, _ = air.traffic(air.LEGACY_MODES[:1], np.random.default_rng(0))
+    receiver = Receiver()
+    assert receiver.push(x[:1500]) == []
+    assert air.good(pickle.loads(pickle.dumps(receiver)).push(x[1500:])) == frames

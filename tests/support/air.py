@@ -1,6 +1,7 @@
 """Made-up 802.11 traffic and what a radio does to it, for the receiver's tests."""
 
 import json
+import struct
 
 import numpy as np
 
@@ -54,3 +55,15 @@ def captures(reference):
     for capture in json.loads((folder / "expected.json").read_text())["captures"]:
         path = folder / capture["file"]
         yield path, np.fromfile(path, "<i2").astype("f4").view("c8"), capture["packets"]
+
+
+def pcap_records(data):
+    """The (time in ns, bytes) of each record of a pcap file, which must be whole."""
+    assert data[:4] == b"\x4d\x3c\xb2\xa1"
+    records, at = [], 24
+    while at < len(data):
+        seconds, nanoseconds, size, _ = struct.unpack_from("<IIII", data, at)
+        at += 16 + size
+        records.append((seconds * 10**9 + nanoseconds, data[at - size : at]))
+    assert at == len(data)
+    return records

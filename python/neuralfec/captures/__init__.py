@@ -1,1 +1,1 @@
-"""Files of samples: raw, WAV and SigMF."""
+"""Files of samples (raw, WAV, SigMF, GNU Radio's), the time of a sample, and pcap files."""

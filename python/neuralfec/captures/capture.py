@@ -1,111 +1,219 @@
 """Read a recording of complex samples piece by piece, from a file or a pipe."""
 
 import io
+import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from neuralfec.captures import sigmf, wav
-from neuralfec.captures.encoding import RAW_FORMATS, Encoding, Layout
-from neuralfec.errors import ConfigError
+from neuralfec.arrays import Samples
+from neuralfec.captures import file_meta, sigmf, wav
+from neuralfec.captures.clock import Mark
+from neuralfec.captures.encoding import RAW_FORMATS, Encoding
+from neuralfec.captures.folders import Archive, Directory
+from neuralfec.captures.recording import ALIGN, PIECE, ByteStream, Layout, Recording, warn
+from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import choice
+from neuralfec.outputs import STANDARD, PathLike
 
-FORMATS = (*RAW_FORMATS, "wav", "sigmf")
+FORMATS = (*RAW_FORMATS, "wav", "sigmf", "file-meta")
 
-_PIECE = 1 << 20  # bytes
-_ALIGN = 48  # a multiple of every sample's size, so that a piece can be read in any encoding
+_PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"PK\3\4")
+
+
+class Piece(NamedTuple):
+    """Samples of one channel, as they lie in the file."""
+
+    channel: int
+    data: bytes
+    encoding: Encoding
+    mark: Mark | None
+    """What is known of the first of them, if the recording or a segment starts there."""
+
+    def samples(self) -> Samples:
+        """As complex64."""
+        return self.encoding.decode(self.data)
 
 
 @dataclass(frozen=True)
 class Capture:
-    """An open recording. Iterating gives its complex64 samples, in pieces of bounded size."""
+    """An open recording, or the recordings of a collection.
 
-    file: io.BufferedIOBase
-    layout: Layout
+    Iterating gives complex64 samples in pieces of bounded size: (n,), or with several channels
+    (channels, n). `pieces` also gives the marks, and takes channels that differ in rate or length.
+    """
 
-    def __iter__(self) -> Iterator[np.ndarray]:
-        return map(self.layout.encoding.decode, self.pieces())
+    recordings: list[Recording]
+    files: list[str]
+    """Every file that belongs to the capture, which no output may replace."""
 
-    def pieces(self) -> Iterator[bytes]:
-        """The bytes of the samples. From a pipe they come as soon as they are there."""
-        held = b""
-        for skip, size in self.layout.runs:
-            for _ in self._read(skip):
-                pass
-            for data in self._read(size):
-                data = held + data
-                whole = len(data) - len(data) % _ALIGN
-                held = data[whole:]
-                yield data[:whole]
-        yield held
+    @property
+    def layouts(self) -> list[Layout]:
+        """One for each channel."""
+        return [each.layout for each in self.recordings for _ in range(each.layout.channels)]
 
-    def _read(self, size: int | None) -> Iterator[bytes]:
-        left = sys.maxsize if size is None else size
-        while left and (data := self.file.read1(min(left, _PIECE - _PIECE % _ALIGN))):
-            left -= len(data)
-            yield data
+    @property
+    def layout(self) -> Layout:
+        """That of the first channel."""
+        return self.recordings[0].layout
+
+    def __iter__(self) -> Iterator[Samples]:
+        if len(self.layouts) == 1:
+            return (piece.samples() for piece in self.pieces())
+        if len({layout.sample_rate for layout in self.layouts}) > 1:
+            raise InputError("the channels differ in sample rate; read them with pieces()")
+        return self._in_step()
+
+    def pieces(self) -> Iterator[Piece]:
+        """The pieces of all channels, always of the recording that is furthest behind."""
+        streams, done, channel = {}, {}, 0
+        for recording in self.recordings:
+            streams[channel], done[channel] = _pieces(recording, channel), 0
+            channel += recording.layout.channels
+        while done:
+            channel = min(done, key=done.__getitem__)
+            if (pieces := next(streams[channel], None)) is None:
+                del done[channel]
+            else:
+                done[channel] += len(pieces[0].data) // pieces[0].encoding.size
+                yield from pieces
+
+    def _in_step(self) -> Iterator[Samples]:
+        held = [np.empty(0, np.complex64) for _ in self.layouts]
+        for piece in self.pieces():
+            held[piece.channel] = np.concatenate([held[piece.channel], piece.samples()])
+            if count := min(map(len, held)):
+                yield np.stack([samples[:count] for samples in held])
+                held = [samples[count:] for samples in held]
+            elif len(held[piece.channel]) > 2 * PIECE:
+                break
+        if any(map(len, held)):
+            warn("the channels differ in length; they are read as far as the shortest")
+
+
+def _pieces(recording: Recording, first_channel: int) -> Iterator[list[Piece]]:
+    """Cut the bytes at whole samples and at marks, and part the channels."""
+    encoding, channels = recording.layout.encoding, recording.layout.channels
+    step = encoding.size * channels
+    mark: Mark | None = recording.layout.start
+    held = b""
+
+    def cut(data: bytes, unit: int) -> Iterator[list[Piece]]:
+        nonlocal held, mark
+        whole = len(data) - len(data) % unit
+        data, held = data[:whole], data[whole:]
+        columns = [data]
+        if channels > 1:
+            table = np.frombuffer(data, f"V{encoding.size}").reshape(-1, channels)
+            columns = [column.tobytes() for column in table.T]
+        if data or mark is not None:
+            yield [Piece(first_channel + i, each, encoding, mark) for i, each in enumerate(columns)]
+        mark = None
+
+    for part in recording.parts:
+        if isinstance(part, Mark):
+            yield from cut(held, step)
+            mark = part
+        else:
+            yield from cut(held + part, math.lcm(step, ALIGN))
+    yield from cut(held, step)
 
 
 @contextmanager
-def open_capture(path: str | os.PathLike[str], format: str | None = None) -> Iterator[Capture]:
+def open_capture(path: PathLike, format: str | None = None) -> Iterator[Capture]:
     """Open a recording, or standard input if `path` is "-".
 
-    `format` is one of FORMATS or a SigMF datatype. Without it WAV and SigMF are recognised, and
-    raw samples by a suffix such as .cs16.
+    WAV, SigMF and File Meta Sink files are recognised, and raw samples by a suffix such as .cs16.
+    `format` is one of FORMATS or a SigMF datatype. A type of sample overrules the one that a
+    header or metadata gives; all else that they say still holds.
     """
-    name = os.fspath(path)
-    encoding = None if format is None else Encoding.named(format)
-    if format is not None and encoding is None:
+    name = os.path.expanduser(path)
+    if format is not None and Encoding.named(format) is None:
         format = choice("format", format, FORMATS)
-        encoding = Encoding.named(format)
+    encoding = None if format is None else Encoding.named(format)
     with ExitStack() as files:
-        if format == "sigmf" or (name != "-" and _is_sigmf(Path(name), format)):
-            if name == "-":
-                raise ConfigError(
-                    "format='sigmf' needs a file; for a pipe give the samples' format"
-                )
-            yield Capture(*sigmf.open_recording(Path(name), files))
-            return
-        stream = sys.stdin.buffer if name == "-" else files.enter_context(open(name, "rb"))
-        file = cast(io.BufferedReader, stream)
-        _widen_pipe(file)
-        yield Capture(file, Layout(encoding) if encoding else _recognise(file, name, format))
+        folder = Directory(files)
+        if name == STANDARD:
+            stream = ByteStream(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input")
+            recordings = [_read_stream(stream, format, encoding)]
+        elif name.lower().endswith(sigmf.ARCHIVES):
+            recordings = sigmf.read_archive(Archive(Path(name), files), encoding)
+        else:
+            recordings = _read_sigmf(name, folder, format, encoding) or [
+                _read_file(name, folder, format, encoding)
+            ]
+        yield Capture(recordings, [name, *folder.paths])
 
 
-def _is_sigmf(path: Path, format: str | None) -> bool:
-    if path.suffix.lower() in (sigmf.META, sigmf.ARCHIVE):
-        return True
-    if path.suffix.lower() == sigmf.DATA:
-        return format is None
-    return not path.exists() and sigmf.metadata_path(path).exists()
+def _read_sigmf(
+    name: str, folder: Directory, format: str | None, encoding: Encoding | None
+) -> list[Recording]:
+    """The recordings if `name` is, or has, SigMF metadata."""
+    if name.lower().endswith((sigmf.META, sigmf.COLLECTION)):
+        return sigmf.read(name, folder, encoding)
+    if not folder.has(name):
+        for meta in filter(folder.has, (name + sigmf.META, name + sigmf.COLLECTION)):
+            return sigmf.read(meta, folder, encoding)
+    elif described := sigmf.metadata_of(name, folder):
+        try:
+            return sigmf.read(described, folder, encoding)
+        except InputError as error:
+            if encoding is None:
+                raise
+            warn(f"{error}. The samples are read without it")
+    elif format == "sigmf" or (format is None and name.lower().endswith(sigmf.DATA)):
+        raise InputError(
+            f"{name} has no metadata in {sigmf.partner(name, sigmf.META)}; "
+            f"without it give --format, one of {', '.join(RAW_FORMATS)}"
+        )
+    return []
 
 
-def _recognise(file: io.BufferedReader, name: str, format: str | None) -> Layout:
-    suffix = Path(name).suffix.lower()
-    if format == "wav" or suffix == ".wav" or _peek(file) in wav.MAGICS:
-        return wav.read_header(file, name)
-    encoding = Encoding.named(suffix[1:])
+def _read_file(
+    name: str, folder: Directory, format: str | None, encoding: Encoding | None
+) -> Recording:
+    stream = folder.open(name)
+    if name.endswith(file_meta.DETACHED) and file_meta.is_header(stream):
+        return file_meta.read(folder.open(name.removesuffix(file_meta.DETACHED)), stream, encoding)
+    if os.path.isfile(name + file_meta.DETACHED) and not file_meta.is_header(stream):
+        headers = folder.open(name + file_meta.DETACHED)
+        if file_meta.is_header(headers):
+            return file_meta.read(stream, headers, encoding)
+    return _read_stream(stream, format, encoding)
+
+
+def _read_stream(stream: ByteStream, format: str | None, encoding: Encoding | None) -> Recording:
+    if format == "sigmf":
+        raise ConfigError("format='sigmf' needs a file; for a pipe give the samples' format")
+    _widen_pipe(stream.file)
+    suffix = Path(stream.name).suffix.lower()[1:]
+    if (format or suffix) == "wav" or wav.is_wav(stream):
+        return wav.read(stream, encoding)
+    if format == "file-meta" or file_meta.is_header(stream):
+        return file_meta.read(stream, stream, encoding)
+    if suffix in ("gz", "xz", "zip", "tgz") and stream.peek(6).startswith(_PACKED):
+        raise InputError(
+            f"{stream.name} is compressed; unpack it, or if it is a SigMF archive name it "
+            "with .sigmf.gz, .sigmf.xz or .sigmf.zip"
+        )
+    encoding = encoding or Encoding.named(suffix)
     if encoding is None:
         raise ConfigError(
-            f"the format of {'standard input' if name == '-' else name} cannot be told from its "
-            f"name; give --format, one of {', '.join(FORMATS)}"
+            f"the format of {stream.name} cannot be told from its name; "
+            f"give --format, one of {', '.join(RAW_FORMATS)}"
         )
-    return Layout(encoding)
+    return Recording(Layout(encoding), stream.pieces())
 
 
-def _peek(file: io.BufferedReader) -> bytes:
-    return file.peek(4)[:4] if hasattr(file, "peek") else b""
-
-
-def _widen_pipe(file: io.BufferedReader) -> None:
+def _widen_pipe(file: io.BufferedIOBase) -> None:
     """Let a pipe hold a whole piece on Linux: 64 KiB is under a millisecond of samples."""
     with suppress(ImportError, AttributeError, OSError):
         import fcntl
 
-        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIECE)
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, PIECE)

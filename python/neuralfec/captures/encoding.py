@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neuralfec.arrays import Samples
+
 RAW_FORMATS = ("cf32", "cs16", "cs8", "cu8", "cf64", "cs32")
 
 _ALIASES = {"fc32": "cf32", "fc64": "cf64", "cfile": "cf32", "sc16": "cs16", "sc8": "cs8"}
@@ -37,7 +39,7 @@ class Encoding:
         """Bytes in a sample."""
         return 2 * self.width
 
-    def decode(self, data: bytes) -> np.ndarray:
+    def decode(self, data: bytes) -> Samples:
         """The whole samples in `data`, as complex64. Integers have a full scale of 1."""
         count = len(data) // self.size * 2
         if self.width == 3:
@@ -52,17 +54,3 @@ class Encoding:
                 parts -= full - 0.5
             parts *= 1 / full
         return parts.view(np.complex64)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a header or a metadata file says of a recording; None where it is silent."""
-
-    encoding: Encoding
-    sample_rate: float | None = None
-    frequency: float | None = None
-    """Centre frequency in Hz."""
-    start_time: float | None = None
-    """Unix time of the first sample."""
-    runs: tuple[tuple[int, int | None], ...] = ((0, None),)
-    """(bytes to skip, bytes of samples) in turn. None reads to the end."""

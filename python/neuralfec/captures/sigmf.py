@@ -1,153 +1,126 @@
-"""SigMF recordings: a .sigmf-meta file beside its data, or both in a .sigmf archive."""
+"""SigMF recordings: metadata beside its samples, a collection of them, or an archive of either.
 
-import io
-import json
-import re
+The `sigmf` package is not the reader, because it holds a compressed archive in memory, takes no
+pipe, and refuses metadata that recorders do write.
+"""
+
+import os
 import reprlib
-import tarfile
-import warnings
-from contextlib import ExitStack
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
-from neuralfec.captures.encoding import Encoding, Layout
-from neuralfec.errors import ConfigError, InputError, NeuralFecWarning
-from neuralfec.options import integer, number
+from neuralfec.captures.clock import Mark
+from neuralfec.captures.encoding import Encoding
+from neuralfec.captures.folders import Archive, Directory
+from neuralfec.captures.recording import MAX_CHANNELS, ByteStream, Recording, warn
+from neuralfec.captures.sigmf_metadata import Segment, describe, load
+from neuralfec.errors import InputError
 
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
-MAX_METADATA = 1 << 26
-
-_TIME = re.compile(r"(.{10}[T ]\d\d:\d\d:\d\d)(\.\d+)? ?(?:Z|([+-]\d\d):?(\d\d)?)?", re.IGNORECASE)
-
-
-def metadata_path(path: Path) -> Path:
-    """The metadata file for a data file, a metadata file, or their name without a suffix."""
-    if path.suffix.lower() == DATA:
-        return path.with_suffix(META.upper() if path.suffix.isupper() else META)
-    return path if path.suffix.lower() == META else Path(f"{path}{META}")
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = tuple(
+    f".sigmf{packing}" for packing in ("", ".gz", ".xz", ".bz2", ".zip", ".tar", ".tar.gz")
+)
 
 
-def open_recording(path: Path, files: ExitStack) -> tuple[io.BufferedIOBase, Layout]:
-    """Open the samples of a recording; `files` closes them."""
-    if path.suffix.lower() == ARCHIVE:
-        return _open_archive(path, files)
-    meta = metadata_path(path)
-    with meta.open("rb") as file:
-        document = _load(file, str(meta))
-    dataset = document["global"].get("core:dataset")
-    if dataset is None:
-        data = meta.with_suffix(DATA.upper() if meta.suffix.isupper() else DATA)
-    elif isinstance(dataset, str) and dataset.isprintable() and Path(dataset).name == dataset:
-        data = meta.parent / dataset
-    else:
-        raise InputError(f"{meta}: core:dataset={reprlib.repr(dataset)} must be a plain file name")
-    layout = _layout(document, str(meta), data.stat().st_size)
-    return files.enter_context(data.open("rb")), layout
+def partner(name: str, suffix: str) -> str:
+    """The file with that suffix, for a SigMF file or a name without one, in the same case."""
+    stem, own = os.path.splitext(name)
+    if own.lower() not in (META, DATA, COLLECTION):
+        return name + suffix
+    return stem + (suffix.upper() if own.isupper() else suffix)
 
 
-def _open_archive(path: Path, files: ExitStack) -> tuple[io.BufferedIOBase, Layout]:
-    try:
-        archive = files.enter_context(tarfile.open(path, "r:"))  # noqa: SIM115
-        members = {member.name: member for member in archive if member.isfile()}
-        stems = [name.removesuffix(META) for name in members if name.endswith(META)]
-        if len(stems) != 1 or stems[0] + DATA not in members:
-            raise InputError(f"{path} must hold one {META} file and its {DATA}; unpack it with tar")
-        meta, data = (archive.extractfile(members[stems[0] + end]) for end in (META, DATA))
-        document = _load(cast(IO[bytes], meta), str(path))
-    except tarfile.TarError as error:
-        raise InputError(f"{path} is not a whole, uncompressed tar archive: {error}") from error
-    layout = _layout(document, str(path), members[stems[0] + DATA].size)
-    return cast(io.BufferedIOBase, data), layout
+def metadata_of(name: str, folder: Directory) -> str | None:
+    """The metadata file that describes the samples in `name`, if one lies beside it."""
+    if name.lower().endswith(DATA):
+        return partner(name, META) if folder.has(partner(name, META)) else None
+    for meta in filter(os.path.isfile, (os.path.splitext(name)[0] + META, name + META)):
+        with suppress(InputError, OSError):
+            if load(folder.open(meta))["global"].get("core:dataset") == os.path.basename(name):
+                return meta
+    return None
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """An object whose keys ignore case, and that has no two values for one key."""
-    entries: dict[str, Any] = {}
-    for key, value in pairs:
-        if entries.setdefault(key.strip().lower(), value) is not value and key.startswith("core:"):
-            raise ValueError(f"the key {reprlib.repr(key)} appears twice")
-    return entries
+def read(name: str, folder: Directory, encoding: Encoding | None) -> list[Recording]:
+    """Open the recording of a metadata file, or those of a collection."""
+    names = _streams(name, folder) if name.lower().endswith(COLLECTION) else [name]
+    return [_recording(each, folder, encoding) for each in names]
 
 
-def _load(file: IO[bytes], name: str) -> dict[str, Any]:
-    text = file.read(MAX_METADATA + 1)
-    if len(text) > MAX_METADATA:
-        raise InputError(f"{name} has more than {MAX_METADATA >> 20} MiB of metadata")
-    try:
-        # Descriptions from older programs are not always UTF-8, and nothing here reads them.
-        document = json.loads(
-            text.decode(json.detect_encoding(text), "replace"), object_pairs_hook=_unique
-        )
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {error}") from error
-    if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
-        raise InputError(f'{name} is not SigMF metadata: it has no "global" object')
-    return document
-
-
-def _layout(document: dict[str, Any], name: str, size: int) -> Layout:
-    fields, captures = document["global"], document.get("captures") or [{}]
-    if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
-        raise InputError(f'{name}: "captures" must be a list of objects')
-    datatype = fields.get("core:datatype")
-    encoding = Encoding.named(datatype) if isinstance(datatype, str) else None
-    if encoding is None:
+def read_archive(archive: Archive, encoding: Encoding | None) -> list[Recording]:
+    """Open an archive's recordings: in its collection's order, or else by name."""
+    collections, names = (
+        sorted(name for name in archive.names if name.lower().endswith(suffix))
+        for suffix in (COLLECTION, META)
+    )
+    if not 0 < len(names) <= MAX_CHANNELS:
         raise InputError(
-            f"{name}: core:datatype={reprlib.repr(datatype)} is not a complex type "
-            "such as cf32_le, ci16_le, ci8 or cu8"
+            f"{archive.paths[0]} holds {len(names)} {META} files; allowed: 1 to {MAX_CHANNELS}"
         )
-    try:
-        if (channels := _count(fields, "core:num_channels")) > 1:
-            raise ConfigError(f"core:num_channels={channels}; only 1 can be read")
-        return Layout(
-            encoding,
-            _quantity(fields, "core:sample_rate"),
-            _quantity(captures[0], "core:frequency"),
-            _unix_time(captures[0].get("core:datetime"), name),
-            _runs(captures, encoding, size - _count(fields, "core:trailing_bytes")),
-        )
-    except ConfigError as error:
-        raise InputError(f"{name}: {error}") from error
+    if collections:
+        order = [os.path.basename(name) for name in _streams(collections[0], archive)]
+        names.sort(key=lambda name: [*order, os.path.basename(name)].index(os.path.basename(name)))
+    return [_recording(name, archive, encoding) for name in names]
 
 
-def _count(fields: dict[str, Any], key: str) -> int:
-    return 0 if fields.get(key) is None else integer(key, fields[key], 0)
+def _beside(name: str, other: object, key: str) -> str:
+    if not isinstance(other, str) or not other.isprintable() or Path(other).name != other:
+        raise InputError(f"{name}: {key}={reprlib.repr(other)} must be a plain file name")
+    return os.path.join(os.path.dirname(name), other)
 
 
-def _quantity(fields: dict[str, Any], key: str) -> float | None:
-    return None if fields.get(key) is None else number(key, fields[key])
+def _streams(name: str, folder: Directory) -> list[str]:
+    """The metadata files of a collection. A stream is an object, or a pair of name and hash."""
+    streams = load(folder.open(name), "collection")["collection"].get("core:streams")
+    if not isinstance(streams, list) or not 0 < len(streams) <= MAX_CHANNELS:
+        raise InputError(f"{name}: core:streams must list 1 to {MAX_CHANNELS} recordings")
+    names = []
+    for stream in streams:
+        if isinstance(stream, dict):
+            stream = stream.get("name")
+        elif isinstance(stream, list) and stream:
+            stream = stream[0]
+        if isinstance(stream, str):  # The `sigmf` package writes the path that it was given.
+            stream = os.path.basename(stream)
+        names.append(partner(_beside(name, stream, "core:streams"), META))
+    return names
 
 
-def _runs(
-    captures: list[dict[str, Any]], encoding: Encoding, size: int
-) -> tuple[tuple[int, int], ...]:
-    """Where the samples lie between the headers that each capture segment may have."""
-    runs, skip, position = [], 0, 0
-    for capture in captures:
-        if header := _count(capture, "core:header_bytes"):
-            start = _count(capture, "core:sample_start") * encoding.size
-            if start < position:
-                raise ConfigError("captures must be in the order of core:sample_start")
-            runs.append((skip, start - position))
-            skip, position = header, start
-    return (*runs, (skip, max(size - skip - sum(map(sum, runs)), 0)))
+def _dataset(name: str, document: dict[str, Any], folder: Directory) -> str:
+    fields, conforming = document["global"], partner(name, DATA)
+    if fields.get("core:dataset"):
+        named = _beside(name, fields["core:dataset"], "core:dataset")
+        return conforming if folder.has(conforming) and not folder.has(named) else named
+    if fields.get("core:metadata_only") is True and not folder.has(conforming):
+        raise InputError(f"{name} has core:metadata_only: it comes without samples")
+    return conforming
 
 
-def _unix_time(text: object, name: str) -> float | None:
-    if text is None:
-        return None
-    try:
-        match = _TIME.fullmatch(str(text).strip())
-        if match is None:
-            raise ValueError(text)
-        moment = datetime.fromisoformat(f"{match[1]}{match[3] or '+00'}:{match[4] or '00'}")
-    except ValueError:
-        warnings.warn(
-            f"{name}: core:datetime={reprlib.repr(text)} is not like 2025-01-31T12:00:00Z; "
-            "times count from the start of the recording",
-            NeuralFecWarning,
-            stacklevel=2,
-        )
-        return None
-    return moment.timestamp() + float(match[2] or 0)
+def _recording(name: str, folder: Directory, encoding: Encoding | None) -> Recording:
+    meta = folder.open(name)
+    document = load(meta)
+    layout, segments, trailing = describe(document, meta.name, encoding)
+    dataset = _dataset(name, document, folder)
+    stream, size = folder.open(dataset), folder.size(dataset)
+    step = layout.encoding.size * layout.channels
+    end = None if size is None else size - trailing
+    return Recording(layout, _parts(stream, segments, step, end), document)
+
+
+def _parts(
+    stream: ByteStream, segments: list[Segment], step: int, end: int | None
+) -> Iterator[bytes | Mark]:
+    """The samples, `step` bytes each, up to byte `end`, without the segments' headers."""
+    done = 0
+    for first, header_bytes, mark in segments:
+        stop = stream.position + (first - done) * step
+        yield from stream.pieces((stop if end is None else min(stop, end)) - stream.position)
+        if stream.position < stop:
+            warn(f"{stream.name} ends before the segment at its sample {first}")
+            return
+        stream.skip(header_bytes)
+        done = first
+        yield mark if mark.time_ns is None else mark._replace(skipped=0)
+    yield from stream.pieces(None if end is None else end - stream.position)

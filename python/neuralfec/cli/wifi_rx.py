@@ -3,36 +3,34 @@
 from __future__ import annotations
 
 import json
+import math
 import os
-import re
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, BinaryIO
+from collections import Counter
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from neuralfec.errors import ConfigError
-from neuralfec.options import number
+from neuralfec.captures.capture import open_capture
+from neuralfec.cli.capture_run import (
+    CtrlC,
+    Report,
+    Tuning,
+    capture_options,
+    read_options,
+    schema_faults,
+    tell,
+)
 
 if TYPE_CHECKING:
-    from neuralfec.captures.capture import Capture
-    from neuralfec.receivers.wifi import Packet, PcapWriter, Receiver
+    from neuralfec.receivers.wifi import Packet
 
-_PREFIXED = re.compile(r"(.*?)\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE | re.DOTALL)
+_HURRIED = 0.2  # seconds for trying other settings after Ctrl-C
 
 
 @click.command()
-@click.argument("capture")
-@click.option("--format", help="cf32, cs16, cs8, cu8, wav or sigmf. [default: from the file]")
-@click.option(
-    "--sample-rate",
-    "--samp-rate",
-    "--rate",
-    "sample_rate",
-    help="20e6 or more, as 25e6 or 25M. [default: from the file, else 20e6]",
-)
-@click.option("--swap-iq", is_flag=True, help="The recording has Q before I.")
+@capture_options
 @click.option("--decoder", default="viterbi", show_default=True, help="viterbi, bcjr, hybrid, cne.")
 @click.option(
     "--option",
@@ -42,111 +40,127 @@ _PREFIXED = re.compile(r"(.*?)\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE | re.DO
     help="An option of the decoder, such as model=mine.safetensors. Repeatable.",
 )
 @click.option("--hard", is_flag=True, help="Decode from hard decisions, for comparison.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a packet.")
-@click.option(
-    "--pcap", metavar="FILE", help="Write the frames for Wireshark; - is standard output."
-)
-@click.option("--frequency", help="Centre of the channel, for the pcap file, as 2.412e9 or 2412M.")
 @click.option("--record", metavar="FILE", help="Save the soft bits of good packets, for training.")
-def command(capture: str, as_json: bool, pcap: str | None, **settings: Any) -> None:
+def command(**flags: Any) -> None:
     """Decode 802.11a/g and single-stream 802.11n packets in CAPTURE (- is standard input).
 
-    Packets go to standard output, one a line, and a summary to standard error.
+    CAPTURE is raw samples, WAV, SigMF or a File Meta Sink's file, at 20e6 samples a second (the
+    default) or more. Packets go to standard output, one a line, and a summary to standard error.
     """
-    from neuralfec.captures.capture import open_capture
-    from neuralfec.receivers.wifi.diagnosis import summary
+    from neuralfec.receivers.wifi.statistics import Statistics
 
-    if as_json and pcap == "-":
-        raise ConfigError("--json and --pcap - both write to standard output; choose one")
-    with ExitStack() as files:
-        source = files.enter_context(open_capture(capture, settings["format"]))
-        _refuse_overwriting(capture, source, pcap, settings["record"])
-        receiver = _receiver(source, settings, files)
-        writer, file = _open_pcap(pcap, source, settings["frequency"], files)
-        for packets in _receive(source, receiver, settings["swap_iq"]):
-            if writer and file:
-                for packet in packets:
-                    writer.write(packet)
-                file.flush()
-            if packets and pcap != "-":
-                click.echo("\n".join(map(_as_json if as_json else _as_text, packets)))
-    click.echo(summary(receiver.statistics, receiver.sample_rate), err=True)
+    run = None
+    with CtrlC() as ctrl_c:
+        try:
+            with ExitStack() as files, suppress(KeyboardInterrupt):
+                with ctrl_c.allowed():
+                    run = _Run(flags, files, ctrl_c)
+                run.receive()
+            if ctrl_c.pressed:
+                tell("Interrupted.")
+            if run is not None:
+                run.explain()
+        finally:
+            if run is not None or ctrl_c.pressed:
+                tell(Statistics().summary(20e6) if run is None else run.summary())
 
 
-def _hertz(name: str, text: str | None, default: float | None) -> float | None:
-    if text is None:
-        return default
-    digits, prefix = _PREFIXED.fullmatch(text.strip()).groups()  # type: ignore[union-attr]
-    return number(name, digits, 0) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[prefix.lower()]
+class _Run:
+    """One capture on its way through the receiver. Building it checks all, and writes nothing."""
+
+    def __init__(self, flags: dict[str, Any], files: ExitStack, ctrl_c: CtrlC) -> None:
+        from neuralfec.receivers.wifi import Receiver, modes
+        from neuralfec.receivers.wifi.diagnosis import Survey
+        from neuralfec.receivers.wifi.pcap import RADIOTAP
+        from neuralfec.receivers.wifi.streams import Streams
+
+        self._flags, self._files, self._ctrl_c = flags, files, ctrl_c
+        self._tuning = Tuning.read(flags, modes.SAMPLE_RATES, modes.FREQUENCIES)
+        options = read_options(flags["options"])
+        self._capture = files.enter_context(open_capture(flags["capture"], flags["format"]))
+        rates = self._tuning.rates(self._capture, modes.SAMPLE_RATE, modes.checked_rate)
+        settings = {key: flags[key] for key in ("hard", "device")}
+        self._streams = Streams(
+            rates, lambda rate: Receiver(rate, flags["decoder"], options, **settings)
+        )
+        self._survey = Survey(self._capture.layout.encoding, rates[0], self._tuning.swap_iq)
+        self._verdicts: Counter[bool] = Counter()
+        models = filter(os.path.isfile, map(os.path.expanduser, options.values()))
+        inputs = dict.fromkeys(self._capture.files, "the capture itself,")
+        inputs |= dict.fromkeys(models, "the decoder's")
+        self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
+
+    def receive(self) -> None:
+        """Until the input ends or nobody reads. Ctrl-C is the only end of a live radio."""
+        self._files.callback(self._report.close)
+        with self._ctrl_c.allowed():
+            self._report.wait_for_reader()
+            self._open_recording()
+        pieces = self._capture.pieces()
+        while self._report.wanted:
+            with self._ctrl_c.allowed():
+                if (piece := next(pieces, None)) is None:
+                    break
+                samples = piece.samples()
+                if piece.channel == 0 and not self._verdicts[True]:
+                    self._survey.add(piece.data, samples)
+                upright, mark = self._tuning.upright(samples), self._tuning.mark(piece)
+                packets = self._streams.push(piece.channel, upright, mark)
+            self._deliver(piece.channel, packets)
+        for channel in range(len(self._streams.receivers)):
+            with self._ctrl_c.allowed():
+                packets = self._streams.flush(channel)
+            self._deliver(channel, packets)
+
+    def _open_recording(self) -> None:
+        if self._flags["record"] is not None:
+            from neuralfec.neural.recording import RecordingWriter
+
+            writer = self._files.enter_context(RecordingWriter(self._flags["record"]))
+            for receiver in self._streams.receivers:
+                receiver.recording = writer
+
+    def _deliver(self, channel: int, packets: list[Packet]) -> None:
+        from neuralfec.receivers.wifi.pcap import pcap_frame
+
+        stream = {"stream": channel} if len(self._streams.receivers) > 1 else {}
+        as_line = _as_json if self._flags["as_json"] else _as_text
+        self._report.write((as_line(each, stream) for each in packets), map(pcap_frame, packets))
+        self._verdicts.update(packet.fcs_ok for packet in packets)
+        with self._ctrl_c.allowed():
+            self._report.wait()
+
+    def explain(self) -> None:
+        """If no frame was good, say what to check."""
+        if not self._verdicts[True]:
+            hurried = self._ctrl_c.pressed
+            with suppress(KeyboardInterrupt), self._ctrl_c.allowed(again=True):
+                seen = self._streams.statistics
+                tell("\n".join(self._survey.explain(seen, _HURRIED if hurried else math.inf)))
+                for line in () if hurried else schema_faults(self._capture):
+                    tell(line)
+
+    def summary(self) -> str:
+        """One line, which counts the frames that were delivered."""
+        first = self._streams.receivers[0]
+        seen = replace(
+            self._streams.statistics,
+            samples=first.statistics.samples,
+            good=self._verdicts[True],
+            bad=self._verdicts[False],
+        )
+        count = len(self._streams.receivers)
+        return f"{count} streams, the first of " * (count > 1) + seen.summary(first.sample_rate)
 
 
-def _refuse_overwriting(capture: str, source: Capture, *outputs: str | None) -> None:
-    inputs = [
-        path for path in (capture, str(getattr(source.file, "name", ""))) if os.path.isfile(path)
-    ]
-    for output in outputs:
-        if output and os.path.isfile(output) and any(os.path.samefile(output, i) for i in inputs):
-            raise ConfigError(f"{output} is the capture itself; name another file to write")
+def _as_json(packet: Packet, stream: dict[str, int]) -> str:
+    return json.dumps({**packet.metadata(), **stream, "psdu": packet.psdu.hex()})
 
 
-def _receiver(source: Capture, settings: dict[str, Any], files: ExitStack) -> Receiver:
-    from neuralfec.receivers.wifi import Receiver
-
-    options = {}
-    for option in settings["options"]:
-        key, equals, options[key] = option.partition("=")
-        if not equals:
-            raise ConfigError(f"--option {option!r} must be KEY=VALUE")
-    rate = _hertz("--sample-rate", settings["sample_rate"], source.layout.sample_rate)
-    receiver = Receiver(
-        20e6 if rate is None else rate, settings["decoder"], options, hard=settings["hard"]
-    )
-    if settings["record"]:
-        from neuralfec.neural.recording import RecordingWriter
-
-        receiver.recording = files.enter_context(RecordingWriter(settings["record"]))
-    return receiver
-
-
-def _open_pcap(
-    path: str | None, source: Capture, frequency: str | None, files: ExitStack
-) -> tuple[PcapWriter | None, BinaryIO | None]:
-    from neuralfec.receivers.wifi.pcap import MAX_START_TIME, PcapWriter
-
-    centre = _hertz("--frequency", frequency, max(source.layout.frequency or 0, 0))
-    if path is None:
-        return None, None
-    file = sys.stdout.buffer if path == "-" else files.enter_context(open(path, "wb"))  # noqa: SIM115
-    start = min(max(source.layout.start_time or 0, 0), MAX_START_TIME)
-    return PcapWriter(file, start_time=start, frequency=centre), file
-
-
-def _receive(source: Capture, receiver: Receiver, swapped: bool) -> Iterator[list[Packet]]:
-    """The packets of each piece. Ctrl-C ends the input, as it is the only end of a live radio."""
-    from neuralfec.receivers.wifi.diagnosis import Survey
-
-    survey = Survey(source.layout.encoding, receiver.sample_rate, swapped)
-    try:
-        for data in source.pieces():
-            samples = source.layout.encoding.decode(data)
-            yield receiver.push(samples.conj() if swapped else samples)
-            if not receiver.statistics.good:
-                survey.add(data, samples)
-        yield receiver.flush()
-    except KeyboardInterrupt:
-        click.echo("Interrupted.", err=True)
-    if not receiver.statistics.good:
-        click.echo("\n".join(survey.explain(receiver.statistics)), err=True)
-
-
-def _as_json(packet: Packet) -> str:
-    return json.dumps({**packet.metadata(), "psdu": packet.psdu.hex()})
-
-
-def _as_text(packet: Packet) -> str:
+def _as_text(packet: Packet, stream: dict[str, int]) -> str:
     mode = "legacy" if packet.mcs is None else f"MCS {packet.mcs}{' SGI' * packet.short_gi}"
     return (
         f"{packet.sample_offset:>10}  {mode:<9} {packet.rate_mbps:4g} Mb/s "
         f"{packet.length:5} bytes  SNR {packet.snr_db:4.1f} dB  "
         f"FCS {'ok ' if packet.fcs_ok else 'BAD'}  {packet.psdu[:16].hex()}"
-    )
+    ) + "".join(f"  {key} {value}" for key, value in stream.items())

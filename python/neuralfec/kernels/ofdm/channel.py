@@ -6,6 +6,7 @@ radians a sample. Spectra are (2, 64) float32, scaled so that the packet's gain 
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,23 @@ from neuralfec.kernels.ofdm.vector import PARTS, Symbol, fft, inner, ramp, read,
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import evens, fma, largest, load, maximum, odds, splat, total
 
-#: Samples, the carrier to multiply a window by, DC offset, turn, and the position of phase 0.
-Front = tuple[np.ndarray, np.ndarray, complex, float, int]
+
+class Front(NamedTuple):
+    """What it takes to transform any window of one packet."""
+
+    x: np.ndarray
+    carrier: np.ndarray  # to multiply a window by
+    dc: complex
+    turn: float
+    origin: int  # the position of phase 0
+
+
+class Placement(NamedTuple):
+    """Where the FFT window should lie."""
+
+    move: int  # samples
+    centre: float  # the mean delay of the paths, seen from the moved window
+
 
 BIN = 2 * math.pi / SIZE  # radians a sample between subcarriers
 BACK_OFF = 5  # samples by which a window starts early until the paths are known
@@ -73,15 +89,15 @@ def front_end(x: np.ndarray, turn: float, windows: np.ndarray) -> Front:
     scale = 1.0 / max(largest(maximum(abs(re), abs(im))), 1e-37)
     carrier = np.empty((2, SIZE), np.float32)
     write(carrier, times(ramp(0.0, math.pi - turn), (scale, 0.0)))  # π centres the spectrum
-    return x, carrier, dc, turn, windows[0]
+    return Front(x, carrier, dc, turn, windows[0])
 
 
 @kernel
 def spectrum(front: Front, start: int, out: np.ndarray) -> None:
     """The centred spectrum of the 64 samples from `start`, less DC and carrier offset."""
-    x, carrier, dc, turn, origin = front
-    phasor = cmath.rect(1.0, -turn * (start - origin))
-    write(out, fft(times(times(_window(x, start, dc), read(carrier)), (phasor.real, phasor.imag))))
+    phasor = cmath.rect(1.0, -front.turn * (start - front.origin))
+    window = times(_window(front.x, start, front.dc), read(front.carrier))
+    write(out, fft(times(window, (phasor.real, phasor.imag))))
 
 
 @kernel
@@ -110,11 +126,8 @@ def raw_channel(front: Front, start: int, ht: int, out: np.ndarray) -> float:
 
 
 @kernel
-def place_window(channel: np.ndarray, ht: int, guard: int) -> tuple[int, float]:
-    """How far to move the FFT window so that the guard holds the most of the channel's paths.
-
-    Also the mean delay of the paths, seen from the moved window.
-    """
+def place_window(channel: np.ndarray, ht: int, guard: int) -> Placement:
+    """How far to move the FFT window so that the guard holds the most of the channel's paths."""
     taper, near, delays = (
         load(_TAPER, ht * SIZE, SIZE),
         load(_NEAR, 0, SIZE),
@@ -135,7 +148,7 @@ def place_window(channel: np.ndarray, ht: int, guard: int) -> tuple[int, float]:
         )
         if cost < least:
             best, least = move, cost
-    return best, centre - best
+    return Placement(best, centre - best)
 
 
 @kernel

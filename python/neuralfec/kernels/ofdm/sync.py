@@ -8,7 +8,7 @@ skips over a packet, so a false header cannot hide the packets behind it.
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,29 @@ _LONG_RE = _LONG.real / np.linalg.norm(_LONG)
 _LONG_IM = _LONG.imag / np.linalg.norm(_LONG)
 
 
+class Preambles(NamedTuple):
+    """What a search has found. One packet can be there twice."""
+
+    starts: np.ndarray  # the first sample of each packet
+    turns: np.ndarray  # its carrier offset in radians a sample
+    triggers: int  # how many short training fields there seemed to be
+
+
+class Periodicity(NamedTuple):
+    """The mean correlation from each block on, at lags 16 and 64. Both are (2, blocks)."""
+
+    mean: np.ndarray
+    size: np.ndarray
+
+
+class Training(NamedTuple):
+    """The best place for two long training symbols."""
+
+    match: float  # 0 if they match too badly
+    position: int  # of their strongest path
+    turn: float  # the refined carrier offset
+
+
 @inline
 def _standardised(both: Any, count: int) -> Symbol:
     """`count` samples, given as a vector of I, Q, I, Q, with zero mean and unit energy."""
@@ -45,11 +68,8 @@ def _standardised(both: Any, count: int) -> Symbol:
 
 
 @kernel
-def _periodicity(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean correlation from each block on, at lags 16 and 64: (2, blocks), and its size.
-
-    Each block is normalised alone: a settling gain or a far stronger neighbour does no harm.
-    """
+def _periodicity(x: np.ndarray) -> Periodicity:
+    """Each block is normalised alone: a settling gain or a far stronger neighbour does no harm."""
     blocks = len(x) // BLOCK
     mean, size = np.empty((2, blocks), np.complex128), np.empty((2, blocks))
     parts = x.view(np.float32)
@@ -67,7 +87,7 @@ def _periodicity(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean[0, b], mean[1, b] = short, long
         size[0, b] = math.sqrt(short.real**2 + short.imag**2) / _SHORT_BLOCKS
         size[1, b] = math.sqrt(long.real**2 + long.imag**2) / _LONG_BLOCKS
-    return mean, size
+    return Periodicity(mean, size)
 
 
 @inline
@@ -112,11 +132,8 @@ def _matched_filter(x: np.ndarray, start: int, turn: float) -> np.ndarray:
 
 
 @kernel
-def _long_training(x: np.ndarray, start: int, turn: float) -> tuple[float, int, float]:
-    """Look for two long training symbols from `start` on, at a carrier offset near `turn`.
-
-    Returns how well they match (0 if too badly), their strongest path, and the refined offset.
-    """
+def _long_training(x: np.ndarray, start: int, turn: float) -> Training:
+    """Look for two long training symbols from `start` on, at a carrier offset near `turn`."""
     c = _matched_filter(x, start, turn)
     pairs = np.empty(_LAGS, np.complex128)
     for lag in range(_LAGS):
@@ -141,29 +158,25 @@ def _long_training(x: np.ndarray, start: int, turn: float) -> tuple[float, int, 
     # The short training field repeats but matches badly; the HT one matches but does not repeat.
     found = math.sqrt(best) > max(_MATCH, 0.38 * abs(repeat))
     found &= abs(repeat) > max(_REPEATS, 0.65 * max(early, late))
-    return best * found, start + peak, turn + cmath.phase(repeat) / SIZE
+    return Training(best * found, start + peak, turn + cmath.phase(repeat) / SIZE)
 
 
 @kernel
-def _synchronise(x: np.ndarray, start: int, turn: float, sure: bool) -> tuple[float, int, float]:
+def _synchronise(x: np.ndarray, start: int, turn: float, sure: bool) -> Training:
     """`_long_training`, also a subcarrier to each side if `turn` may be that far out."""
     best = _long_training(x, start, turn)
-    if not sure or (best[0] > 0 and abs(best[2] - turn) * SIZE > 2):
-        centre = best[2] if sure else turn
+    if not sure or (best.match > 0 and abs(best.turn - turn) * SIZE > 2):
+        centre = best.turn if sure else turn
         for side in (-1, 1):
             other = _long_training(x, start, centre + side * 2 * math.pi / SIZE)
-            if other[0] > best[0]:
+            if other.match > best.match:
                 best = other
     return best
 
 
 @kernel
-def find_preambles(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks.
-
-    Returns the first sample of each packet, its carrier offset in radians a sample, and how many
-    short training fields there seemed to be. One packet can be reported twice.
-    """
+def find_preambles(x: np.ndarray) -> Preambles:
+    """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks."""
     mean, size = _periodicity(x)
     short, long = size[0], size[1]
     starts, turns = np.empty(len(short), np.int64), np.empty(len(short))
@@ -185,4 +198,4 @@ def find_preambles(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         if match > 0:
             starts[found], turns[found], latest = position - LONG_TRAINING_AT, turn, position
             found += 1
-    return starts[:found], turns[:found], triggers
+    return Preambles(starts[:found], turns[:found], triggers)
