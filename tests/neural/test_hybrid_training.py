@@ -7,13 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neuralfec as nf
+from neuralfec.cli import main
 from neuralfec.codes.crc import CRCS
 from neuralfec.neural.hybrid.channels import Mixture
 from neuralfec.neural.hybrid.task import HybridTask, chernoff_loss
 from neuralfec.neural.models import read_card
 from neuralfec.neural.recording import read_recording
 from neuralfec.neural.training.recipe import Recipe
-from neuralfec.neural.training.recorded import RecordedData
+from neuralfec.neural.training.recorded import RecordedData, Recordings
 from neuralfec.neural.training.soap import Soap
 from neuralfec.neural.training.trainer import train
 
@@ -123,9 +124,14 @@ def test_fine_tuning_learns_a_receiver_from_the_frames_that_passed_their_crc(tmp
     with nf.RecordingWriter(tmp_path / "own.rec") as writer:
         writer.add(llr, decoded, CODE, passed=CRCS["16"].check(decoded))
     assert 100 < writer.frames < 300
-    tuning = Recipe.load("hybrid-finetune")
-    stage = {**tuning.document["stages"][0], "steps": 80, "recordings": str(tmp_path / "own.rec")}
-    model = train(tuning.replace(stages=[stage]), tmp_path, quiet=True)
+    model = tmp_path / "own.safetensors"
+    line = ["tune", str(tmp_path / "own.rec"), "--out", str(model), "--steps", "80", "--quiet"]
+    main(line, standalone_mode=False)
+    recordings = Recordings([str(tmp_path / "own.rec")])
+    drawn = recordings.for_training(str(tmp_path / "own.rec")).draw(3000, np.random.default_rng(0))
+    seen = {row.tobytes() for group in drawn for row in group.llr}
+    assert len(seen) + len(recordings.held_out) == writer.frames
+    assert not seen & {frame.llr.tobytes() for frame in recordings.held_out}
     assert read_card(model).initialisation == "hybrid"
     bits, llr = faulty_receiver(1000, 1)
     after = (nf.decoder("hybrid", CODE, model=model).decode(llr) != bits).sum()

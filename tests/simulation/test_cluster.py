@@ -6,7 +6,7 @@ import time
 import pytest
 
 import neuralfec as nf
-from neuralfec.simulation import Scenario, simulate
+from neuralfec.simulation import Scenario, simulate, workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -56,6 +56,15 @@ def test_a_lost_scheduler_is_an_error_and_the_work_is_kept(tmp_path):
         closer.join()
     assert journal.read_bytes().count(b"\n") > 10
     assert simulate(SCENARIO, checkpoint=journal) == simulate(SCENARIO)
+
+
+def test_each_worker_resolves_auto_for_itself(monkeypatch):
+    asked = set()
+    monkeypatch.setattr(workers, "resolve_device", lambda device: asked.add(device) or "cpu")
+    scenario = Scenario(SCENARIO.code, None, "viterbi", 1)
+    with start_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
+        assert simulate(scenario, scheduler=cluster.scheduler_address).device == "cpu"
+    assert asked == {"auto"}
 
 
 def test_an_address_that_is_none_is_refused():

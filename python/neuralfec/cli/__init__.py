@@ -56,8 +56,8 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise  # click ends quietly when the reader of the output has gone
         except (OSError, NeuralFecError) as error:
-            if interrupts.was_pressed() and isinstance(error, ImportError):
-                raise  # Ctrl-C in an import, which is no missing package
+            if interrupts.has_caused(error):
+                raise
             filename = getattr(error, "filename", None)
             named = f"{filename}: {getattr(error, 'strerror', '')}" if filename else str(error)
             raise click.ClickException(named) from error

@@ -67,8 +67,15 @@ def run_watched(command: Callable[[], Any]) -> Any:
 
 
 def was_pressed() -> bool:
-    """Whether Ctrl-C has come. A library may have turned it into another error."""
+    """Whether Ctrl-C has come."""
     return _pressed.is_set()
+
+
+def has_caused(error: BaseException | None) -> bool:
+    """Whether `error` is Ctrl-C, which a library has turned into another, as imports do."""
+    while error and not isinstance(error, KeyboardInterrupt | ImportError):
+        error = error.__cause__ or error.__context__
+    return _pressed.is_set() and error is not None
 
 
 def say_interrupted() -> None:

@@ -1,5 +1,6 @@
 """The names of the codes."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,25 @@ class _Codes(Table):
         super()._admit(name, part)
         if not part.__module__.startswith("neuralfec."):
             part.name, part.family = name, getattr(part, "family", name)
+            if "__init__" in vars(part) and not hasattr(part.__init__, "__wrapped__"):
+                part.__init__ = _keeping_arguments(part.__init__)
+
+
+def _keeping_arguments(build: Callable[..., None]) -> Callable[..., None]:
+    """A subclass with fewer arguments than its base must be rebuilt from its own."""
+    named = list(parameters(build))[1:]
+    if len(named) + 1 < len(inspect.signature(build).parameters):  # *args or **kwargs
+        return build
+
+    @functools.wraps(build)
+    def __init__(self: Code, *values: Any, **options: Any) -> None:
+        build(self, *values, **options)
+        if not set(self._arguments) <= set(named):
+            given = inspect.signature(build).bind(self, *values, **options)
+            given.apply_defaults()
+            self._arguments = {name: given.arguments[name] for name in named}
+
+    return __init__
 
 
 CODES = _Codes("code", "neuralfec.codes:Code", _ALIASES)

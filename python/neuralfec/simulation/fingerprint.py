@@ -26,10 +26,8 @@ def fingerprint(scenario: Scenario, device: str) -> str:
     """Return a digest of all that decides a batch's counts: model files and users' parts too."""
     spec = scenario.spec()
     del spec["title"], spec["ebn0"]
-    if spec["link"].get("passes") == 1:  # A checkpoint may be older than this setting.
-        del spec["link"]["passes"]
     stamps = [file_stamp(name) for name in scenario.files()]
-    facts = [spec, device, stamps, __version__]
+    facts: list[Any] = [spec, device, stamps, __version__]
     if parts := list(_users_parts(scenario)):
         identity = Identity(origin(part).partition(":")[0].partition(".")[0] for part in parts)
         facts += [identity.of(parts), identity.unsure and _probe(scenario)]

@@ -116,7 +116,7 @@ class Identity:
         if isinstance(value, Code):
             return [kind, repr(value)]
         if inspect.isdatadescriptor(value) or inspect.isbuiltin(value) or type(value) is np.ufunc:
-            return value.__name__
+            return getattr(value, "__name__", kind)
         self.unsure = True
         state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _NO_EFFECT}
         if is_module(value):
