@@ -16,7 +16,7 @@ from neuralfec.errors import InputError
 
 _DAMAGE = (
     *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-    *(EOFError, OSError, RuntimeError, UnicodeError, OverflowError),
+    *(EOFError, OSError, RuntimeError, UnicodeError, OverflowError, IndexError),
 )
 
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ from neuralfec.captures.clock import Mark
 from neuralfec.captures.pcap import Frame, PcapOutput, standard_pipe
 from neuralfec.captures.pipe import PipeOutput
 from neuralfec.captures.units import Range, centre_frequency, hertz
+from neuralfec.cli import interrupts
 from neuralfec.errors import ConfigError
 from neuralfec.outputs import STANDARD, check_outputs
 
@@ -108,47 +107,23 @@ class Tuning:
         return samples.conj() if self.swap_iq else samples
 
 
-class CtrlC:
-    """Notes Ctrl-C, and raises KeyboardInterrupt only inside `allowed`, where no file is written.
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """End the block at Ctrl-C, which is the only end of a live radio, and go on after it."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        interrupts.say_interrupted()
+    except Exception:
+        if not interrupts.was_pressed():
+            raise
+        interrupts.say_interrupted()  # A compiler or an import has wrapped it.
 
-    Attributes:
-        pressed: Whether it came. Its exception alone can get lost in a compiler's callback.
-    """
 
-    def __init__(self) -> None:
-        self.pressed = self._allowed = False
-        self._previous: Any = None
-
-    def __enter__(self) -> CtrlC:
-        main = threading.current_thread() is threading.main_thread()
-        if main and callable(signal.getsignal(signal.SIGINT)):
-            self._previous = signal.signal(signal.SIGINT, self._on_signal)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._previous is not None:
-            signal.signal(signal.SIGINT, self._previous)
-
-    @contextmanager
-    def allowed(self, again: bool = False) -> Iterator[None]:
-        """Work that may be cut short: by an earlier Ctrl-C too, unless it must come `again`."""
-        self._allowed = True
-        try:
-            if self.pressed and not again:
-                raise KeyboardInterrupt
-            yield
-        except Exception as error:
-            if self._allowed:
-                raise
-            raise KeyboardInterrupt from error  # A compiler or an import has wrapped it.
-        finally:
-            self._allowed = False
-
-    def _on_signal(self, *_: object) -> None:
-        self.pressed = True
-        if self._allowed:
-            self._allowed = False
-            raise KeyboardInterrupt
+def heed_interrupt() -> None:
+    """Raise a Ctrl-C that came while files were written, or that a library swallowed."""
+    if interrupts.was_pressed():
+        raise KeyboardInterrupt
 
 
 class Report:
@@ -207,13 +182,15 @@ class Report:
 
     def wait(self) -> None:
         """Wait until the pipes have taken everything."""
+        heed_interrupt()
         for output in self._outputs:
             output.wait()
 
     def close(self) -> None:
         """Finish the files, and end the pipes after a whole record."""
-        for output in self._outputs:
-            output.close()
+        with interrupts.finishing():
+            for output in self._outputs:
+                output.close()
 
 
 def read_options(options: Sequence[str]) -> dict[str, str]:

@@ -6,21 +6,23 @@ import json
 import math
 import os
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from neuralfec.captures.capture import open_capture
+from neuralfec.cli import interrupts
 from neuralfec.cli.capture_run import (
-    CtrlC,
     Report,
     Tuning,
     capture_options,
     read_options,
     schema_faults,
     tell,
+    until_interrupted,
+    warn,
 )
 
 if TYPE_CHECKING:
@@ -49,32 +51,35 @@ def command(**flags: Any) -> None:
     """
     from neuralfec.receivers.wifi.statistics import Statistics
 
-    run = None
-    with CtrlC() as ctrl_c:
-        try:
-            with ExitStack() as files, suppress(KeyboardInterrupt):
-                with ctrl_c.allowed():
-                    run = _Run(flags, files, ctrl_c)
+    run: _Run | None = None
+
+    def summarise() -> None:
+        if run is not None or interrupts.was_pressed():
+            tell(Statistics().summary(20e6) if run is None else run.summary())
+
+    try:
+        with interrupts.last_words(summarise):
+            with ExitStack() as files, until_interrupted():
+                run = _Run(flags, files)
                 run.receive()
-            if ctrl_c.pressed:
-                tell("Interrupted.")
             if run is not None:
-                run.explain()
-        finally:
-            if run is not None or ctrl_c.pressed:
-                tell(Statistics().summary(20e6) if run is None else run.summary())
+                with until_interrupted():
+                    run.explain()
+    finally:
+        with interrupts.finishing():
+            summarise()
 
 
 class _Run:
     """One capture on its way through the receiver. Building it checks all, and writes nothing."""
 
-    def __init__(self, flags: dict[str, Any], files: ExitStack, ctrl_c: CtrlC) -> None:
+    def __init__(self, flags: dict[str, Any], files: ExitStack) -> None:
         from neuralfec.receivers.wifi import Receiver, modes
         from neuralfec.receivers.wifi.diagnosis import Survey
         from neuralfec.receivers.wifi.pcap import RADIOTAP
         from neuralfec.receivers.wifi.streams import Streams
 
-        self._flags, self._files, self._ctrl_c = flags, files, ctrl_c
+        self._flags, self._files = flags, files
         self._tuning = Tuning.read(flags, modes.SAMPLE_RATES, modes.FREQUENCIES)
         options = read_options(flags["options"])
         self._capture = files.enter_context(open_capture(flags["capture"], flags["format"]))
@@ -91,54 +96,52 @@ class _Run:
         self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
 
     def receive(self) -> None:
-        """Until the input ends or nobody reads. Ctrl-C is the only end of a live radio."""
+        """Until the input ends or nobody reads."""
         self._files.callback(self._report.close)
-        with self._ctrl_c.allowed():
-            self._report.wait_for_reader()
-            self._open_recording()
-        pieces = self._capture.pieces()
-        while self._report.wanted:
-            with self._ctrl_c.allowed():
-                if (piece := next(pieces, None)) is None:
-                    break
-                samples = piece.samples()
-                if piece.channel == 0 and not self._verdicts[True]:
-                    self._survey.add(piece.data, samples)
-                upright, mark = self._tuning.upright(samples), self._tuning.mark(piece)
-                packets = self._streams.push(piece.channel, upright, mark)
-            self._deliver(piece.channel, packets)
-        for channel in range(len(self._streams.receivers)):
-            with self._ctrl_c.allowed():
-                packets = self._streams.flush(channel)
-            self._deliver(channel, packets)
-
-    def _open_recording(self) -> None:
+        self._report.wait_for_reader()
         if self._flags["record"] is not None:
-            from neuralfec.neural.recording import RecordingWriter
+            self._open_recording(self._flags["record"])
+        for piece in self._capture.pieces():
+            samples = piece.samples()
+            if piece.channel == 0 and not self._verdicts[True]:
+                self._survey.add(piece.data, samples)
+            upright, mark = self._tuning.upright(samples), self._tuning.mark(piece)
+            self._deliver(piece.channel, self._streams.push(piece.channel, upright, mark))
+            if not self._report.wanted:
+                return
+        for channel in range(len(self._streams.receivers)):
+            self._deliver(channel, self._streams.flush(channel))
 
-            writer = self._files.enter_context(RecordingWriter(self._flags["record"]))
-            for receiver in self._streams.receivers:
-                receiver.recording = writer
+    def _open_recording(self, path: str) -> None:
+        from neuralfec.neural.recording import RecordingWriter
+
+        def report_kept() -> None:
+            if not writer.frames and os.path.isfile(path) and os.path.getsize(path):
+                warn(f"no frame came to record, so the earlier {path} is kept")
+
+        writer = self._files.enter_context(RecordingWriter(path))
+        self._files.callback(report_kept)
+        for receiver in self._streams.receivers:
+            receiver.recording = writer
 
     def _deliver(self, channel: int, packets: list[Packet]) -> None:
         from neuralfec.receivers.wifi.pcap import pcap_frame
 
         stream = {"stream": channel} if len(self._streams.receivers) > 1 else {}
         as_line = _as_json if self._flags["as_json"] else _as_text
-        self._report.write((as_line(each, stream) for each in packets), map(pcap_frame, packets))
-        self._verdicts.update(packet.fcs_ok for packet in packets)
-        with self._ctrl_c.allowed():
-            self._report.wait()
+        with interrupts.finishing():
+            self._report.write((as_line(p, stream) for p in packets), map(pcap_frame, packets))
+            self._verdicts.update(packet.fcs_ok for packet in packets)
+        self._report.wait()
 
     def explain(self) -> None:
         """If no frame was good, say what to check."""
         if not self._verdicts[True]:
-            hurried = self._ctrl_c.pressed
-            with suppress(KeyboardInterrupt), self._ctrl_c.allowed(again=True):
-                seen = self._streams.statistics
-                tell("\n".join(self._survey.explain(seen, _HURRIED if hurried else math.inf)))
-                for line in () if hurried else schema_faults(self._capture):
-                    tell(line)
+            hurried = interrupts.was_pressed()
+            seen = self._streams.statistics
+            tell("\n".join(self._survey.explain(seen, _HURRIED if hurried else math.inf)))
+            for line in () if hurried else schema_faults(self._capture):
+                tell(line)
 
     def summary(self) -> str:
         """One line, which counts the frames that were delivered."""
