@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import neuralfec as nf
 from neuralfec.errors import ConfigError, InputError
-from neuralfec.kernels.ofdm.demod import demap
 from neuralfec.link import Constellation
 from neuralfec.link import demap as link_demap
 from neuralfec.neural.recording import read_recording
 from neuralfec.receivers.wifi import Receiver, Transmitter, aggregate, receive
+from neuralfec.receivers.wifi.soft import demap
 from support import air
 
 
@@ -208,16 +208,12 @@ def test_a_recording_holds_the_soft_bits_of_good_packets(rng, tmp_path):
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
-def test_soft_bits_are_max_log_where_they_are_in_doubt(rng, modulation):
+def test_soft_bits_are_max_log(rng, modulation):
     constellation = Constellation(modulation)
     points = air.noisy(np.zeros(480), 0, rng).reshape(1, 10, 48)
-    ours = demap(
-        30 * points, np.full((1, 48), 30, np.float32), constellation.bits_per_symbol
-    ).ravel()
+    ours = demap(30 * points, np.full((1, 48), 30, np.float32), modulation).ravel()
     exact = link_demap(points.ravel(), 1 / 30, constellation, "max-log")
-    assert np.array_equal(ours > 0, exact > 0)
-    close = np.abs(exact) < 5
-    assert close.sum() > 10 and np.allclose(ours[close], exact[close], atol=1e-3)
+    np.testing.assert_allclose(ours, exact, rtol=1e-4, atol=1e-3)
 
 
 def test_bad_arguments_are_refused_when_the_receiver_is_built():

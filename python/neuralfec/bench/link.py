@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from neuralfec import registry
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
 from neuralfec.bench.peers import on_one_torch_thread
 from neuralfec.codes import WifiCode
 from neuralfec.devices import resolve_device
 from neuralfec.errors import require
 from neuralfec.link import Link, MimoChannel, pilot_matrix
+from neuralfec.simd.jit import register_bytes
 from neuralfec.simd.threads import available_cores
 from neuralfec.simulation import Scenario, simulate
 from neuralfec.simulation.batches import Batch, Trial
@@ -22,6 +24,12 @@ _CODE = WifiCode(960)
 _LINK = Link("16qam", "mimo", csi="ls")
 _EBN0_DB = 14.0
 _SIONNA = "Sionna, the same link"
+_TRANSMIT = "Link.transmit and Viterbi"
+_VARIANTS = (
+    *(("demapper", name) for name in ("exact", "distance", "hard")),
+    *(("detector", name) for name in ("zf", "mmse-paper")),
+    ("subcarriers", 52),
+)
 _SIONNA_FRAMES = 512
 _SWEEP_FRAMES = 1 << 16
 
@@ -40,6 +48,10 @@ def contenders() -> Iterator[Contender | Absent]:
         {YARDSTICK: 0.4, _SIONNA: 10},
     )
     yield where_installed(_SIONNA, _sionna)
+    yield _from_python(_TRANSMIT, _LINK, {YARDSTICK: 0.5 if register_bytes() == 64 else 0.33})
+    yield _from_python("the same, one frame a call", _LINK, {}, frames=1)
+    for name, value in _VARIANTS:
+        yield _from_python(f"{name}={value}", _LINK.replace(**{name: value}), {_TRANSMIT: 0.4})
     alone = "simulate, 1 core"
     yield _sweep(alone, scenario, "cpu", 1, {})
     for cores in sorted({min(2, available_cores()), available_cores()} - {1}):
@@ -47,6 +59,19 @@ def contenders() -> Iterator[Contender | Absent]:
         yield _sweep(f"simulate, {cores} cores", scenario, "cpu", cores, targets)
     if (device := resolve_device("auto")) != "cpu":
         yield _sweep(f"simulate, {device}", scenario, device, 1, {})
+
+
+def _from_python(name: str, link: Link, targets: dict[str, float], frames: int = 512) -> Contender:
+    bits = np.random.default_rng(0).integers(0, 2, (frames, _CODE.k), dtype=np.uint8)
+    coded, rng = _CODE.encode(bits), np.random.default_rng(1)
+    decoder = registry.decoder("viterbi", _CODE, device="cpu", threads=1)
+    return Contender(
+        name,
+        lambda: decoder.decode(link.transmit(coded, _EBN0_DB, _CODE.rate, rng)),
+        bits.size,
+        lambda decoded: (int((decoded != bits).any(1).sum()), frames),
+        targets,
+    )
 
 
 def _sweep(

@@ -1,6 +1,8 @@
 """Bit interleavers, between the rate matcher and the mapper."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,7 +39,26 @@ class Interleaver:
         x = x if is_tensor(x) else np.asarray(x)
         if tuple(x.shape[-1:]) != (self.length,):
             raise InputError(f"the input has shape {tuple(x.shape)}; expected (…, {self.length})")
-        return take(x, order)
+        if is_tensor(x) or x.dtype not in (np.uint8, np.float32):
+            return take(x, order)
+        return reordered(x.reshape(-1, self.length), order).reshape(x.shape)
+
+
+def reordered(frames: np.ndarray, order: np.ndarray, length: int | None = None) -> np.ndarray:
+    """Return ``frames[:, order]`` for int32 `order`, padded with zeros to `length`."""
+    if not frames.flags.carray:  # Numba would compile anew for an array that cannot be written.
+        frames = frames.copy()
+    out = np.empty((len(frames), length or len(order)), frames.dtype)
+    out[:, len(order) :] = 0
+    _kernel()(frames, order, out)
+    return out
+
+
+@functools.cache
+def _kernel() -> Callable[..., None]:
+    from neuralfec.codes.interleaver_kernel import reorder
+
+    return reorder
 
 
 def make_interleaver(

@@ -4,16 +4,23 @@ Every stage takes NumPy arrays or torch tensors and returns the same kind on the
 device. `Link` chains them from coded bits to soft bits.
 """
 
-from neuralfec.link.chain import Link, Reception
-from neuralfec.link.channels import MimoChannel, awgn, noise_variance, rayleigh
+from neuralfec._moved import moved_attributes
+from neuralfec.link.chain import Link
+from neuralfec.link.channels import Channel, MimoChannel, awgn, noise_variance, rayleigh
 from neuralfec.link.constellation import LABELLINGS, MODULATIONS, Constellation
 from neuralfec.link.demapping import DEMAPPERS, demap
-from neuralfec.link.detection import DETECTORS, detect
-from neuralfec.link.estimation import ls_error_variance, ls_estimate, pilot_matrix
+from neuralfec.link.detection import DETECTORS, detect, detect_soft
+from neuralfec.link.detectors import Detector
+from neuralfec.link.estimators import Estimator, ls_error_variance, ls_estimate
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
+from neuralfec.link.layout import Layout, Places, pilot_matrix
 from neuralfec.link.noise import FrameNoise, NoiseEstimate, estimate_frame_noise, estimate_noise
+from neuralfec.link.randomness import complex_normal, uniform
+from neuralfec.link.records import Estimate, Observation, Reception
 from neuralfec.link.sync import FrameSynchroniser, SyncedFrames
 from neuralfec.link.words import sync_word
+
+__getattr__ = moved_attributes(__name__)
 
 __all__ = [
     "DEMAPPERS",
@@ -21,19 +28,28 @@ __all__ = [
     "LABELLINGS",
     "MODULATIONS",
     "Bursts",
+    "Channel",
     "Clipping",
     "Constellation",
+    "Detector",
+    "Estimate",
+    "Estimator",
     "FrameNoise",
     "FrameSynchroniser",
     "Impulses",
+    "Layout",
     "Link",
     "MimoChannel",
     "NoiseEstimate",
+    "Observation",
+    "Places",
     "Reception",
     "SyncedFrames",
     "awgn",
+    "complex_normal",
     "demap",
     "detect",
+    "detect_soft",
     "estimate_frame_noise",
     "estimate_noise",
     "ls_error_variance",
@@ -42,4 +58,5 @@ __all__ = [
     "pilot_matrix",
     "rayleigh",
     "sync_word",
+    "uniform",
 ]

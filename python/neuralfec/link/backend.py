@@ -1,20 +1,61 @@
-"""The few operations that NumPy and torch spell differently, random draws among them."""
+"""The few operations that NumPy and torch spell differently, and the way to the kernels."""
 
 from __future__ import annotations
 
-import math
+import importlib
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, like, namespace
-from neuralfec.errors import ConfigError
+from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
 
 Seed = int | np.random.Generator | None
 """A seed, a generator to advance, or None for fresh entropy."""
 
 MAX_SEED = 2**63 - 1
+
+
+@cache
+def kernels(module: str) -> Any:
+    """Import a module of `neuralfec.kernels` at its first use, since that loads Numba."""
+    return importlib.import_module(f"neuralfec.kernels.{module}")
+
+
+def flat(values: Any, dtype: type, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Return a kernel's input, spread to `shape`, as a 1-D array that could be written.
+
+    Numba compiles anew for each rank, and for arrays that can be written and that cannot.
+    """
+    values = np.asarray(values, dtype)
+    if shape is not None and values.shape != shape:
+        values, given = np.empty(shape, dtype), values
+        values[...] = given
+    return values.ravel() if values.flags.writeable else values.flatten()
+
+
+def flat_reals(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return float32 `values` for a kernel: the only one, or one for each element of `shape`."""
+    values = np.asarray(values, np.float32)
+    return flat(values, np.float32, None if values.size == 1 else shape)
+
+
+def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape that the named ones broadcast to. Most often it is the first."""
+    first, *others = shapes.values()
+    if all(
+        len(other) <= len(first)
+        and all(size in (1, full) for size, full in zip(other[::-1], first[::-1], strict=False))
+        for other in others
+    ):
+        return first
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"these shapes do not fit together: {found}") from None
 
 
 def cast(x: Any, dtype: str) -> Array:
@@ -34,7 +75,7 @@ def as_variance(name: str, value: Any, template: Array) -> Array:
     if is_tensor(value):
         return cast(like(value, template), "float32")
     values = np.asarray(value, dtype=np.float32)
-    if (values < 0).any() or (values.ndim == 0 and np.isnan(values)):
+    if not values >= 0 if values.ndim == 0 else (values < 0).any():
         raise ConfigError(f"{name}={values.min()} is not allowed; a variance is 0 or more")
     return like(values, template)
 
@@ -46,37 +87,6 @@ def running_maximum(x: Array) -> Array:
 
 def generator(rng: Seed) -> np.random.Generator:
     """Return `rng` itself if it is a generator, or a new one seeded by it."""
-    if rng is None or isinstance(rng, np.random.Generator):
-        return np.random.default_rng(rng)
-    return np.random.default_rng(integer("seed", rng, 0, MAX_SEED))
-
-
-def _device_generator(rng: Seed, template: Array) -> Any:
-    """Seed a generator on the tensor's device, so that no sample crosses the bus."""
-    seed = int(generator(rng).integers(MAX_SEED))
-    return namespace(template).Generator(device=template.device).manual_seed(seed)
-
-
-def _draw_tensor(kind: str, shape: tuple[int, ...], rng: Seed, template: Array) -> Array:
-    torch = namespace(template)
-    source = _device_generator(rng, template)
-    return getattr(torch, kind)(
-        shape, generator=source, device=template.device, dtype=torch.float32
-    )
-
-
-def uniform(shape: tuple[int, ...], rng: Seed, template: Array = None) -> Array:
-    """Draw float32 values from [0, 1) where `template` lives."""
-    if is_tensor(template):
-        return _draw_tensor("rand", shape, rng, template)
-    return generator(rng).random(shape, dtype=np.float32)
-
-
-def complex_normal(shape: tuple[int, ...], rng: Seed, template: Array = None) -> Array:
-    """Draw complex64 values from CN(0, 1) where `template` lives."""
-    if is_tensor(template):
-        pairs = _draw_tensor("randn", (*shape, 2), rng, template)
-        return namespace(template).view_as_complex(pairs * math.sqrt(0.5))
-    pairs = generator(rng).standard_normal((*shape, 2), dtype=np.float32)
-    pairs *= np.float32(math.sqrt(0.5))
-    return pairs.view(np.complex64)[..., 0]
+    if isinstance(rng, np.random.Generator):
+        return rng
+    return np.random.default_rng(None if rng is None else integer("seed", rng, 0, MAX_SEED))

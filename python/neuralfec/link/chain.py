@@ -2,51 +2,52 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_bits, namespace, zeros
-from neuralfec.codes.interleaver import Interleaver, make_interleaver
-from neuralfec.errors import InputError
+from neuralfec.arrays import (
+    Array,
+    Bits,
+    Flags,
+    Reals,
+    Samples,
+    SoftBits,
+    as_bits,
+    is_tensor,
+    like,
+    namespace,
+    to_tensor,
+    zeros,
+)
+from neuralfec.codes.interleaver import Interleaver
+from neuralfec.decoding import Decoder
+from neuralfec.errors import ConfigError, InputError
+from neuralfec.link import fused, iteration, receiver, transmission
 from neuralfec.link.backend import Seed, as_variance, generator
-from neuralfec.link.channels import awgn, noise_variance, rayleigh, sound
+from neuralfec.link.channels import noise_variance
 from neuralfec.link.demapping import demap
-from neuralfec.link.detection import detect
-from neuralfec.link.estimation import ls_error_variance, ls_estimate
-from neuralfec.link.impairments import Bursts, Clipping, Impulses, added_noise
+from neuralfec.link.estimators import TrueChannel
+from neuralfec.link.randomness import random_words
+from neuralfec.link.records import Reception
 from neuralfec.link.settings import LinkSettings
 
-
-@dataclass(frozen=True)
-class Reception:
-    """Frames as they reach the receiver, with the truth that only a simulation knows."""
-
-    samples: Array
-    """Received vectors, complex64 (frames, vectors, rx)."""
-    channel: Array
-    """True channel (frames, vectors, rx, tx), or None for AWGN."""
-    variance: Array
-    """N0 of each frame, float32 (frames, 1)."""
-    interference: Array
-    """Variance that bursts and impulses added, in units of N0: (frames, vectors)."""
-    length: int
-    """Coded bits in a frame, without the padding."""
-    pilot_seed: int
-    """Seed of the noise on the pilots, which is drawn only if the receiver listens to them."""
+_PIECE_VALUES = 1 << 17
+"""Complex values in the largest array of a piece of `transmit`, so that all stay in the cache."""
 
 
 class Link(LinkSettings):
     """Interleaver, mapper, channel, estimator, detector, demapper and deinterleaver in a row.
 
     Bits fill symbols in order, symbol i goes to antenna i mod tx, and the last vector is padded
-    with zeros. A tensor in gives a tensor out, and everything is drawn on its device.
+    with zeros. A tensor in gives a tensor out, and everything is drawn on its device. On a CPU a
+    frame's noise depends only on the seed and on how many frames came before it.
+
+    `channel`, `csi` and `detector` each take a registered name, a mapping of "name" and the
+    part's options, or an object.
 
     Args:
-        modulation: "bpsk" to "256qam"; by default "16qam" for MIMO, else "bpsk".
+        modulation: see `Constellation`; by default "16qam" for MIMO, else "bpsk".
         channel: "awgn", "rayleigh" (a new gain for each symbol) or "mimo". "bursts",
             "impulsive" and "clipping" are AWGN with that impairment switched on.
         labelling: "wifi" or "lte".
@@ -60,123 +61,129 @@ class Link(LinkSettings):
             together are the CNE paper's receiver, and else "mmse".
         demapper: see `demap`.
         genie: tell the receiver where bursts and impulses are, and how strong.
+        passes: how often `decode` runs the detector and the decoder.
+        device: where arrays are sent to be worked on. By default they stay where they are.
     """
 
     def transmit(
-        self, coded: Array, ebn0_db: Array | float, rate: float | Fraction | str, rng: Seed = None
-    ) -> Array:
+        self, coded: Bits, ebn0_db: Reals | float, rate: float | Fraction | str, rng: Seed = None
+    ) -> SoftBits:
         """Carry bits (frames, n) over the link; return float32 soft bits in the same order.
 
         `ebn0_db` is one value or one for each frame, and `rate` is k / n.
         """
-        bits, single = as_bits("coded", coded)
-        soft = self.receive(self.send(bits, ebn0_db, rate, rng))
+        self._refuse_passes("transmit")
+        given, single = as_bits("coded", coded)
+        bits, rng = self._placed(given), generator(rng)
+        if is_tensor(bits) or not bits.size or self._overrides("send"):
+            soft = like(self.receive(self.send(bits, ebn0_db, rate, rng)), given)
+        else:
+            soft = self._transmit_arrays(bits, self._variance(ebn0_db, rate, bits), rng)
         return soft[0] if single else soft
 
     def send(
-        self, coded: Array, ebn0_db: Array | float, rate: float | Fraction | str, rng: Seed = None
+        self, coded: Bits, ebn0_db: Reals | float, rate: float | Fraction | str, rng: Seed = None
     ) -> Reception:
         """Run the transmitter and the channel: the first half of `transmit`."""
-        bits, _ = as_bits("coded", coded)
-        rng = generator(rng)
-        variance = self._frame_variance(ebn0_db, rate, bits)
-        samples, channel = self._fade(self._map(bits), rng)
-        interference = zeros(variance, tuple(samples.shape[:2]))
-        for source in (self.bursts, self.impulses):
-            if isinstance(source, Bursts | Impulses):
-                hits = source.hits(tuple(interference.shape), rng, samples)
-                interference = interference + added_noise(source, hits)
-        samples = awgn(samples, (variance * (1 + interference))[..., None], rng)
-        if isinstance(self.clipping, Clipping):
-            samples = self.clipping.apply(samples, self.streams)
-        pilot_seed = int(rng.integers(2**62))
-        return Reception(samples, channel, variance, interference, bits.shape[1], pilot_seed)
+        bits = self._placed(as_bits("coded", coded)[0])
+        return self._send(bits, self._variance(ebn0_db, rate, bits), rng)
 
-    def receive(self, reception: Reception) -> Array:
+    def receive(self, reception: Reception) -> SoftBits:
         """Run the receiver: the second half of `transmit`. Returns soft bits (frames, n).
 
-        Links that differ only in `csi`, `detector`, `demapper` or `genie` can share a reception.
+        Links that differ only in `csi`, `detector`, `demapper`, `genie` or `passes` can share a
+        reception.
         """
-        symbols, variance = self.equalise(reception)
-        soft = demap(symbols, variance, self.constellation, self.demapper)
-        return self._to_code_order(soft, reception.length)
+        self._refuse_passes("receive")
+        if self._overrides("equalise"):
+            soft = demap(*self.equalise(reception), self.constellation, self.demapper)
+            soft = soft.reshape(len(soft), soft.shape[1] * soft.shape[2])
+        else:
+            soft = receiver.detect(self, reception.samples, receiver.estimate(self, reception))
+        return self.order(reception.length).to_code(soft)
 
-    def equalise(self, reception: Reception) -> tuple[Array, Array]:
+    def decode(self, reception: Reception, decoder: Decoder) -> Bits:
+        """Run the receiver and `decoder`, `passes` times; return the data bits (frames, k).
+
+        After the first pass the detector has the decoder's extrinsics as its prior. A frame
+        whose CRC passes, or whose bits are all sure, gets no more passes.
+        """
+        iteration.check_decoder(self, decoder)
+        if decoder.code.n != reception.length:
+            raise InputError(
+                f"the reception has frames of {reception.length} bits, but the decoder's code "
+                f"has n={decoder.code.n}"
+            )
+        if self.passes == 1:
+            return decoder.decode(self.receive(reception))
+        return iteration.iterate(self, reception, decoder)
+
+    def equalise(self, reception: Reception) -> tuple[Samples, Reals]:
         """Return what the demapper gets: symbols (frames, vectors, tx) and their variance."""
-        variance = reception.variance
-        if self.genie:
-            variance = variance * (1 + reception.interference)
-        if reception.channel is None:
-            return reception.samples, variance[..., None]
-        channel, error = reception.channel, 0.0
-        if self.csi == "ls":
-            channel = ls_estimate(self._pilots(reception), self.streams)
-            error = ls_error_variance(reception.variance, self.streams)
-        return detect(
-            reception.samples,
-            channel,
-            variance,
-            self.detector_in_use,
-            channel_error=error,
-            channel_power=1,
-        )
+        return receiver.equalise(self, reception.samples, receiver.estimate(self, reception))
 
-    def hit_bits(self, reception: Reception) -> Array:
+    def hit_bits(self, reception: Reception) -> Flags:
         """Return booleans (frames, n): which soft bits met a burst or an impulse."""
-        hits = reception.interference > 0
-        copies = [hits] * (self.streams * self.constellation.bits_per_symbol)
-        return self._to_code_order(namespace(hits).stack(copies, -1), reception.length)
+        if reception.interference is None:
+            raise InputError("the reception does not tell where the interference was")
+        hits, order = reception.interference > 0, self.order(reception.length)
+        copies = namespace(hits).stack([hits] * (order.padded // order.vectors), -1)
+        return order.to_code(copies.reshape(len(hits), order.padded))
 
     def interleaver_for(self, n: int) -> Interleaver | None:
         """Return the interleaver between code order and channel order for frames of n bits."""
-        return _interleaver(str(self.interleaver), n, self.constellation.bits_per_symbol)
+        return self.order(n).interleaver
 
-    def noise_variance(self, ebn0_db: Array | float, rate: float | Fraction | str) -> Array | float:
+    def noise_variance(self, ebn0_db: Reals | float, rate: float | Fraction | str) -> Reals | float:
         """Return N0 at each receive antenna."""
         return noise_variance(ebn0_db, rate, self.constellation.bits_per_symbol, self.streams)
 
     def vectors(self, n: int) -> int:
         """Return the number of symbol vectors that carry n bits."""
-        return math.ceil(n / (self.streams * self.constellation.bits_per_symbol))
+        return -(-n // (self.streams * self.constellation.bits_per_symbol))
 
-    def _frame_variance(self, ebn0_db: Array, rate: float | Fraction | str, bits: Array) -> Array:
+    def frame_values(self, n: int) -> int:
+        """Return the number of complex values in the largest array of a frame of n bits."""
+        model = self.parts.channel
+        return max(self.vectors(n), self.taps or 1) * model.tx * model.rx
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Link, method)
+
+    def _transmit_arrays(self, bits: Array, variance: Array, rng: Seed) -> np.ndarray:
+        own_receiver = self._overrides("receive") or self._overrides("equalise")
+        if not own_receiver and fused.is_fusable(self):
+            return fused.transmit(self, bits, variance, random_words(len(bits), rng))
+        step = max(1, _PIECE_VALUES // self.frame_values(bits.shape[1]))
+        sounded = own_receiver or not isinstance(self.parts.estimator, TrueChannel)
+        soft = np.empty(bits.shape, np.float32)
+        for rows in (slice(first, first + step) for first in range(0, len(bits), step)):
+            level = variance if len(variance) == 1 else variance[rows]
+            soft[rows] = self.receive(self._send(bits[rows], level, rng, sounded))
+        return soft
+
+    def _send(self, bits: Array, variance: Array, rng: Seed, sounded: bool = True) -> Reception:
+        symbols, keys = transmission.mapped(self, bits), random_words(len(bits), rng)
+        variance = variance + zeros(variance, (len(bits), 1))
+        return transmission.carry(self, symbols, variance, keys, bits.shape[1], sounded)
+
+    def _variance(self, ebn0_db: Array, rate: float | Fraction | str, bits: Array) -> Array:
+        """Return N0, (1, 1) or (frames, 1)."""
         variance = as_variance("variance", self.noise_variance(ebn0_db, rate), bits).reshape(-1, 1)
         if len(variance) not in (1, len(bits)):
             raise InputError(
                 f"ebn0_db has {len(variance)} values; give one, or one for each of the "
                 f"{len(bits)} frames"
             )
-        return variance + zeros(variance, (len(bits), 1))
+        return variance
 
-    def _map(self, bits: Array) -> Array:
-        (frames, n), vectors = bits.shape, self.vectors(bits.shape[1])
-        if n == 0:
-            raise InputError("coded has frames of 0 bits; a frame needs at least one")
-        interleaver = self.interleaver_for(n)
-        padded = zeros(bits, (frames, vectors * self.streams * self.constellation.bits_per_symbol))
-        padded[:, :n] = bits if interleaver is None else interleaver.interleave(bits)
-        return self.constellation.map(padded).reshape(frames, vectors, self.streams)
+    def _placed(self, bits: Array) -> Array:
+        stays = self.device is None or (self.device == "cpu" and not is_tensor(bits))
+        return bits if stays else to_tensor(bits, self.device)
 
-    def _fade(self, symbols: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        if self.mimo:
-            return self.mimo.fade(symbols, rng)
-        if self.channel == "rayleigh":
-            faded, gains = rayleigh(symbols, rng)
-            return faded, gains[..., None]
-        return symbols, None
-
-    def _pilots(self, reception: Reception) -> Array:
-        variance = reception.variance[..., None, None]
-        if self.mimo:
-            return self.mimo.pilots(reception.channel, variance, reception.pilot_seed)
-        return awgn(sound(reception.channel), variance, reception.pilot_seed)
-
-    def _to_code_order(self, values: Array, n: int) -> Array:
-        values = values.reshape(len(values), values.shape[1] * values.shape[2])[:, :n]
-        interleaver = self.interleaver_for(n)
-        return values if interleaver is None else interleaver.deinterleave(values)
-
-
-@lru_cache(maxsize=32)
-def _interleaver(kind: str, n: int, bits_per_symbol: int) -> Interleaver | None:
-    return None if kind == "none" else make_interleaver(kind, n, bits_per_symbol=bits_per_symbol)
+    def _refuse_passes(self, method: str) -> None:
+        if self.passes > 1:
+            raise ConfigError(
+                f"passes={self.passes} needs a decoder in the loop, so {method}() cannot run it; "
+                "call link.decode(link.send(...), decoder)"
+            )

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace
+from neuralfec.arrays import Array, Flags, Reals, Samples, like, namespace
 from neuralfec.errors import ConfigError
-from neuralfec.link.backend import Seed, cast, power, running_maximum, uniform
+from neuralfec.link.backend import Seed, cast, power, running_maximum
+from neuralfec.link.randomness import uniform
 from neuralfec.options import number
 
 _MAX_DB = 100.0
@@ -49,7 +50,7 @@ class Bursts:
         rng: Seed = None,
         template: Array = None,
         previous: bool | None = None,
-    ) -> Array:
+    ) -> Flags:
         """Draw which symbols are hit: booleans of `shape`, time along the last axis.
 
         `previous` continues a stream: it is the last value of the call before. Without it each
@@ -83,12 +84,12 @@ class Impulses:
     def __post_init__(self) -> None:
         _set_numbers(self, probability=(0, 1), power_db=(-_MAX_DB, _MAX_DB))
 
-    def hits(self, shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Array:
+    def hits(self, shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Flags:
         """Draw which symbols are hit: booleans of `shape`, living where `template` does."""
         return uniform(shape, rng, template) < self.probability
 
 
-def added_noise(impairment: Bursts | Impulses, hits: Array) -> Array:
+def added_noise(impairment: Bursts | Impulses, hits: Flags) -> Reals:
     """Return the float32 variance that `hits` add to each symbol, in units of N0."""
     return cast(hits, "float32") * 10 ** (impairment.power_db / 10)
 
@@ -102,7 +103,7 @@ class Clipping:
     def __post_init__(self) -> None:
         _set_numbers(self, level_db=(-_MAX_DB, _MAX_DB))
 
-    def apply(self, samples: Array, signal_power: float = 1.0) -> Array:
+    def apply(self, samples: Samples, signal_power: float = 1.0) -> Samples:
         """Limit the magnitude of complex `samples` and keep their phase."""
         samples = cast(samples, "complex64")
         limit = math.sqrt(signal_power * 10 ** (self.level_db / 10))

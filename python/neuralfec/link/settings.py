@@ -5,36 +5,61 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from neuralfec.codes.interleaver import KINDS
+from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
-from neuralfec.link.channels import MimoChannel
-from neuralfec.link.constellation import Constellation
-from neuralfec.link.demapping import demapper_name
+from neuralfec.link.channels import Channel, MimoChannel
+from neuralfec.link.constellation import Constellation, Modulation
+from neuralfec.link.demapping import TAKE_PRIORS, demapper_name
 from neuralfec.link.detection import detector_name
+from neuralfec.link.detectors import Detector, check_demapper
+from neuralfec.link.estimators import Estimator, TrueChannel
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
-from neuralfec.options import call_with, check_keys, choice, flag
+from neuralfec.link.layout import Layout, sounded_layout
+from neuralfec.link.order import Order, frame_order
+from neuralfec.link.parts import Part, as_data, name_of, spelt
+from neuralfec.options import call_with, check_keys, choice, flag, integer, parameters
+from neuralfec.registry import link as registry
 
 _IMPAIRMENTS = {"bursts": Bursts, "impulses": Impulses, "clipping": Clipping}
 _SHORTHANDS = {"bursts": "bursts", "impulsive": "impulses", "clipping": "clipping"}
+_TABLES = {"channel": registry.CHANNELS, "csi": registry.ESTIMATORS, "detector": registry.DETECTORS}
+_CHANNEL_SETTINGS = {"antennas": "tx", "taps": "taps", "subcarriers": "subcarriers"}
+"""The settings that go to a channel, each with the argument that it must have to take it."""
+
 CHANNELS = ("awgn", "rayleigh", "mimo", *_SHORTHANDS)
 INTERLEAVERS = ("auto", *KINDS)
-RECEIVER_SETTINGS = ("csi", "detector", "demapper", "genie")
+RECEIVER_SETTINGS = ("csi", "detector", "demapper", "genie", "passes")
 """Settings that change only the receiver, and so leave the channel and the noise as they are."""
+MAX_PASSES = 100
 
 Self = TypeVar("Self", bound="LinkSettings")
 Switch = Mapping[str, Any] | bool | str | None
+
+
+def channel_names() -> list[str]:
+    """What the setting `channel` can name."""
+    return [*registry.CHANNELS.names(), *_SHORTHANDS]
+
+
+class Parts(NamedTuple):
+    """The objects that the settings `channel`, `csi` and `detector` describe."""
+
+    channel: Channel
+    estimator: Estimator
+    detector: Detector
 
 
 @dataclass(frozen=True)
 class LinkSettings:
     """The arguments of `Link`, which describes them."""
 
-    modulation: str | None = None
-    channel: str = "awgn"
+    modulation: Modulation = None
+    channel: Part | Channel = field(default="awgn", hash=False)
     _: KW_ONLY
     labelling: str = "wifi"
     interleaver: str | None = "auto"
@@ -44,65 +69,123 @@ class LinkSettings:
     bursts: Bursts | Switch = None
     impulses: Impulses | Switch = None
     clipping: Clipping | Switch = None
-    csi: str = "perfect"
-    detector: str = "auto"
+    csi: Part | Estimator = field(default="perfect", hash=False)
+    detector: Part | Detector = field(default="auto", hash=False)
     demapper: str = "max-log"
     genie: bool = False
+    passes: int = 1
+    device: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        channel = choice("channel", self.channel, CHANNELS)
-        if channel in _SHORTHANDS:
-            name, channel = _SHORTHANDS[channel], "awgn"
-            self._set(**{name: getattr(self, name) or True})
-        self._set(channel=channel, **{n: _impairment(n, getattr(self, n)) for n in _IMPAIRMENTS})
-        self._set(
-            modulation=self.constellation.modulation,
-            labelling=self.constellation.labelling,
-            csi=_csi(self.csi, channel),
-            detector=detector_name(self.detector, "auto"),
-            demapper=demapper_name(self.demapper),
-            genie=flag("genie", self.genie),
-        )
+        self._spell()
+        model, estimator, detector = self.parts
+        self._set(modulation=self.constellation.modulation, labelling=self.constellation.labelling)
         self._set(interleaver=self._interleaver_kind())
-        if mimo := self.mimo:
-            antennas = f"{mimo.tx}x{mimo.rx}"
-            self._set(antennas=antennas, taps=mimo.taps, subcarriers=mimo.subcarriers)
+        if not isinstance(self.channel, Channel):
+            takes = parameters(registry.CHANNELS.part(self.name_of("channel")))
+            sizes = {"antennas": f"{model.tx}x{model.rx}"} if "tx" in takes else {}
+            others = [name for name in ("taps", "subcarriers") if name in takes]
+            self._set(
+                **sizes, **{name: getattr(model, name, getattr(self, name)) for name in others}
+            )
+        if not model.fades and not isinstance(estimator, TrueChannel):
+            raise ConfigError(
+                f"csi={self.name_of('csi')} needs a channel to estimate: channel=rayleigh or "
+                f"mimo, not {self.name_of('channel')}"
+            )
+        if not model.fades and model.tx != model.rx:
+            raise ConfigError(f"a channel of {model.tx}x{model.rx} antennas needs a response")
+        if self.passes > 1 and self.demapper not in TAKE_PRIORS:
+            raise ConfigError(
+                f"passes={self.passes} needs a demapper that takes priors, max-log or exact, "
+                f"not {self.demapper}"
+            )
+        check_demapper(detector, self.demapper)
+        detector.check(model.tx, model.rx, self.constellation)
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
+    def _spell(self) -> None:
+        channel, detector = self.channel, self.detector
+        if not isinstance(channel, Mapping | Channel):
+            channel = choice("channel", channel, channel_names())
+            if channel in _SHORTHANDS:
+                name, channel = _SHORTHANDS[channel], "awgn"
+                self._set(**{name: getattr(self, name) or True})
+        if not isinstance(detector, Mapping | Detector):
+            detector = detector_name(detector, "auto")
+        self._set(
+            **{name: _impairment(name, getattr(self, name)) for name in _IMPAIRMENTS},
+            channel=spelt(registry.CHANNELS, channel),
+            csi=spelt(
+                registry.ESTIMATORS, "perfect" if str(self.csi).lower() == "true" else self.csi
+            ),
+            detector=detector if detector == "auto" else spelt(registry.DETECTORS, detector),
+            demapper=demapper_name(self.demapper),
+            genie=flag("genie", self.genie),
+            passes=integer("passes", self.passes, 1, MAX_PASSES),
+            device=None if self.device is None else resolve_device(self.device),
+        )
+
     def _interleaver_kind(self) -> str:
         kind = choice("interleaver", self.interleaver or "none", INTERLEAVERS)
         if kind != "auto":
             return kind
-        related = self.channel == "mimo" or self.bursts or self.constellation.bits_per_symbol > 2
+        related = self._fades_together or self.bursts or self.constellation.bits_per_symbol > 2
         return "random" if related else "none"
+
+    @property
+    def _fades_together(self) -> bool:
+        """Whether neighbouring symbols may share a fade."""
+        return self.parts.channel.fades and self.name_of("channel") != "rayleigh"
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The channel, the estimator and the detector."""
+        estimator = registry.ESTIMATORS.build(self.csi)
+        return Parts(self._channel(), estimator, registry.DETECTORS.build(self.detector_in_use))
+
+    def _channel(self) -> Channel:
+        given = {name: getattr(self, name) for name in _CHANNEL_SETTINGS}
+        given = {name: value for name, value in given.items() if value is not None}
+        if isinstance(self.channel, Channel):
+            for name, value in given.items():
+                raise ConfigError(f"{name}={value} cannot change a channel object; build it so")
+            return self.channel
+        options = (
+            dict(self.channel) if isinstance(self.channel, Mapping) else {"name": self.channel}
+        )
+        if "name" in options:
+            takes = parameters(registry.CHANNELS.part(options["name"]))
+            for name in (name for name in given if _CHANNEL_SETTINGS[name] not in takes):
+                raise ConfigError(f"{name}={given[name]} needs channel=mimo, not {options['name']}")
+        if "antennas" in given:
+            given["tx"], given["rx"] = _antennas(given.pop("antennas"))
+        for name in (
+            name for name in given.keys() & options if str(options[name]) != str(given[name])
+        ):
+            raise ConfigError(f"the link has {name}={given[name]}, but its channel {options[name]}")
+        channel: Channel = registry.CHANNELS.build({**options, **given})
+        return channel
 
     @cached_property
     def constellation(self) -> Constellation:
         """The constellation in use."""
-        default = "16qam" if self.channel == "mimo" else "bpsk"
-        return Constellation(self.modulation or default, self.labelling)
-
-    @cached_property
-    def mimo(self) -> MimoChannel | None:
-        """The MIMO channel, or None with one antenna."""
-        given: dict[str, Any] = {
-            name: getattr(self, name)
-            for name in ("antennas", "taps", "subcarriers")
-            if getattr(self, name) is not None
-        }
-        if self.channel != "mimo":
-            for name, value in given.items():
-                raise ConfigError(f"{name}={value} needs channel=mimo, not {self.channel}")
-            return None
-        if "antennas" in given:
-            given["tx"], given["rx"] = _antennas(given.pop("antennas"))
-        return MimoChannel(**given)
+        default = "16qam" if self.mimo or self.streams > 1 else "bpsk"
+        unset = self.modulation is None or (
+            isinstance(self.modulation, str) and not self.modulation
+        )
+        return Constellation(default if unset else self.modulation, self.labelling)
 
     @property
-    def detector_in_use(self) -> str:
+    def mimo(self) -> MimoChannel | None:
+        """The channel if it is a `MimoChannel`."""
+        return self.parts.channel if isinstance(self.parts.channel, MimoChannel) else None
+
+    @property
+    def detector_in_use(self) -> Part | Detector:
         """The detector, with "auto" resolved: Eq. 23 is defined on the output of Eq. 20."""
         if self.detector != "auto":
             return self.detector
@@ -111,7 +194,20 @@ class LinkSettings:
     @property
     def streams(self) -> int:
         """The number of transmit antennas."""
-        return self.mimo.tx if self.mimo else 1
+        return self.parts.channel.tx
+
+    def name_of(self, setting: str) -> str:
+        """Return the name of the part that "channel", "csi" or "detector" describes."""
+        value = self.detector_in_use if setting == "detector" else getattr(self, setting)
+        return name_of(_TABLES[setting], value)
+
+    def order(self, n: int) -> Order:
+        """Return how frames of n bits are interleaved and padded."""
+        return frame_order(self.interleaver, n, self.constellation.bits_per_symbol, self.streams)
+
+    def layout(self, vectors: int) -> Layout:
+        """Return where the data and the pilots of a frame of so many symbol vectors lie."""
+        return sounded_layout(self.streams, vectors, self.parts.channel.subcarriers)
 
     @classmethod
     def from_options(cls: type[Self], options: Mapping[str, Any]) -> Self:
@@ -122,12 +218,23 @@ class LinkSettings:
         return cls(**{key: value for key, value in options.items() if value is not None})
 
     def spec(self) -> dict[str, Any]:
-        """Return the settings as plain data for `from_options`."""
-        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
+        """Return the settings for `from_options`: plain data, but for parts that have no name."""
+        spec = {key: value for key, value in self._settings().items() if value is not None}
+        spec |= {key: as_data(table, spec[key]) for key, table in _TABLES.items()}
+        spec |= {key: dataclasses.asdict(spec[key]) for key in _IMPAIRMENTS if key in spec}
+        spec.pop("device", None)
+        if self.passes == 1:
+            del spec["passes"]
+        return spec
 
     def replace(self: Self, **changes: Any) -> Self:
         """Return a copy with some settings changed."""
-        return self.from_options({**self.spec(), **changes})
+        return self.from_options(
+            {**self._settings(), **check_keys("link", changes, self._settings())}
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
 
 
 def _antennas(value: Any) -> tuple[Any, Any]:
@@ -135,13 +242,6 @@ def _antennas(value: Any) -> tuple[Any, Any]:
     if len(parts) not in (1, 2):
         raise ConfigError(f"antennas={value!r} is not allowed; write transmit x receive, as in 2x4")
     return parts[0], parts[-1]
-
-
-def _csi(value: Any, channel: str) -> str:
-    name = choice("csi", "perfect" if str(value).lower() == "true" else value, ("perfect", "ls"))
-    if name == "ls" and channel == "awgn":
-        raise ConfigError("csi=ls needs a channel to estimate: channel=rayleigh or mimo, not awgn")
-    return name
 
 
 def _impairment(name: str, value: Any) -> Any:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace, to_numpy, to_tensor
-from neuralfec.decoding import Decoder
-from neuralfec.errors import InputError
-from neuralfec.link import Link
-from neuralfec.link.backend import cast, uniform
-from neuralfec.link.fused import FusedLink
+from neuralfec.arrays import Array, is_tensor, namespace, to_numpy, to_tensor
+from neuralfec.link import Link, uniform
+from neuralfec.link.backend import MAX_SEED, cast
+from neuralfec.link.iteration import check_decoder
 from neuralfec.simulation.scenario import Scenario
 
 # Sizes in soft bits. They decide which noise a seed gives, so results change with them.
@@ -40,6 +38,16 @@ class Batch(NamedTuple):
     decoders: tuple[int, ...]
 
 
+class _Chunk(NamedTuple):
+    """Frames that go through the link together. Every receiver meets the noise of `seed`."""
+
+    bits: Array
+    coded: Array
+    seed: int
+    frames: int
+    """How many of them count."""
+
+
 def _frames_in(soft_bits: int, n: int) -> int:
     """Return the power of two of frames that best fills `soft_bits`."""
     return 2 ** max(0, round(math.log2(soft_bits / n)))
@@ -57,9 +65,7 @@ def batch_size(first: int, n: int) -> int:
 
 def _frame_weight(link: Link, n: int) -> int:
     """Return the memory that a frame needs, counted in soft bits over a plain link."""
-    if not link.mimo:
-        return n
-    return max(n, link.mimo.tx * link.mimo.rx * max(link.vectors(n), link.mimo.taps) // 4)
+    return max(n, link.frame_values(n) // 4)
 
 
 class Trial:
@@ -74,9 +80,10 @@ class Trial:
         weight = _frame_weight(scenario.link, self.code.n)
         self.chunk = _frames_in(_CPU_CHUNK if device == "cpu" else _LARGEST_BATCH, weight)
         self.spare = math.ceil(_STREAM_TAIL / self.code.k) if self.code.continuous else 0
-        links, n = {receiver.link for receiver in scenario.receivers}, self.code.n
-        fusable = not self.tensors and all(FusedLink.supports(link, n) for link in links)
-        self.fused = {link: FusedLink(link, n) for link in links if fusable}
+        links = [receiver.link for receiver in scenario.receivers]
+        self._first_alike = [links.index(link) for link in links]
+        for link, decoder in zip(links, self.decoders, strict=True):
+            check_decoder(link, decoder)
 
     def run(self, batch: Batch, cancelled: threading.Event | None = None) -> Errors:
         """Return the batch's errors. The counts cross to the host once, at the end."""
@@ -87,21 +94,17 @@ class Trial:
         """Return int64 (decoders, 3) where the link runs; see `Errors`."""
         xp = namespace(self.template)
         errors: dict[int, list[Array]] = {index: [] for index in batch.decoders}
-        for bits, receive, frames in self._chunks(batch):
-            soft: dict[Link, Array] = {}
+        for chunk in self._chunks(batch):
+            soft: dict[int, Array] = {}
             for index in batch.decoders:
-                link = self.scenario.receivers[index].link
-                if link not in soft:
-                    soft[link] = receive(link)
-                for rows in self._slices(index, frames):
+                for rows, decoded in self._decoded(index, chunk, batch.ebn0_db, soft):
                     if cancelled and cancelled.is_set():
                         raise InterruptedError
-                    errors[index].append(self._errors(index, bits[rows], soft[link][rows])[:frames])
+                    errors[index].append(_bit_errors(decoded, chunk.bits[rows])[: chunk.frames])
         table = xp.stack([xp.concatenate(parts) for parts in errors.values()])
         return xp.stack([(table > 0).sum(1), table.sum(1), (table * table).sum(1)], 1)
 
-    def _chunks(self, batch: Batch) -> Iterator[tuple[Array, Callable[[Link], Array], int]]:
-        """Yield data bits, a function that receives them over a link, and how many frames count."""
+    def _chunks(self, batch: Batch) -> Iterator[_Chunk]:
         size = min(self.chunk, batch_size(batch.first, self.code.n))
         point = int(np.float64(batch.ebn0_db).view(np.uint64))
         for offset in range(0, batch.frames, size):
@@ -110,15 +113,23 @@ class Trial:
             )
             rng = np.random.default_rng(seed)
             bits = self._random_bits(size + self.spare, rng)
-            receive = self._send(self.code.encode(bits), batch.ebn0_db, rng)
-            yield bits, receive, min(size, batch.frames - offset)
+            frames = min(size, batch.frames - offset)
+            yield _Chunk(bits, self.code.encode(bits), int(rng.integers(MAX_SEED)), frames)
 
-    def _send(self, coded: Array, ebn0_db: float, rng: Any) -> Callable[[Link], Array]:
-        if self.fused:
-            seeds = FusedLink.seeds(len(coded), rng)
-            return lambda link: self.fused[link].transmit(coded, ebn0_db, self.code.rate, seeds)
-        reception = self.scenario.link.send(coded, ebn0_db, self.code.rate, rng)
-        return lambda link: link.receive(reception)
+    def _decoded(
+        self, index: int, chunk: _Chunk, ebn0_db: float, soft: dict[int, Array]
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield one receiver's data bits. `soft` keeps soft bits for receivers that are alike."""
+        link, decoder = self.scenario.receivers[index].link, self.decoders[index]
+        sent = chunk.coded, ebn0_db, self.code.rate, chunk.seed
+        if link.passes > 1:
+            yield slice(None), link.decode(link.send(*sent), decoder)
+            return
+        alike = self._first_alike[index]
+        if alike not in soft:
+            soft[alike] = link.transmit(*sent)
+        for rows in self._slices(index, chunk.frames):
+            yield rows, decoder.decode(soft[alike][rows])
 
     def _random_bits(self, frames: int, rng: np.random.Generator) -> Array:
         count = frames * self.code.k
@@ -130,20 +141,18 @@ class Trial:
     def _slices(self, index: int, frames: int) -> list[slice]:
         """A network on a CPU is slow: give it a little at a time, so that a stop comes soon."""
         decoder, step = self.decoders[index], frames + self.spare
-        if isinstance(decoder, Decoder) and decoder.takes_tensors and decoder.device == "cpu":
+        if decoder.takes_tensors and decoder.device == "cpu":
             step = step if self.spare else _frames_in(_NETWORK_SLICE, self.code.n)
         end = frames + self.spare
         return [slice(start, min(start + step, end)) for start in range(0, frames, step)]
 
-    def _errors(self, index: int, bits: Array, soft: Array) -> Array:
-        decoder = self.decoders[index]
-        if isinstance(decoder, Decoder):
-            decoded = decoder.decode(soft)
-        else:  # The other decoders need these soft bits too, so a stranger gets a copy.
-            decoded = like(decoder(soft * 1), bits)
-        if decoded.shape != bits.shape:
-            raise InputError(
-                f"the decoder {self.scenario.receivers[index].label!r} returned shape "
-                f"{tuple(decoded.shape)}; expected {tuple(bits.shape)}"
-            )
-        return (decoded != bits).sum(1)
+
+def _bit_errors(decoded: Array, bits: Array) -> Array:
+    """Return the int64 count of wrong bits in each frame."""
+    wrong = decoded != bits
+    if is_tensor(wrong):
+        return wrong.sum(1)
+    counts = np.zeros(len(wrong), np.int64)
+    failed = wrong.any(1)  # This is many times faster than counting.
+    counts[failed] = wrong[failed].sum(1, dtype=np.uint32)
+    return counts

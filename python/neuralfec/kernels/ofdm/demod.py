@@ -1,4 +1,4 @@
-"""From the samples of 802.11 packets to equalised subcarriers and soft bits.
+"""From the samples of 802.11 packets to equalised subcarriers.
 
 An equalised value is z = conj(H) Y / N0, and its weight is w = |H|^2 / N0, so that z / w is the
 zero-forced point and a faded subcarrier needs no division.
@@ -186,28 +186,3 @@ def equalise(
     for i in range(len(starts)):
         _equalise_packet(parts, starts[i], turns[i], field, pilots, values[i], weights[i])
     return values, weights
-
-
-@kernel
-def demap(values: np.ndarray, weights: np.ndarray, bits: int) -> np.ndarray:
-    """Soft bits (packets, symbols, subcarriers * bits) from the z and w of `equalise`.
-
-    On each axis, with levels at odd multiples of a, the first is 4 a z and each later one is
-    4 a^2 w t - |previous|, for thresholds t = 4, 2 (64-QAM) or 2 (16-QAM).
-    """
-    packets, symbols, carriers = values.shape
-    axis_bits = max(bits // 2, 1)
-    level = 1.0 if bits == 1 else math.sqrt(1.5 / ((1 << bits) - 1))
-    soft = np.empty((packets, symbols, carriers * bits), np.float32)
-    for i in range(packets):
-        for s in range(symbols):
-            for k in range(carriers):
-                real, imag = 4 * level * values[i, s, k].real, 4 * level * values[i, s, k].imag
-                threshold = 2 * level**2 * weights[i, k] * (1 << axis_bits)
-                for b in range(axis_bits):
-                    soft[i, s, k * bits + b] = real
-                    if bits > 1:
-                        soft[i, s, k * bits + axis_bits + b] = imag
-                    real, imag = threshold - abs(real), threshold - abs(imag)
-                    threshold *= 0.5
-    return soft

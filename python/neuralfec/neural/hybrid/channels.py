@@ -14,9 +14,7 @@ from typing import Any
 import numpy as np
 
 from neuralfec.errors import ConfigError
-from neuralfec.kernels.ofdm import demod as ofdm_demod
-from neuralfec.link import Link
-from neuralfec.link.chain import Reception
+from neuralfec.link import Link, Reception
 from neuralfec.neural.training.recipe import as_list, section
 from neuralfec.options import flag, integer, number
 
@@ -128,11 +126,15 @@ def _pick(value: Any, pick: Callable[[int], int]) -> Any:
 
 
 def _demap_piecewise(link: Link, reception: Reception) -> np.ndarray:
+    """Stand for the many receivers whose soft bits are straight lines through the thresholds."""
     symbols, variance = link.equalise(reception)
-    weights = np.broadcast_to(1 / variance, symbols.shape).reshape(len(symbols), -1).copy()
-    weighted = (symbols.reshape(weights.shape) * weights)[:, None]
-    soft = ofdm_demod.demap(weighted, weights, link.constellation.bits_per_symbol)
-    return soft[:, 0, : reception.length]
+    axes, width = link.constellation.axis_bits.shape
+    step = np.abs(link.constellation.levels).min()
+    lines = [np.stack([symbols.real, symbols.imag][:axes], -1)]
+    for bit in range(1, width):
+        lines.append(step * 2 ** (width - bit) - np.abs(lines[-1]))
+    soft = np.stack(lines, -1) * (4 * step / variance)[..., None, None]
+    return soft.reshape(len(symbols), -1)[:, : reception.length]
 
 
 def _degrade(

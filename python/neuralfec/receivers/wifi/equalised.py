@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from neuralfec.arrays import Reals, Samples, SoftBits
-from neuralfec.kernels.ofdm.demod import demap
 from neuralfec.kernels.ofdm.layout import IS_DATA, TRAINING
 from neuralfec.receivers.wifi import mac
 from neuralfec.receivers.wifi.modes import LEGACY, Header
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.soft import demap
 
 _DATA_IN_USED = IS_DATA[0, TRAINING[0] != 0]
 
@@ -45,7 +45,7 @@ class EqualisedDecoder:
         """From zero-forced points. One that is not finite is an erasure."""
         usable = np.abs(points) < 1e6
         values = (np.where(usable, points, 0) * weights).astype(np.complex64)
-        soft = demap(values[None], weights[None], header.mode.bits)
+        soft = demap(values[None], weights[None], header.mode.modulation)
         return self._checked(soft * usable.repeat(header.mode.bits, axis=1), header)
 
     def from_decisions(self, decisions: np.ndarray, weights: Reals, header: Header) -> bytes | None:

@@ -10,7 +10,7 @@ import numpy as np
 from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Clock, Mark
 from neuralfec.errors import InputError
-from neuralfec.kernels.ofdm.demod import demap, equalise
+from neuralfec.kernels.ofdm.demod import equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag
@@ -21,6 +21,7 @@ from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header, checked_rate
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.receivers.wifi.signal import MAX_DURATION
+from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -220,7 +221,8 @@ class Receiver:
         mode = header.mode
         where = (int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing))
         pilots = _PILOTS[mode.ht][: header.symbols]
-        soft = demap(*equalise(*self._arguments(batch), where, pilots), mode.bits)
+        values, weights = equalise(*self._arguments(batch), where, pilots)
+        soft = demap(values, weights, mode.modulation)
         bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
         packets = []
         for i, psdu in enumerate(descramble(bits)):

@@ -27,6 +27,7 @@ from neuralfec.simd.vector.lanes import (
     width,
 )
 from neuralfec.simd.vector.memory import gather, load, prefetch, registers, store, store_mask
+from neuralfec.simd.vector.strided import load_every, store_every
 
 __all__ = [
     "concatenate",
@@ -41,6 +42,7 @@ __all__ = [
     "lane",
     "largest",
     "load",
+    "load_every",
     "low",
     "maximum",
     "minimum",
@@ -52,6 +54,7 @@ __all__ = [
     "splat",
     "sqrt",
     "store",
+    "store_every",
     "store_mask",
     "total",
     "unpack",

@@ -1,0 +1,20 @@
+"""Soft bits from equalised subcarriers."""
+
+import functools
+
+import numpy as np
+
+from neuralfec.kernels.modem.demapper import Alphabet
+from neuralfec.kernels.ofdm.soft import demap_packets
+from neuralfec.link import Constellation
+from neuralfec.link.demapping import alphabet
+
+
+@functools.cache
+def _alphabet(modulation: str) -> Alphabet:
+    return alphabet(Constellation(modulation))
+
+
+def demap(values: np.ndarray, weights: np.ndarray, modulation: str) -> np.ndarray:
+    """Max-log soft bits (packets, symbols, subcarriers * bits) from z and w of `equalise`."""
+    return demap_packets(values, weights, _alphabet(modulation))
