@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from neuralfec.bench import peers
+from neuralfec.bench.bcjr import in_full
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
 from neuralfec.bench.workload import make_workload, turbo_workload
 from neuralfec.codes import LteTurboCode
@@ -16,6 +17,11 @@ def contenders() -> Iterator[Contender | Absent]:
     yield work.ours("neuralfec turbo", "turbo", {YARDSTICK: 2, "IT++": 150})
     short = make_workload(LteTurboCode(960), 256, 1.0)
     yield short.ours("neuralfec turbo, k=960, 1 dB", "turbo", {YARDSTICK: 1})
+    filled = make_workload(LteTurboCode(6144, filler=40), 32, 0.55)
+    yield filled.ours("neuralfec turbo, 40 filler bits", "turbo", {"neuralfec turbo": 0.9})
+    repeated = make_workload(LteTurboCode(6144, rate="1/4"), 32, 0.55)
+    yield repeated.ours("neuralfec turbo, repeated to rate 1/4", "turbo", {"neuralfec turbo": 0.9})
+    yield in_full("neuralfec turbo, with extrinsics", "turbo", work)
     yield work.ours("neuralfec turbo, log-MAP", "turbo", algorithm="log-map")
     yield where_installed("IT++", peers.itpp, work, 6)
     yield where_installed("gr-trellis", peers.gr_trellis, work, 6)

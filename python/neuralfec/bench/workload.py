@@ -45,6 +45,7 @@ def make_workload(code: Code, frames: int, ebn0_db: float, seed: int = 0) -> Wor
     """Draw and send `frames` frames."""
     rng = np.random.default_rng(seed)
     sent = rng.integers(0, 2, (frames, code.k), np.uint8)
+    sent[:, : code.data.start] = sent[:, code.data.stop :] = 0
     variance = 1 / (2 * code.rate * 10 ** (ebn0_db / 10))
     received = rng.standard_normal((frames, code.n), np.float32) * np.float32(variance**0.5)
     received += 2 * code.encode(sent).astype(np.float32) - 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.codes import Code
+from neuralfec.codes.picking import read_only as read_only
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, require
 from neuralfec.options import choice
@@ -98,13 +99,6 @@ def _fastest(device: str) -> str:
 def contiguous(x: Array) -> Array:
     """`x` with its rows one after the other in memory."""
     return np.ascontiguousarray(x) if isinstance(x, np.ndarray) else x.contiguous()
-
-
-def read_only(array: Array) -> Array:
-    """A contiguous view that cannot be written: Numba would compile again for each other kind."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 def check_frame_memory(code: Code, size: int, remedy: str) -> None:

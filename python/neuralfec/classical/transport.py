@@ -1,46 +1,50 @@
-"""Decode an LTE transport block with any decoder of its code blocks."""
+"""Decode a transport block with any decoder of its code blocks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from neuralfec.arrays import Array, join
-from neuralfec.codes import Code, LteTransportBlock
-from neuralfec.codes.crc import CRCS
-from neuralfec.codes.turbo.lte_transport import CRC_BITS
+import numpy as np
+
+from neuralfec.arrays import Array, Bits, Flags, SoftBits, namespace
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.decoding import Decoded, Decoder
+from neuralfec.decoding.record import checked_state
 from neuralfec.decoding.watch import InputWatch
+from neuralfec.errors import ConfigError
+
+_VERDICTS = frozenset({"ok", "block_ok"})
 
 
 class CheckedFrames(NamedTuple):
-    """Decoded transport blocks with their verdicts."""
+    """Decoded transport blocks with their verdicts, as in `Decoded`."""
 
-    bits: Array
-    """(frames, k)"""
+    bits: Bits
+    ok: Flags
+    block_ok: Flags
 
-    ok: Array
-    """(frames,) whether the transport block and all its code blocks pass their CRCs."""
 
-    block_ok: Array
-    """(frames, code blocks) whether each code block passes its CRC."""
+def decode_checked(decoder: Decoder, llr: SoftBits) -> CheckedFrames:
+    """The bits and the verdicts that `decode_full` gives for a transport block."""
+    found = decoder.decode_full(llr, want=CheckedFrames._fields)
+    return CheckedFrames(found.bits, found.ok, found.block_ok)
 
 
 class TransportDecoder(Decoder):
-    """Cuts frames into code blocks, decodes those that are alike as one batch, and joins them."""
+    """Cuts frames into code blocks, decodes those that are alike as one batch, and joins them.
 
-    code: LteTransportBlock
+    Its `state` is the states of the code blocks, side by side.
+    """
+
+    code: TransportBlock
     screens_nan = True  # the decoders of the code blocks do
 
-    def __init__(self, code: LteTransportBlock, make_decoder: Callable[[Code], Decoder]) -> None:
+    def __init__(self, code: TransportBlock, make_decoder: Callable[[Code], Decoder]) -> None:
         self._decoders = [make_decoder(run.code) for run in code.runs]
         first = self._decoders[0]
         super().__init__(code, first.device, first.threads)
         self.takes_tensors = first.takes_tensors
         self._share(self._watch)
-
-    def _share(self, watch: InputWatch) -> None:
-        super()._share(watch)
-        for decoder in self._decoders:
-            self._adopt(decoder)
 
     @property
     def has_soft_output(self) -> bool:
@@ -48,44 +52,56 @@ class TransportDecoder(Decoder):
 
     @property
     def has_extrinsics(self) -> bool:
-        return False
+        return self._decoders[0].has_extrinsics
 
-    def decode_checked(self, llr: Array) -> CheckedFrames:
-        """The bits and verdicts of `decode_full`."""
-        found = self.decode_full(llr, want=CheckedFrames._fields)
-        return CheckedFrames(found.bits, found.ok, found.block_ok)
+    @property
+    def takes_prior(self) -> bool:
+        return self._decoders[0].takes_prior
 
-    def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
-        frames, checks = len(llr), bool(want & {"ok", "block_ok"})
-        inner = want | {"bits", "ok"} if checks else want
+    def decode_checked(self, llr: SoftBits) -> CheckedFrames:
+        """Decode (frames, n) soft bits, and check every CRC, as `Crc.verdict` does."""
+        return decode_checked(self, llr)
+
+    def _share(self, watch: InputWatch) -> None:
+        super()._share(watch)
+        for decoder in self._decoders:
+            self._adopt(decoder)
+
+    def _decode_full(self, llr: Array, prior: Array, want: frozenset[str], state: Any) -> Decoded:
+        code, nothing = self.code, [None] * len(self._decoders)
+        batches = list(code.cut(llr, [run.code.n for run in code.runs]))
+        priors = nothing if prior is None else code.spread(prior)
+        states = nothing if state is None else self._cut_state(state)
+        inner = want - _VERDICTS | {"bits"} if want & _VERDICTS else want
         parts = [
-            d.decode_full(b, want=inner)
-            for d, b in zip(self._decoders, self._cut(llr), strict=True)
+            decoder.decode_full(batch, known, want=inner, state=earlier)
+            for decoder, batch, known, earlier in zip(
+                self._decoders, batches, priors, states, strict=True
+            )
         ]
-        found = {}
-        if "bits" in inner:
-            payload = self._join([part.bits for part in parts], frames)
-            found["bits"] = payload[:, :-CRC_BITS]
-        if checks:
-            found["block_ok"] = join([part.ok.reshape(frames, -1) for part in parts])
-            found["ok"] = found["block_ok"].all(1) & CRCS["24a"].check(payload)
-        if parts[0].soft is not None:
-            found["soft"] = self._join([part.soft for part in parts], frames)[:, :-CRC_BITS]
+        runs = {name: [getattr(part, name) for part in parts] for name in inner}
+        runs = {name: values for name, values in runs.items() if values[0] is not None}
+        found = {name: code.gather(runs[name]) for name in runs.keys() & {"bits", "soft"}}
+        if want & _VERDICTS:
+            found["block_ok"] = code.block_verdicts(runs["bits"], batches)
+            found["ok"] = code.passes(found["bits"], found["block_ok"])
+        found |= {name: found[name][:, : code.k] for name in runs.keys() & {"bits", "soft"}}
+        found |= {n: code.side_by_side(runs[n]) for n in runs.keys() & {"extrinsic", "state"}}
+        if "iterations" in runs:
+            used = code.side_by_side([counts[:, None] for counts in runs["iterations"]])
+            found["iterations"] = namespace(used).amax(used, 1)
         return Decoded(**found)
 
-    def _cut(self, llr: Array) -> list[Array]:
-        """One (frames · blocks, E) batch for each run of code blocks."""
-        batches, start = [], 0
-        for block, count in self.code.runs:
-            end = start + count * block.n
-            batches.append(llr[:, start:end].reshape(len(llr) * count, block.n))
-            start = end
-        return batches
+    def _cut_state(self, state: Any) -> list[Array]:
+        widths = self._state_widths
+        total = sum(width * run.blocks for width, run in zip(widths, self.code.runs, strict=True))
+        return list(self.code.cut(checked_state(state, total), widths))
 
-    def _join(self, decoded: list[Array], frames: int) -> Array:
-        """(frames, k + 24): the blocks without their filler and their own CRCs."""
-        parts = []
-        for (block, count), batch in zip(self.code.runs, decoded, strict=True):
-            payload = batch[:, block.filler : block.k - self.code.block_crc_bits]
-            parts.append(payload.reshape(frames, count * payload.shape[1]))
-        return join(parts)
+    @cached_property
+    def _state_widths(self) -> list[int]:
+        states = [
+            d.decode_full(np.empty((0, d.code.n)), want=["state"]).state for d in self._decoders
+        ]
+        if states[0] is None:
+            raise ConfigError(f"{type(self._decoders[0]).__name__} keeps no state; leave state out")
+        return [state.shape[1] for state in states]

@@ -1,13 +1,18 @@
 """Iterative decoding of the LTE turbo code."""
 
+from functools import cached_property
+
 import numpy as np
 
-from neuralfec.arrays import Array, namespace, take, zeros
+from neuralfec.arrays import Array, like, namespace, take, zeros
 from neuralfec.classical.backend import ALGORITHMS, KernelDecoder, read_only
 from neuralfec.codes import LteTurboCode
 from neuralfec.codes.crc import CRCS
+from neuralfec.decoding import Decoded
+from neuralfec.decoding.record import checked_state
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
 from neuralfec.kernels.turbo.lte import VectorTurbo
+from neuralfec.kernels.turbo.slots import Results
 from neuralfec.options import choice, flag, integer, number
 
 MAX_ITERATIONS = 1000
@@ -17,6 +22,9 @@ _TRUSTED_CRC_BITS = 16
 
 class TurboDecoder(KernelDecoder):
     """Two BCJR decoders that exchange extrinsic values. The soft output is the second's posterior.
+
+    Its `state` is (frames, k): what the second decoder last told the first. Given back, it lets
+    the iterations go on with other soft bits for the same frames.
 
     Args:
         algorithm: "max-log", for which the scale of the soft bits is free, or "log-map", which
@@ -49,53 +57,90 @@ class TurboDecoder(KernelDecoder):
             crc = None
         iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
         self._settings = TurboSettings(iterations, factor, exact, crc)
-        # The vector kernel undoes puncturing as it loads a frame, but not repetition or filler.
-        self._fused = not len(code.known_zeros) and np.bincount(code.selection).max() == 1
-        selection = code.selection if self._fused else np.arange(code.mother_length)
-        self._vector = VectorTurbo(code, selection, self._settings)
+        self._vector = VectorTurbo(code, self._settings)
 
-    def _decode(self, llr: Array) -> Array:
+    @cached_property
+    def _unmatched_vector(self) -> VectorTurbo:
+        return VectorTurbo(self.code.unmatched(), self._settings)
+
+    def _decode_full(self, llr: Array, prior: Array, want: frozenset[str], state: Array) -> Decoded:
+        code, coded = self.code, "extrinsic" in want
+        if state is not None:
+            state = checked_state(state, code.k).clip(-CERTAIN, CERTAIN)
+        if self.backend == "vector" and prior is None and not (coded and self._vector.repeats):
+            return self._run_vector(self._vector, llr, state, want)
+        mother, data = self._recover(llr).clip(-CERTAIN, CERTAIN), slice(0, 3 * code.k, 3)
+        if prior is not None:
+            prior = prior.clip(-CERTAIN, CERTAIN)
+            mother[:, data][:, code.filler :] += prior[:, code.filler :]
         if self.backend == "vector":
-            return self._run_vector(llr, np.uint8)
-        return super()._decode(llr)
+            found = self._run_vector(self._unmatched_vector, mother, state, want)
+        else:
+            found = self._iterate(mother, state, coded)
+        if found.extrinsic is None:
+            return found
+        if prior is not None:
+            found.extrinsic[:, data] += prior
+        return found._replace(extrinsic=code.sent_extrinsics(found.extrinsic, llr))
 
-    def _decode_soft(self, llr: Array) -> Array:
-        if self.backend == "vector":
-            return self._run_vector(llr, np.float32)
-        return self._iterate(self._recover(llr))
-
-    def _run_vector(self, llr: Array, dtype: type) -> Array:
-        llr = read_only(llr if self._fused else self._recover(llr))
-        out: Array = np.empty((len(llr), self.code.k), dtype)
-        branches = self.code.k * self._settings.iterations * 64
-        self._in_threads(
-            lambda part: self._vector.decode(llr[part], out[part]),
-            len(llr),
-            branches,
-            multiple=self._vector.slots,
+    def _run_vector(
+        self, vector: VectorTurbo, llr: Array, state: Array, want: frozenset[str]
+    ) -> Decoded:
+        (frames, n), k, filler = llr.shape, self.code.k, self.code.filler
+        out = Results(
+            np.empty((frames, k if "bits" in want else 0), np.uint8),
+            np.empty((frames, k if "soft" in want else 0), np.float32),
+            np.empty((frames, n if "extrinsic" in want else 0), np.float32),
+            np.empty((frames, k if "state" in want else 0), np.float32),
+            np.empty(frames, np.int32),
         )
-        return out
+        llr, state = read_only(llr), read_only(llr[:, :0] if state is None else state)
+        self._in_threads(
+            lambda part: vector.decode(llr[part], state[part], Results(*(x[part] for x in out))),
+            frames,
+            branches=k * self._settings.iterations * 64,
+            multiple=vector.slots,
+        )
+        if filler:
+            out.bits[:, :filler], out.soft[:, :filler] = 0, -CERTAIN
+        return Decoded(**{name: x for name, x in out._asdict().items() if name in want})
 
-    def _iterate(self, mother: Array) -> Array:
+    def _iterate(self, mother: Array, state: Array, coded: bool) -> Decoded:
         """The plain turbo loop, over the back end's BCJR: the definition of this decoder."""
-        code, k, xp = self.code, self.code.k, namespace(mother)
-        iterations, scaling, exact, crc = self._settings
-        orders = (code.permutation, np.argsort(code.permutation))
-        mother = mother.clip(-CERTAIN, CERTAIN)
-        systematic = [take(mother, index[:, 0]) for index in code.constituent_index]
-        parity = [zeros(mother, (len(mother), k + 3, 2)) for _ in range(2)]
-        for checks, index in zip(parity, code.constituent_index, strict=True):
-            checks[:, :, 1] = take(mother, index[:, 1])
-        prior, result = zeros(mother, (len(mother), k + 3)), zeros(mother, (len(mother), k))
-        done = zeros(mother, (len(mother),)) != 0
-        for _ in range(iterations):
-            for half in range(2):
-                informed = systematic[half] + prior
-                news = self._kernels.bcjr(parity[half], informed, code.trellis, (0, 0), exact)
-                prior[:, :k] = scaling * take(news, orders[half])
-            result = xp.where(done[:, None], result, take(informed + news, orders[1]))
+        xp, crc = namespace(mother), self._settings.crc
+        state = zeros(mother, (len(mother), self.code.k)) if state is None else state
+        done, used = (
+            zeros(mother, (len(mother),), "int32") != 0,
+            zeros(mother, (len(mother),), "int32"),
+        )
+        result = None
+        for _ in range(self._settings.iterations):
+            found = self._iteration(mother, state, coded)
+            kept = zip(result or found, found, strict=True)
+            result = Decoded(*(x if x is None else xp.where(done[:, None], x, y) for x, y in kept))
+            state, used = found.state, used + ~done
             if crc:
-                done = crc.check(result > 0) & (result != 0).all(1)
+                done = crc.check(result.soft > 0) & (result.soft != 0).all(1)
                 if self.device == "cpu" and done.all():  # Asking a GPU would stall it.
                     break
-        return result
+        assert result is not None
+        return result._replace(iterations=used)
+
+    def _iteration(self, mother: Array, state: Array, coded: bool) -> Decoded:
+        code, k, exact = self.code, self.code.k, self._settings.exact
+        orders = (code.permutation, np.argsort(code.permutation))
+        extrinsic = zeros(mother, tuple(mother.shape)) if coded else None
+        for half, index in enumerate(code.constituent_index):
+            informed, checks = take(mother, index[:, 0]), zeros(mother, (len(mother), k + 3, 2))
+            informed[:, :k] += state
+            checks[:, :, 1] = take(mother, index[:, 1])
+            arguments = checks, informed, code.trellis, (0, 0), exact
+            if extrinsic is None:
+                news = self._kernels.bcjr(*arguments)
+            else:
+                news, of_outputs = self._kernels.bcjr_coded(*arguments)
+                places = like(index.astype(np.int64), mother)
+                extrinsic[:, places[:, 0]], extrinsic[:, places[:, 1]] = news, of_outputs[:, :, 1]
+                extrinsic[:, places[:k, 0]] += state
+            state = self._settings.scaling * take(news, orders[half])
+        return Decoded(soft=take(informed + news, orders[1]), extrinsic=extrinsic, state=state)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_soft, is_tensor, join, like, to_numpy, zeros
+from neuralfec.arrays import Array, Bits, SoftBits, as_soft, is_tensor, join, like, to_numpy, zeros
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.errors import ConfigError
@@ -166,7 +166,7 @@ class ViterbiStream:
         """The most bits that are ever held back."""
         return self._windows.steps
 
-    def push(self, llr: Array) -> Array:
+    def push(self, llr: SoftBits) -> Bits:
         """Take the next soft bits, log P(1)/P(0), and return the 1-D bits that are now settled."""
         rows, _ = as_soft("llr", llr)
         self._template = zeros(rows, (0,), "uint8")
@@ -174,6 +174,6 @@ class ViterbiStream:
             return self._template
         return like(self._windows.push(self._prepare(rows.reshape(1, -1)))[0], rows)
 
-    def flush(self) -> Array:
+    def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         return like(self._windows.finish()[0], self._template)

@@ -8,6 +8,7 @@ from neuralfec.codes.convolutional.lte_tail_biting import LteTailBitingCode
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.codes.harq import HarqBuffer
+from neuralfec.codes.transport import TransportBlock
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.codes.turbo.lte_transport import LteTransportBlock
 
@@ -21,6 +22,7 @@ __all__ = [
     "LteTailBitingCode",
     "LteTransportBlock",
     "LteTurboCode",
+    "TransportBlock",
     "Trellis",
     "WifiCode",
 ]

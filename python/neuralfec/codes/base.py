@@ -25,6 +25,7 @@ from neuralfec.arrays import (
     zeros,
 )
 from neuralfec.codes.crc import CRCS
+from neuralfec.codes.picking import pick_bits
 from neuralfec.errors import ConfigError
 from neuralfec.options import call_with, integer, parse_rate
 
@@ -77,6 +78,9 @@ class Code(ABC):
     filler = 0
     """How many of the k bits are filler: always 0, and never sent."""
 
+    filler_last = False
+    """Whether the filler ends the k bits, as in 5G NR, rather than begins them."""
+
     known_zeros: np.ndarray = np.empty(0, np.int32)
     """Positions in the mother word that always hold 0, and are never sent."""
 
@@ -106,21 +110,26 @@ class Code(ABC):
         """R = k / n, with any tail bits counted in n."""
         return self.k / self.n
 
+    @property
+    def data(self) -> slice:
+        """Those of the k bits that are not filler."""
+        return slice(0, self.k - self.filler) if self.filler_last else slice(self.filler, self.k)
+
     @abstractmethod
-    def _encode_mother(self, bits: Array) -> Array:
+    def _encode_mother(self, bits: Bits) -> Bits:
         """Checked (frames, k) bits to (frames, mother_length) bits."""
 
-    def encode(self, bits: Array) -> Array:
+    def encode(self, bits: Bits) -> Bits:
         """Encode (frames, k) bits to the (frames, n) bits that are sent."""
         return self._puncture(self.encode_mother(bits))
 
-    def encode_mother(self, bits: Array) -> Array:
+    def encode_mother(self, bits: Bits) -> Bits:
         """Encode (frames, k) bits to (frames, mother_length) bits, before rate matching."""
         frames, single = as_bits("bits", bits, self.k)
         mother = self._encode_mother(frames)
         return mother[0] if single else mother
 
-    def rate_match(self, mother: Array) -> Array:
+    def rate_match(self, mother: Bits) -> Bits:
         """Pick the (frames, n) bits that are sent from (frames, mother_length) bits."""
         frames, single = as_bits("mother", mother, self.mother_length)
         return self._puncture(frames[0] if single else frames)
@@ -129,12 +138,12 @@ class Code(ABC):
         """(frames,) whether `bits`, decoded from `llr`, pass their CRC; None if they hold none."""
         if self.crc is None:
             return None
-        return CRCS[self.crc].verdict(bits, llr, self.k - self.filler)
+        return CRCS[self.crc].verdict(bits[:, self.data], llr, self.k - self.filler)
 
     def _puncture(self, mother: Array) -> Array:
-        return mother if self._sends_all else take(mother, self.selection)
+        return mother if self._sends_all else pick_bits(mother, self.selection)
 
-    def rate_recover(self, llr: Array) -> Array:
+    def rate_recover(self, llr: SoftBits) -> SoftBits:
         """Undo rate matching: (frames, n) soft bits to a new (frames, mother_length) array.
 
         Repeats add up, a punctured bit is 0, and a filler bit is -inf. NaN counts as 0, and so do
@@ -195,7 +204,8 @@ class Code(ABC):
 
     def spec(self) -> dict[str, Any]:
         """The registry name and the arguments, as plain values that JSON can hold."""
-        return {"name": self.name, **self._arguments}
+        matching = {} if self._matched else {"matched": False}
+        return {"name": self.name, **copy.deepcopy(self._arguments), **matching}
 
     def replace(self: SameCode, **changes: Any) -> SameCode:
         """A code like this one with other arguments, such as k, rate or rv."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, namespace
+from neuralfec.arrays import SoftBits, namespace
 from neuralfec.codes.base import Code
 from neuralfec.errors import InputError
 
@@ -19,10 +19,10 @@ class HarqBuffer:
     def reset(self) -> None:
         """Forget the message, as when new data begins."""
         self.transmissions = 0
-        self.soft: Array | None = None
+        self.soft: SoftBits | None = None
         self._first: Code | None = None
 
-    def add(self, code: Code, llr: Array) -> Array:
+    def add(self, code: Code, llr: SoftBits) -> SoftBits:
         """Add (frames, n) soft bits sent with `code`; return the (frames, mother_length) sum."""
         soft = code.rate_recover(llr)
         if self._first is None or self.soft is None:

@@ -2,11 +2,11 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, take
+from neuralfec.arrays import Array, Bits, Counts, SoftBits, is_tensor, take
 from neuralfec.codes.base import MAX_CODED_BITS
 from neuralfec.codes.convolutional import wifi
 from neuralfec.errors import ConfigError, InputError
@@ -18,7 +18,7 @@ KINDS = ("none", "random", "block", "wifi")
 class Interleaver:
     """Reorders the last axis: ``sent = coded[..., permutation]``. Works on bits and soft bits."""
 
-    def __init__(self, permutation: Array) -> None:
+    def __init__(self, permutation: Counts | Sequence[int]) -> None:
         order = np.asarray(permutation)
         whole = order.ndim == 1 and order.dtype.kind in "iu"
         if not whole or not np.array_equal(np.sort(order), np.arange(len(order))):
@@ -27,11 +27,11 @@ class Interleaver:
         self.inverse = np.argsort(order).astype(np.int32)
         self.length = len(order)
 
-    def interleave(self, x: Array) -> Array:
+    def interleave(self, x: Bits | SoftBits) -> Bits | SoftBits:
         """(frames, length) in code order to channel order."""
         return self._reorder(x, self.permutation)
 
-    def deinterleave(self, x: Array) -> Array:
+    def deinterleave(self, x: Bits | SoftBits) -> Bits | SoftBits:
         """(frames, length) in channel order to code order."""
         return self._reorder(x, self.inverse)
 

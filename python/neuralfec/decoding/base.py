@@ -25,6 +25,7 @@ from neuralfec.decoding.record import (
     checked_bits,
     checked_record,
     checked_soft,
+    erase_nan,
     is_array,
     wanted_fields,
 )
@@ -121,7 +122,7 @@ class Decoder:
         if state is not None and "state" not in _extras(type(self)):
             raise ConfigError(f"{type(self).__name__} keeps no state; leave state out")
         if prior is not None:
-            prior = _erase_nan(as_soft("prior", prior, self.code.k)[0])
+            prior = erase_nan(as_soft("prior", prior, self.code.k)[0])
         if is_array(state) and np.ndim(llr) == 1:
             state = state[None]
         return self._run(functools.partial(self._full, fields), llr, prior=prior, state=state)
@@ -247,11 +248,7 @@ class Decoder:
             if not xp.isnan(frames.max()):
                 return frames
             self._warn_nan()
-        return _erase_nan(frames)
-
-
-def _erase_nan(soft: Array) -> Array:
-    return namespace(soft).nan_to_num(soft, nan=0.0, posinf=np.inf, neginf=-np.inf)
+        return erase_nan(frames)
 
 
 @functools.lru_cache(maxsize=256)

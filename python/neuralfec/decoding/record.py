@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Counts, Flags, SoftBits, is_tensor, namespace
+from neuralfec.arrays import Array, Bits, Counts, Flags, SoftBits, as_soft, is_tensor, namespace
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError, InputError
 
@@ -55,6 +55,11 @@ def is_array(x: object) -> bool:
     return isinstance(x, np.ndarray) or is_tensor(x)
 
 
+def erase_nan(soft: Array) -> Array:
+    """A copy of `soft` with 0 for each NaN."""
+    return namespace(soft).nan_to_num(soft, nan=0.0, posinf=np.inf, neginf=-np.inf)
+
+
 def wanted_fields(want: Iterable[str] | str | None) -> frozenset[str]:
     """Check a `want` argument."""
     if want is None:
@@ -63,6 +68,16 @@ def wanted_fields(want: Iterable[str] | str | None) -> frozenset[str]:
     if not fields or not fields <= FIELDS:
         raise ConfigError(f"want={want!r} must name fields among: {', '.join(Decoded._fields)}")
     return fields
+
+
+def checked_state(state: object, width: int) -> Array:
+    """The `state` argument of a decoder whose state is (frames, width) soft values."""
+    if not is_array(state) or np.shape(state)[1:] != (width,):
+        given = f"has shape {tuple(np.shape(state))}" if is_array(state) else f"is {type(state)}"
+        raise InputError(
+            f"state {given}; expected the (frames, {width}) state of an earlier decode_full"
+        )
+    return erase_nan(as_soft("state", state)[0])
 
 
 def checked_record(source: str, record: object, frames: int, code: Code) -> Decoded:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from neuralfec.codes import Code
-from neuralfec.options import call_with, parameters
+from neuralfec.options import call_with, flag, parameters
 from neuralfec.registry.table import Table
 
 _BUILT_IN = {
@@ -83,5 +83,10 @@ def code_arguments(name: str) -> dict[str, Any]:
 
 
 def code(name: str, **arguments: Any) -> Code:
-    """Build a code by name. Values may be text, and ``code(**c.spec())`` equals ``c``."""
-    return call_with(f"the code {name!r}", CODES.part(name), arguments)
+    """Build a code by name. Values may be text, and ``code(**c.spec())`` equals ``c``.
+
+    ``matched=False`` gives the code without its rate matching, as `Code.unmatched` does.
+    """
+    matched = flag("matched", arguments.pop("matched", True))
+    built: Code = call_with(f"the code {name!r}", CODES.part(name), arguments)
+    return built if matched else built.unmatched()

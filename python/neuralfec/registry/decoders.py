@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from neuralfec.codes import Code
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.codes.base import checked_code
 from neuralfec.codes.convolutional.syndrome_former import has_syndrome_former
 from neuralfec.decoding import Decoder
@@ -17,7 +17,7 @@ from neuralfec.registry.functions import FunctionDecoder, is_module_class, own_o
 from neuralfec.registry.table import Table, load, origin
 
 # For each decoder, the class that serves each family of code. With no class for the family
-# "transport", the one for "turbo" decodes a transport block, one code block at a time.
+# "transport", the one for its code blocks decodes a transport block, one block at a time.
 _BUILT_IN = {
     "viterbi": {"convolutional": "classical.viterbi:ViterbiDecoder"},
     "bcjr": {"convolutional": "classical.bcjr:BcjrDecoder"},
@@ -63,7 +63,7 @@ class _Decoders(Table):
         own = [getattr(code, "family", None)]
         if name not in self._built_in:
             own.insert(0, getattr(code, "name", None))
-        inner = ["turbo"] if "transport" in own else []
+        inner = [code.blocks[0].family] if isinstance(code, TransportBlock) else []
         return next((kind for kind in (*own, *inner, _ANY_FAMILY) if kind in self[name]), None)
 
     def serving(self, name: str, code: Code) -> Any:
@@ -149,7 +149,7 @@ def decoder(name: str | Callable[..., Any], code: Code, **options: Any) -> Decod
     if callable(name):
         return _build(getattr(name, "__name__", type(name).__name__), part, options, code)
     name = DECODERS.name(name)
-    if DECODERS.family(name, code) == "turbo" and code.family == "transport":
+    if isinstance(code, TransportBlock) and DECODERS.family(name, code) == code.blocks[0].family:
         transport = load("neuralfec.classical.transport:TransportDecoder", "a transport block")
         return transport(code, functools.partial(_build, name, part, options))
     return _build(name, part, options, code)

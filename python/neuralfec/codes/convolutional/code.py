@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_bits, take
+from neuralfec.arrays import Array, Bits, as_bits, take
 from neuralfec.codes.base import MAX_CODED_BITS, MAX_DATA_BITS, Code, Rate
 from neuralfec.codes.convolutional.polynomials import Polynomials
 from neuralfec.codes.convolutional.trellis import Trellis
@@ -149,11 +149,12 @@ def check_decodable(code: ConvolutionalCode) -> None:
     if code.k > _SHORT_FRAME or (code.termination == "terminated" and code.pattern.all()):
         return
     units = np.eye(code.k + 1, code.k, dtype=np.uint8)
-    if code.continuous:
-        mother, _ = code.trellis.encode(units)
-        words = code.rate_match(mother.reshape(len(units), -1))
-    else:
-        words = code.encode(units)
+    # Not by `encode`: building a code must not load the compiler.
+    trellis, start = code.trellis, None
+    if code.termination == "tail-biting":
+        start = trellis.circulation(code.k)[trellis.encode_plainly(units)[1]]
+    mother, _ = trellis.encode_plainly(units, start, code.termination == "terminated")
+    words = take(mother.reshape(len(units), -1), code.selection)
     basis: list[int] = []
     for row in np.packbits(words[:-1] ^ words[-1], axis=1):
         word = int.from_bytes(row.tobytes(), "big")
@@ -175,7 +176,7 @@ class StreamEncoder:
         self._pattern = pattern
         self._state: Array | None = None
 
-    def push(self, bits: Array) -> Array:
+    def push(self, bits: Bits) -> Bits:
         """Encode the next bits of the stream, and return the 1-D coded bits."""
         frames, _ = as_bits("bits", bits)
         stream = frames.reshape(1, frames.shape[0] * frames.shape[1])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from neuralfec.arrays import Array, join, like, namespace, take, zeros
+from neuralfec.arrays import Array, Bits, Counts, is_tensor, join, like, namespace, to_numpy, zeros
 from neuralfec.codes.convolutional.polynomials import (
     Polynomials,
     delays,
@@ -121,13 +121,23 @@ class Trellis:
         return (history[:, -self.memory :] * like(weights, history)).sum(1)
 
     def encode(
-        self, bits: Array, state: Array | None = None, terminate: bool = False
-    ) -> tuple[Array, Array]:
+        self, bits: Bits, state: Counts | None = None, terminate: bool = False
+    ) -> tuple[Bits, Counts]:
         """Encode (frames, steps) uint8 bits from `state` (default 0).
 
         Returns (frames, steps, outputs) bits and the (frames,) end states. `terminate` adds the
         `memory` steps that lead to state 0.
         """
+        if not is_tensor(bits):
+            from neuralfec.codes.convolutional.encoder_kernel import encode
+
+            return encode(self, bits, None if state is None else to_numpy(state), terminate)
+        return self.encode_plainly(bits, state, terminate)
+
+    def encode_plainly(
+        self, bits: Bits, state: Counts | None = None, terminate: bool = False
+    ) -> tuple[Bits, Counts]:
+        """`encode` by array operations: its definition, which also runs on tensors."""
         history = self._history(bits, state)
         if terminate:
             history = join([history, zeros(bits, (len(bits), self.memory))])
@@ -155,9 +165,13 @@ class Trellis:
             )
         return np.argsort(drift ^ states)
 
-    def circular_state(self, bits: Array) -> Array:
+    def circular_state(self, bits: Bits) -> Counts:
         """The (frames,) start states in which the encoder also ends after (frames, steps) bits."""
-        table = self.circulation(bits.shape[1])
-        if not self.recursive:
-            bits = take(bits, np.arange(max(bits.shape[1] - self.memory, 0), bits.shape[1]))
-        return like(table, bits)[self._end_state(self._history(bits, None))]
+        table = _circulation(self, bits.shape[1])
+        deciding = bits if self.recursive else bits[:, -self.memory :]
+        if is_tensor(bits):
+            return like(table, bits)[self._end_state(self._history(deciding, None))]
+        return table[self.encode(deciding)[1]]
+
+
+_circulation = functools.lru_cache(maxsize=16)(Trellis.circulation)

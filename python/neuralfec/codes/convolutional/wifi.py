@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_bits, like
+from neuralfec.arrays import Bits, as_bits, like
 from neuralfec.codes.base import Rate
 from neuralfec.codes.convolutional.code import ConvolutionalCode, standard_rate
 from neuralfec.codes.convolutional.trellis import Trellis
@@ -44,7 +44,7 @@ def scrambler_sequence(state: int, length: int) -> np.ndarray:
     return np.tile(period, length // 127 + 1)[:length]
 
 
-def scramble(bits: Array, state: int) -> Array:
+def scramble(bits: Bits, state: int) -> Bits:
     """Scramble each frame from `state`. Doing it again descrambles."""
     frames, single = as_bits("bits", bits)
     scrambled = frames ^ like(scrambler_sequence(state, frames.shape[1]), frames)

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from neuralfec.arrays import Array, join, take
+from neuralfec.arrays import Array, join
 from neuralfec.codes.base import MAX_DATA_BITS, Rate
 from neuralfec.codes.convolutional.code import standard_rate
 from neuralfec.codes.convolutional.rsc import TRELLIS
+from neuralfec.codes.picking import pick_bits
 from neuralfec.codes.turbo.circular import CircularTurboCode, circular_outputs
 from neuralfec.errors import ConfigError
 from neuralfec.options import integer, parse_rate
@@ -86,5 +87,5 @@ class ArpTurboCode(CircularTurboCode):
         super().__init__(k, 3 * k, selection, {"k": k, "rate": rate, **own})
 
     def _encode_mother(self, bits: Array) -> Array:
-        orders = (bits, take(bits, self.permutation))
+        orders = (bits, pick_bits(bits, self.permutation))
         return join([bits, *(circular_outputs(TRELLIS, order)[..., 1] for order in orders)])

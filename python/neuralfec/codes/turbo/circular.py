@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array
+from neuralfec.arrays import Bits
 from neuralfec.codes.base import Code
 from neuralfec.codes.convolutional.trellis import Trellis
 
 
-def circular_outputs(trellis: Trellis, bits: Array) -> Array:
+def circular_outputs(trellis: Trellis, bits: Bits) -> Bits:
     """Encode (frames, steps) bits from their circular state, to (frames, steps, outputs)."""
     return trellis.encode(bits, trellis.circular_state(bits))[0]
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, join, take, zeros
+from neuralfec.arrays import Array, is_tensor, join, zeros
 from neuralfec.codes.base import MAX_CODED_BITS, Code, Rate, coded_length, length_arguments
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.codes.crc import CRCS
 from neuralfec.codes.lte_rate_matching import turbo_selection
+from neuralfec.codes.picking import pick_bits
 from neuralfec.codes.turbo.qpp import qpp_permutation
 from neuralfec.options import choice, integer
 
@@ -72,7 +73,11 @@ class LteTurboCode(Code):
         if self.filler:
             bits = join([zeros(bits, (frames, self.filler)), bits[:, self.filler :]])
         first, _ = TRELLIS.encode(bits, terminate=True)
-        second, _ = TRELLIS.encode(take(bits, self.permutation), terminate=True)
+        second, _ = TRELLIS.encode(pick_bits(bits, self.permutation), terminate=True)
+        if not is_tensor(bits):
+            from neuralfec.codes.turbo.encoder_kernel import multiplex
+
+            return multiplex(first, second)
         mother = zeros(bits, (frames, self.mother_length))
         for stream, values in enumerate((bits, first[:, :k, 1], second[:, :k, 1])):
             mother[:, stream : 3 * k : 3] = values

@@ -21,8 +21,11 @@ MAX_WINDOWS = 16
 PERIOD = 4
 _RUN_IN = 32
 TAIL = 3
-#: The planes of the workspace. The first three come once for each constituent decoder.
-SYSTEMATIC, PARITY, INFORMED, POSTERIOR, PLANES = 0, 2, 4, 6, 7
+#: The planes of the workspace. All but the posterior come once for each constituent decoder.
+#: Those from ``NEWS`` on hold extrinsics, in the order of the first four, and only if wanted.
+SYSTEMATIC, PARITY, INFORMED, POSTERIOR, NEWS, PLANES = 0, 2, 4, 6, 7, 11
+#: The places after a frame's distinct values, which stand for the bits that were not sent.
+PUNCTURED, FILLER, FILLER_PARITY, UNSENT = 0, 1, 2, 3
 
 
 class Layout(NamedTuple):
@@ -32,7 +35,9 @@ class Layout(NamedTuple):
     rows: int
     run_in: int  #: Rows over which the metrics at a window's edge are learnt.
     plane: int  #: Values from one plane to the next.
-    source: Array  #: (4, values) where each value of the first planes was received; else n.
+    distinct: int  #: The received values before the first repeat; the rest repeat them in order.
+    ignored: Array  #: Those of them that are filler, as in a frame that is not rate-matched.
+    source: Array  #: (4, values) where each value of the first planes was received.
     to_row: Array  #: (2, rows) the other constituent's row for each row, times the lanes.
     from_lane: Array  #: (2, rows, lanes) the lane from which each lane of that row comes.
     crc_weights: Array  #: (rows, lanes) what each bit adds to the CRC; empty for no early stop.
@@ -43,18 +48,26 @@ def _run_in(code: LteTurboCode) -> int:
     return _RUN_IN * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
 
 
-def make_layout(code: LteTurboCode, selection: Array, crc: Crc | None, lanes: int) -> Layout:
-    """Lay out frames whose values stand at the distinct mother positions ``selection``."""
+def make_layout(code: LteTurboCode, crc: Crc | None, lanes: int) -> Layout:
+    """Lay out the frames of ``code`` as they are received."""
     k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
     while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
         windows //= 2
     rows = k // windows
     plane = ((rows + TAIL) | 1) * lanes  # An odd count keeps the planes in different cache sets.
 
-    received_at = np.full(code.mother_length, len(selection), np.uint16)
-    received_at[selection] = np.arange(len(selection))
+    selection = code.selection[: np.count_nonzero(np.bincount(code.selection))]
+    distinct = len(selection)
+    received_at = np.full(code.mother_length, distinct + PUNCTURED, np.uint16)
+    received_at[selection] = np.arange(distinct)
+    ignored = received_at[code.known_zeros]
+    ignored = ignored[ignored < distinct]
+    received_at[code.constituent_index[0, : code.filler]] = (
+        distinct + FILLER,
+        distinct + FILLER_PARITY,
+    )
     streams = received_at[code.constituent_index].transpose(2, 0, 1).reshape(4, k + TAIL)
-    source: Array = np.full((4, rows + TAIL, windows), len(selection), np.uint16)
+    source: Array = np.full((4, rows + TAIL, windows), distinct + PUNCTURED, np.uint16)
     source[:, :rows] = streams[:, :k].reshape(4, windows, rows).swapaxes(1, 2)
     source[:, rows:, -1] = streams[:, k:]
     source = np.pad(source.reshape(4, -1), ((0, 0), (0, MAX_WINDOWS)))  # It is read in vectors.
@@ -64,7 +77,9 @@ def make_layout(code: LteTurboCode, selection: Array, crc: Crc | None, lanes: in
     weights = crc.weights(k) if crc else np.empty(0)
     weights = np.tile(weights.reshape(windows, -1).T, lanes // windows).astype(np.int32, order="C")
     run_in = run_in if windows > 1 else 0
-    return Layout(windows, rows, run_in, plane, source, to_row, from_lane, weights)
+    return Layout(
+        windows, rows, run_in, plane, distinct, ignored, source, to_row, from_lane, weights
+    )
 
 
 def _row_map(permutation: Array, windows: int, lanes: int) -> tuple[Array, Array]:

@@ -8,107 +8,84 @@ done, and the next one takes its place. Max-log runs in int16. Log-MAP, and the 
 from __future__ import annotations
 
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.kernels.contract import TurboSettings
-from neuralfec.kernels.soft_bits import aligned_zeros, quantise, sanitise
+from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.turbo.layout import (
-    INFORMED,
     MAX_WINDOWS,
+    NEWS,
     PLANES,
     POSTERIOR,
-    SYSTEMATIC,
-    TAIL,
+    UNSENT,
     Layout,
     make_layout,
 )
-from neuralfec.kernels.turbo.passes import CHANNEL_LIMIT, Workspace, half_iteration, hand_to_other
+from neuralfec.kernels.turbo.passes import Turn, Workspace, half_iteration
+from neuralfec.kernels.turbo.slots import (
+    Results,
+    Slot,
+    deliver,
+    place,
+    resume,
+    start,
+    take_floats,
+    take_rounded,
+)
 from neuralfec.kernels.turbo.trellis import STATES
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
-from neuralfec.simd.vector import (
-    convert,
-    gather,
-    lane,
-    load,
-    select,
-    splat,
-    store,
-    unpack,
-    width,
-)
+from neuralfec.simd.vector import load, select, splat, store, unpack, width
 
-_COARSE = 1
+
+class _Job(NamedTuple):
+    llr: Array  #: (frames, n) float32 as received.
+    state: Array  #: (frames, k) to go on from, or no columns.
+    iterations: int
+    scaling: float
 
 
 class VectorTurbo:
-    """Decodes frames whose values stand at the distinct mother positions ``selection``."""
+    """Decodes the frames of ``code`` as they are received: punctured, repeated, without filler."""
 
-    def __init__(self, code: LteTurboCode, selection: Array, settings: TurboSettings) -> None:
-        self._arguments = code, selection, settings.crc
-        self._settings = settings
-        self._lanes = max(MAX_WINDOWS, register_bytes() // 2)
+    def __init__(self, code: LteTurboCode, settings: TurboSettings) -> None:
+        self._code, self._settings = code, settings
 
     @cached_property
     def _int_layout(self) -> Layout:
-        return make_layout(*self._arguments, self._lanes)
+        return make_layout(self._code, self._settings.crc, _int_lanes())
 
     @cached_property
     def _float_layout(self) -> Layout:
-        return make_layout(*self._arguments, MAX_WINDOWS)
+        return make_layout(self._code, self._settings.crc, MAX_WINDOWS)
 
     @property
     def slots(self) -> int:
         """The number of frames that are decoded in the time of one."""
-        return self._lanes // self._int_layout.windows
+        return _int_lanes() // self._int_layout.windows
 
-    def decode(self, llr: Array, out: Array) -> bool:
-        """Fill (frames, k) ``out`` with uint8 bits or float32 posteriors; tell of any NaN."""
+    @property
+    def repeats(self) -> bool:
+        """Whether some bits are sent more than once."""
+        return self._int_layout.distinct < self._code.n
+
+    def decode(self, llr: Array, state: Array, out: Results) -> bool:
+        """Fill ``out``, going on from ``state`` if that has columns, and tell of any NaN."""
         iterations, scaling, exact, _ = self._settings
-        nothing = np.empty((0, 0), np.float32 if out.dtype == np.uint8 else np.uint8)
-        outputs = (out, nothing) if out.dtype == np.uint8 else (nothing, out)
-        left = np.ones(len(llr), np.bool_)
+        job, left = _Job(llr, state, iterations, float(scaling)), np.ones(len(llr), np.bool_)
         if not exact:
-            run = _kernel(np.int16, self._lanes, False)
-            run(llr, self._int_layout, (iterations, scaling), left, outputs)
+            _kernel(np.int16, _int_lanes(), False)(job, self._int_layout, left, out)
             if not left.any():
                 return False
-        run = _kernel(np.float32, MAX_WINDOWS, exact)
-        return bool(run(llr, self._float_layout, (iterations, scaling), left, outputs))
+        return bool(_kernel(np.float32, MAX_WINDOWS, exact)(job, self._float_layout, left, out))
 
 
-@inline
-def _place(received: Array, layout: Layout, work: Workspace, first_lane: int, zero: Any) -> None:
-    """Put a received frame in its lanes: first in the order of a plane, then row by row."""
-    windows, lanes, staged = layout.windows, width(zero), work.alphas
-    slot = unpack(((1 << windows) - 1) << first_lane, zero)
-    for plane in range(len(layout.source)):
-        # The second systematic plane follows from the first, except for its tail.
-        first = layout.rows if plane == SYSTEMATIC + 1 else 0
-        source = layout.source[plane]
-        for i in range(first * windows, (layout.rows + TAIL) * windows, MAX_WINDOWS):
-            store(staged, lanes + i, gather(received, source, i, MAX_WINDOWS))
-        for row in range(first, layout.rows + TAIL):
-            at = plane * layout.plane + row * lanes
-            values = load(staged, lanes + row * windows - first_lane, zero)
-            store(work.planes, at, select(slot, values, load(work.planes, at, zero)))
-
-
-@inline
-def _start(work: Workspace, layout: Layout, fresh: Any, zero: Any) -> None:
-    """Prepare the ``fresh`` lanes for their first iteration."""
-    planes = work.planes
-    for row in range(layout.rows):
-        at = row * width(zero)
-        systematic = load(planes, SYSTEMATIC * layout.plane + at, zero)
-        hand_to_other(planes, layout, 0, row, SYSTEMATIC + 1, systematic)
-        at += INFORMED * layout.plane
-        store(planes, at, select(fresh, systematic, load(planes, at, zero)))
-    for at in range(0, len(work.edges), width(zero)):
-        store(work.edges, at, select(fresh, zero, load(work.edges, at, zero)))
+@cache
+def _int_lanes() -> int:
+    return max(MAX_WINDOWS, register_bytes() // 2)
 
 
 @inline
@@ -134,38 +111,17 @@ def _passes(sums: Array) -> bool:
     return remainder == 0
 
 
-@inline
-def _decide(posterior: Array, layout: Layout, first_lane: int, bits: Array, zero: Any) -> None:
-    """Write out a frame's bits. Each lane packs those of 16 rows in a word, to unpack in a line."""
-    for start in range(0, layout.rows, 16):
-        first, words = min(start, layout.rows - 16), convert(zero, np.int16)
-        for i in range(16):
-            ones = load(posterior, (first + i) * width(zero), zero) > 0
-            words |= select(ones, splat(1 << i, words), 0)
-        for window in range(layout.windows):
-            run = unpack(lane(words, first_lane + window), 16)
-            store(bits, window * layout.rows + first, convert(run, np.uint8))
-
-
-@inline
-def _rescale(posterior: Array, layout: Layout, lanes: int, step: float, soft: Array) -> None:
-    """Write out the posteriors of the frame in the first lanes, in the units it came in."""
-    for window in range(layout.windows):
-        for row in range(layout.rows):
-            soft[window * layout.rows + row] = posterior[row * lanes + window] * step
-
-
 @cache
 def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
     integers = dtype is np.int16
 
     @kernel
-    def turbo(llr: Array, layout: Layout, settings: Any, left: Array, outputs: Any) -> bool:
+    def turbo(job: _Job, layout: Layout, left: Array, out: Results) -> bool:
         """Decode the frames that are ``left``, clear their flags, and tell of any NaN."""
-        (iterations, scaling), (bits, soft) = settings, outputs
+        llr, coded = job.llr, out.extrinsic.shape[1] + out.state.shape[1] > 0
         windows, size, zero = layout.windows, STATES * lanes, splat(dtype(0), lanes)
         work = Workspace(
-            aligned_zeros(PLANES * layout.plane, dtype),
+            aligned_zeros((PLANES if coded else NEWS) * layout.plane, dtype),
             aligned_zeros(4 * size, dtype),
             aligned_zeros(layout.rows // 2 * size, dtype),
             aligned_zeros(3 * size, dtype),
@@ -173,21 +129,22 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         )
         for i in range(lanes):
             work.window[i] = i % windows
-        received, sums = np.zeros(llr.shape[1] + 1, dtype), np.empty(lanes, np.int32)
-        k, slots, checks = layout.rows * windows, lanes // windows, len(layout.crc_weights) > 0
+        received, sums = np.zeros(layout.distinct + UNSENT, dtype), np.empty(lanes, np.int32)
+        spare = np.empty(llr.shape[1] + UNSENT, np.float32)
+        slots, checks = lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
-        posterior, frame, found_nan = work.planes[POSTERIOR * layout.plane :], 0, False
+        frame, found_nan = 0, False
         while True:
             fresh, busy, conclude = 0, False, checks
             for slot in range(slots):
                 while to_go[slot] == 0 and frame < len(llr):
                     if integers:
-                        steps[slot] = quantise(llr[frame], k, CHANNEL_LIMIT, _COARSE, received)
+                        steps[slot] = take_rounded(llr[frame], layout, spare, received)
                     elif left[frame]:
-                        found_nan |= sanitise(llr[frame], received)
+                        found_nan |= take_floats(llr[frame], layout, spare, received)
                     if left[frame] and steps[slot]:
-                        _place(received, layout, work, slot * windows, zero)
-                        left[frame], held[slot], to_go[slot] = False, frame, iterations
+                        place(received, layout, work, slot * windows, zero)
+                        left[frame], held[slot], to_go[slot] = False, frame, job.iterations
                         fresh |= ((1 << windows) - 1) << slot * windows
                     frame += 1
                 busy |= to_go[slot] > 0
@@ -195,18 +152,21 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
             if not busy:
                 return found_nan
             if fresh:
-                _start(work, layout, unpack(fresh, lanes), zero)
+                start(work, layout, unpack(fresh, lanes), zero)
+            for slot in range(slots if job.state.shape[1] else 0):
+                if fresh >> slot * windows & 1:
+                    at = Slot(held[slot], slot * windows, steps[slot])
+                    resume(work.planes, layout, at, job.state[at.frame], zero)
             for half in range(2):
-                half_iteration(work, layout, half, (scaling, exact, conclude and half == 1), zero)
+                turn = Turn(half, job.scaling, exact, conclude and half == 1, conclude and coded)
+                half_iteration(work, layout, turn, zero)
             _checksums(work.planes, layout, sums, zero)
             for slot in range(slots):
                 first = slot * windows
                 if to_go[slot] == 1 or (to_go[slot] and checks and _passes(sums[first:][:windows])):
-                    if len(bits):
-                        _decide(posterior, layout, first, bits[held[slot]], zero)
-                    else:
-                        _rescale(posterior[first:], layout, lanes, steps[slot], soft[held[slot]])
-                    to_go[slot] = 0
+                    at = Slot(held[slot], first, steps[slot])
+                    deliver(work.planes, layout, at, job.scaling, spare, out, zero)
+                    out.iterations[at.frame], to_go[slot] = job.iterations + 1 - to_go[slot], 0
                 to_go[slot] = max(to_go[slot] - 1, 0)
 
     return turbo

@@ -17,6 +17,7 @@ from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN, IMPOSSIBLE
 from neuralfec.kernels.turbo.layout import (
     INFORMED,
+    NEWS,
     PARITY,
     PERIOD,
     POSTERIOR,
@@ -27,11 +28,13 @@ from neuralfec.kernels.turbo.layout import (
 from neuralfec.kernels.turbo.trellis import (
     STATES,
     backward,
-    extrinsic,
     forward,
+    input_news,
     load_states,
     normalise,
+    parity_news,
     store_states,
+    through_labels,
 )
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
@@ -50,17 +53,34 @@ from neuralfec.simd.vector import (
 #: The limits of int16 channel and extrinsic values. With G = 2·511 + 2047 for the most that a
 #: branch can score, metrics differ by 3G, and no sum exceeds 10G < 2^15.
 CHANNEL_LIMIT = 511
-_EXTRINSIC_LIMIT = 2047
-_RULED_OUT = -3 * (2 * CHANNEL_LIMIT + _EXTRINSIC_LIMIT)
+EXTRINSIC_LIMIT = 2047
+_RULED_OUT = -3 * (2 * CHANNEL_LIMIT + EXTRINSIC_LIMIT)
+#: The systematic value of a filler bit: no news lifts it above the lowest informed value.
+FILLER_VALUE = -(CHANNEL_LIMIT + 2 * EXTRINSIC_LIMIT)
+
+
+class Turn(NamedTuple):
+    """What one run of a constituent decoder is to do."""
+
+    half: int
+    scaling: float
+    exact: bool
+    conclude: bool  #: Keep the posteriors.
+    coded: bool  #: Keep the extrinsics of all coded bits.
+
+
+class _Starts(NamedTuple):
+    """Where the two planes that a pass reads begin."""
+
+    systematic: int
+    parity: int
 
 
 class Workspace(NamedTuple):
     """The kernel's memory, as flat arrays of vectors."""
 
-    planes: Array  #: See ``turbo_layout``.
-    edges: (
-        Array  #: For each constituent: alpha at a window's end, and beta at the end of the run-in.
-    )
+    planes: Array  #: See ``layout``.
+    edges: Array  #: For each constituent: alpha at a window's end, and beta after the run-in.
     alphas: Array  #: Alpha at every second row.
     scratch: Array
     window: Array  #: The number of each lane's window.
@@ -85,14 +105,14 @@ def _hand_over(metrics: Any, shift: int, outermost: Any, known: Any, scratch: Ar
 
 
 @inline
-def _inputs(planes: Array, starts: Any, row: int, like: Any) -> Any:
+def _inputs(planes: Array, starts: _Starts, row: int, like: Any) -> Any:
     """Return a row of the systematic and of the parity plane."""
     at = row * width(like)
-    return load(planes, starts[0] + at, like), load(planes, starts[1] + at, like)
+    return load(planes, starts.systematic + at, like), load(planes, starts.parity + at, like)
 
 
 @inline
-def _run_forward(alpha: Any, work: Workspace, starts: Any, rows: int, exact: bool) -> Any:
+def _run_forward(alpha: Any, work: Workspace, starts: _Starts, rows: int, exact: bool) -> Any:
     like = alpha[0]
     for row in range(0, rows, 2):
         store_states(work.alphas, row // 2 * STATES * width(like), alpha)
@@ -104,10 +124,12 @@ def _run_forward(alpha: Any, work: Workspace, starts: Any, rows: int, exact: boo
 
 
 @inline
-def _run_backward(beta: Any, planes: Array, starts: Any, rows: Any, exact: bool) -> Any:
-    for row in range(rows[1] - 1, rows[0] - 1, -1):
+def _run_backward(
+    beta: Any, planes: Array, starts: _Starts, first: int, stop: int, exact: bool
+) -> Any:
+    for row in range(stop - 1, first - 1, -1):
         beta = backward(beta, _inputs(planes, starts, row, beta[0]), exact)
-        if (row - rows[0]) % PERIOD == 0:
+        if (row - first) % PERIOD == 0:
             beta = normalise(beta)
     return beta
 
@@ -117,7 +139,7 @@ def scaled(value: Any, scaling: float) -> Any:
     """Limit and scale an extrinsic value."""
     if is_float(value):
         return minimum(maximum(value, -CERTAIN), CERTAIN) * scaling
-    value = minimum(maximum(value, -_EXTRINSIC_LIMIT), _EXTRINSIC_LIMIT)
+    value = minimum(maximum(value, -EXTRINSIC_LIMIT), EXTRINSIC_LIMIT)
     factor = splat(np.int16(scaling * 16384), value)
     product = convert(4 * value + 2, np.int32) * convert(factor, np.int32)
     return convert(product >> 16, value)
@@ -132,23 +154,51 @@ def hand_to_other(planes: Array, layout: Layout, half: int, row: int, plane: int
 
 
 @inline
-def _pass_on(planes: Array, layout: Layout, place: Any, values: Any, options: Any) -> None:
-    """Give the other constituent the news of a row, added to the systematic value."""
-    (half, row), (informed, news), (scaling, _, conclude) = place, values, options
-    systematic = load(planes, (SYSTEMATIC + half) * layout.plane + row * width(news), news)
-    passed_on = systematic + scaled(news, scaling)
-    hand_to_other(planes, layout, half, row, INFORMED + 1 - half, passed_on)
-    if conclude:
-        hand_to_other(planes, layout, half, row, POSTERIOR, informed + news)
+def within_limits(informed: Any) -> Any:
+    """Bring the informed value of a filler bit into the range of the others."""
+    return informed if is_float(informed) else maximum(informed, -CHANNEL_LIMIT - EXTRINSIC_LIMIT)
 
 
 @inline
-def half_iteration(work: Workspace, layout: Layout, half: int, options: Any, zero: Any) -> None:
-    """Run one constituent; ``options`` are the scaling, log-MAP, and whether to keep posteriors."""
-    planes, rows, exact, size = work.planes, layout.rows, options[1], STATES * width(zero)
+def _pass_on(planes: Array, layout: Layout, turn: Turn, row: int, through: Any, soft: Any) -> None:
+    """Give the other constituent the news of a row, added to the systematic value."""
+    (informed, parity), half, at = soft, turn.half, row * width(soft[0])
+    news = input_news(through, parity, turn.exact)
+    systematic = load(planes, (SYSTEMATIC + half) * layout.plane + at, news)
+    prior = scaled(news, turn.scaling)
+    hand_to_other(planes, layout, half, row, INFORMED + 1 - half, within_limits(systematic + prior))
+    if turn.conclude:
+        hand_to_other(planes, layout, half, row, POSTERIOR, informed + news)
+    if turn.coded:
+        of_parity = parity_news(through, informed, turn.exact)
+        store(planes, (NEWS + PARITY + half) * layout.plane + at, of_parity)
+        if half:
+            hand_to_other(planes, layout, half, row, NEWS + 1, news)
+        else:
+            store(planes, NEWS * layout.plane + at, prior)
+
+
+@inline
+def _tail_news(planes: Array, layout: Layout, turn: Turn, alpha: Any, end: Any) -> None:
+    """Keep the extrinsics of the tail, which follows ``alpha`` in the last window."""
+    starts = _Starts((SYSTEMATIC + turn.half) * layout.plane, (PARITY + turn.half) * layout.plane)
+    for row in range(layout.rows, layout.rows + TAIL):
+        beta = _run_backward(end, planes, starts, row + 1, layout.rows + TAIL, turn.exact)
+        soft, at = _inputs(planes, starts, row, end[0]), NEWS * layout.plane + row * width(end[0])
+        through = through_labels(alpha, beta, turn.exact)
+        store(planes, at + starts.systematic, input_news(through, soft[1], turn.exact))
+        store(planes, at + starts.parity, parity_news(through, soft[0], turn.exact))
+        alpha = forward(alpha, soft, turn.exact)
+
+
+@inline
+def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> None:
+    """Run one constituent."""
+    planes, rows, size = work.planes, layout.rows, STATES * width(zero)
+    half, exact = turn.half, turn.exact
     window, state_zero = load(work.window, 0, zero), _in_state_zero(zero)
     parity = (PARITY + half) * layout.plane
-    starts = (INFORMED + half) * layout.plane, parity
+    starts = _Starts((INFORMED + half) * layout.plane, parity)
     alpha_edge, beta_edge = 2 * half * size, (2 * half + 1) * size
 
     for length in (rows, layout.run_in):
@@ -158,20 +208,21 @@ def half_iteration(work: Workspace, layout: Layout, half: int, options: Any, zer
         if length == rows:
             store_states(work.edges, alpha_edge, alpha)
 
-    tail_starts = (SYSTEMATIC + half) * layout.plane, parity
-    tail = _run_backward(state_zero, planes, tail_starts, (rows, rows + TAIL), exact)
+    if turn.coded:
+        _tail_news(planes, layout, turn, load_states(work.edges, alpha_edge, zero), state_zero)
+    tail_starts = _Starts((SYSTEMATIC + half) * layout.plane, parity)
+    tail = _run_backward(state_zero, planes, tail_starts, rows, rows + TAIL, exact)
     beta = load_states(work.edges, beta_edge, zero)
-    beta = _run_backward(beta, planes, starts, (0, layout.run_in), exact)
+    beta = _run_backward(beta, planes, starts, 0, layout.run_in, exact)
     beta = _hand_over(beta, 1, window == layout.windows - 1, tail, work.scratch)
 
     for row in range(rows - 2, -1, -2):
         first, second = _inputs(planes, starts, row, zero), _inputs(planes, starts, row + 1, zero)
         alpha = load_states(work.alphas, row // 2 * size, zero)
-        news = extrinsic(forward(alpha, first, exact), beta, second[1], exact)
-        _pass_on(planes, layout, (half, row + 1), (second[0], news), options)
+        through = through_labels(forward(alpha, first, exact), beta, exact)
+        _pass_on(planes, layout, turn, row + 1, through, second)
         beta = backward(beta, second, exact)
-        news = extrinsic(alpha, beta, first[1], exact)
-        _pass_on(planes, layout, (half, row), (first[0], news), options)
+        _pass_on(planes, layout, turn, row, through_labels(alpha, beta, exact), first)
         beta = backward(beta, first, exact)
         if row % PERIOD == 0:
             beta = normalise(beta)

@@ -83,17 +83,29 @@ def backward(beta: Any, soft: Any, exact: bool) -> Any:
 
 
 @inline
-def extrinsic(alpha: Any, beta: Any, parity: Any, exact: bool) -> Any:
-    """Return what all but the systematic and a-priori values say of the step's input bit."""
+def through_labels(alpha: Any, beta: Any, exact: bool) -> Any:
+    """Return the score of each label, from all but the step's own soft bits."""
     straight0, crossed0 = _butterfly(alpha[0], alpha[4], beta[0], beta[1], exact)
     straight1, crossed1 = _butterfly(alpha[1], alpha[5], beta[2], beta[3], exact)
     straight2, crossed2 = _butterfly(alpha[2], alpha[6], beta[4], beta[5], exact)
     straight3, crossed3 = _butterfly(alpha[3], alpha[7], beta[6], beta[7], exact)
-    p = _scores(parity)
     label0, label1 = max_star(straight0, crossed3, exact), max_star(straight1, crossed2, exact)
     label2, label3 = max_star(straight2, crossed1, exact), max_star(straight3, crossed0, exact)
-    one = max_star(label2 + p[0], label3 + p[1], exact)
-    return one - max_star(label0 + p[0], label1 + p[1], exact)
+    return label0, label1, label2, label3
+
+
+@inline
+def input_news(through: Any, parity: Any, exact: bool) -> Any:
+    """Return what all but the systematic and a-priori values say of the step's input bit."""
+    p = _scores(parity)
+    one = max_star(through[2] + p[0], through[3] + p[1], exact)
+    return one - max_star(through[0] + p[0], through[1] + p[1], exact)
+
+
+@inline
+def parity_news(through: Any, informed: Any, exact: bool) -> Any:
+    """Return what all but its own value say of the step's parity bit."""
+    return input_news((through[0], through[2], through[1], through[3]), informed, exact)
 
 
 @inline

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from neuralfec.arrays import Array, as_soft, join, like
+from neuralfec.arrays import Array, Bits, SoftBits, as_soft, join, like
 from neuralfec.classical.viterbi_stream import ViterbiStream
 
 #: The soft bits that are repaired together, unless an interleaver sets their number.
@@ -32,7 +32,7 @@ class HybridStream:
         """A bound on the bits that are held back."""
         return self._decoder.delay + self._block
 
-    def push(self, llr: Array) -> Array:
+    def push(self, llr: SoftBits) -> Bits:
         """Take the next soft bits, log P(1)/P(0), and return the 1-D bits that are now settled."""
         rows, _ = as_soft("llr", llr)
         held = rows.reshape(1, rows.shape[0] * rows.shape[1])
@@ -42,7 +42,7 @@ class HybridStream:
         self._held = held[:, whole:] + 0  # A copy: the caller may use its buffer again.
         return self._decode(held[:, :whole])
 
-    def flush(self) -> Array:
+    def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         held, self._held = self._held, None
         if held is None:

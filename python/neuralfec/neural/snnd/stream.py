@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralfec.arrays import Array, as_soft, like, to_tensor, zeros
+from neuralfec.arrays import Array, Bits, SoftBits, as_soft, like, to_tensor, zeros
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.snnd.network import resting_steps
 
@@ -43,7 +43,7 @@ class SnndStream:
         """The most bits that are ever held back."""
         return self._decoder.chunk + self._decoder.lookahead + self._period // self._outputs
 
-    def push(self, llr: Array) -> Array:
+    def push(self, llr: SoftBits) -> Bits:
         """Take the next soft bits, log P(1)/P(0), and return the 1-D bits that are now settled."""
         rows, _ = as_soft("llr", llr)
         self._template = zeros(rows, (0,), "uint8")
@@ -52,7 +52,7 @@ class SnndStream:
         soft = to_tensor(self._decoder._screen(rows), self._decoder.device)
         return like((self.logits(soft.flatten(), last=False) > 0).byte(), rows)
 
-    def flush(self) -> Array:
+    def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         return like((self.logits(self._partial[:0], last=True) > 0).byte(), self._template)
 

@@ -1,0 +1,21 @@
+"""Pick bits from frames, as rate matching and interleaving do."""
+
+import numpy as np
+
+from neuralfec.arrays import Array, Bits, is_tensor, take
+
+
+def pick_bits(bits: Bits, index: np.ndarray) -> Bits:
+    """``bits[..., index]`` of 1-D or 2-D bits, for positions that are known to lie within them."""
+    if is_tensor(bits) or bits.dtype != np.uint8:
+        return take(bits, index)
+    from neuralfec.codes.bit_kernels import pick
+
+    return pick(bits, index) if bits.ndim == 2 else pick(bits[None], index)[0]
+
+
+def read_only(array: Array) -> Array:
+    """A contiguous view that cannot be written: Numba would compile again for each other kind."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
