@@ -1,6 +1,7 @@
 """What holds for every code."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import torch
 
 import neuralfec as nf
 from neuralfec.codes.interleaver import KINDS, make_interleaver
+from neuralfec.registry.codes import _BUILT_IN
 
 CODES = [
     nf.WifiCode(101, "5/6"),
@@ -17,6 +19,10 @@ CODES = [
     nf.LteTurboCode(40, 500, rv=2, filler=5),
     nf.LteTurboCode(512, rate="3/4", soft_buffer=1000),
     nf.LteTransportBlock(6201, rate=0.5, rv=1, bits_per_symbol=6),
+    nf.DvbRcsCode(96, "2/3"),
+    nf.PuncturedRscCode(120, "4/5"),
+    nf.ArpTurboCode(24, stride=5, shifts="0,4"),
+    nf.code("scnc", k=40, parity=True),
 ]
 every_code = pytest.mark.parametrize("code", CODES, ids=lambda code: code.name)
 
@@ -52,11 +58,33 @@ def test_a_bad_repeat_does_not_spoil_the_good_one():
     assert code.rate_recover(llr)[code.selection[:3]].tolist() == [1, 0, 2]
 
 
+def test_every_code_is_covered():
+    assert {code.name for code in CODES} >= set(_BUILT_IN)
+
+
 @every_code
 def test_a_spec_rebuilds_the_code(code):
-    rebuilt = nf.code(**json.loads(json.dumps(code.spec())))
-    assert rebuilt == code != code.unmatched()
-    assert np.array_equal(rebuilt.encode(message(code)), code.encode(message(code)))
+    assert code != code.unmatched()
+    for original in (code, code.unmatched(), code.unmatched().replace()):
+        rebuilt = nf.code(**json.loads(json.dumps(original.spec())))
+        assert rebuilt == original == pickle.loads(pickle.dumps(original))
+        assert np.array_equal(rebuilt.encode(message(code)), original.encode(message(code)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_encoder_kernel_is_the_plain_encoder(seed):
+    rng = np.random.default_rng(seed)
+    length, outputs = rng.integers(2, 16), rng.integers(1, 9)
+    feedback, *taps = (
+        f"{p | 1:o}" for p in rng.integers(1 << length - 1, 1 << length, outputs + 1)
+    )
+    trellis = nf.Trellis(taps, feedback if seed % 2 else None, length, rng.random(outputs) < 0.3)
+    bits = rng.integers(0, 2, (3, rng.integers(1, 70)), np.uint8)
+    arguments = bits, rng.integers(0, trellis.states, 3), seed % 3 == 0
+    for ours, plain in zip(
+        trellis.encode(*arguments), trellis.encode_plainly(*arguments), strict=True
+    ):
+        assert np.array_equal(ours, plain)
 
 
 def test_replace_keeps_the_length_as_it_was_given():

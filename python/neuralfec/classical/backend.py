@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from neuralfec.simd.threads import over_frames
 BACKENDS = ("auto", "vector", "reference", "torch", "triton")
 ALGORITHMS = ("max-log", "log-map")
 MAX_FRAME_BYTES = 1 << 31
+#: Stands for an input that is not given, for any number of frames.
+NO_COLUMNS = read_only(np.empty((1 << 40, 0), np.float32))
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
 
 _MODULES = {
     "reference": "trellis.reference",
@@ -36,8 +40,6 @@ class KernelDecoder(Decoder):
             or "triton" on CUDA. "auto" takes the fastest that the device has.
         threads: the most cores that one call uses; 0 means all. Results do not depend on it.
     """
-
-    _signs_are_bits = True
 
     def __init__(self, code: Code, family: str, device: str, threads: int, backend: str) -> None:
         backend = choice("backend", backend, BACKENDS)
@@ -94,6 +96,11 @@ def _fastest(device: str) -> str:
     if device == "cpu":
         return "vector"
     return "triton" if device.startswith("cuda") and importlib.util.find_spec("triton") else "torch"
+
+
+def rows_of(record: Record, part: slice) -> Record:
+    """A record of arrays, with only some of its frames."""
+    return record if part.start is None else type(record)(*[x[part] for x in record])
 
 
 def contiguous(x: Array) -> Array:

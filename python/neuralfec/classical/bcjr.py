@@ -11,6 +11,7 @@ from neuralfec.classical.backend import (
     check_frame_memory,
     contiguous,
     read_only,
+    rows_of,
 )
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
@@ -162,7 +163,7 @@ class BcjrDecoder(KernelDecoder):
 
         def work(part: slice) -> bool:
             some = SoftFrames(frames.llr[part], frames.selection, frames.prior[part], *frames[3:])
-            return vector.bcjr(some, trellis, self._exact, Posteriors(*(x[part] for x in out)))
+            return vector.bcjr(some, trellis, self._exact, rows_of(out, part))
 
         self._in_threads(work, count, frames.steps * 8 * max(trellis.states, 64))
         return out

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from neuralfec.arrays import Array, like, namespace, take, zeros
-from neuralfec.classical.backend import ALGORITHMS, KernelDecoder, read_only
+from neuralfec.classical.backend import ALGORITHMS, NO_COLUMNS, KernelDecoder, read_only, rows_of
 from neuralfec.codes import LteTurboCode
 from neuralfec.codes.crc import CRCS
 from neuralfec.decoding import Decoded
-from neuralfec.decoding.record import checked_state
+from neuralfec.decoding.record import checked_state, hard_bits
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
 from neuralfec.kernels.turbo.lte import VectorTurbo
 from neuralfec.kernels.turbo.slots import Results
@@ -18,6 +18,7 @@ from neuralfec.options import choice, flag, integer, number
 MAX_ITERATIONS = 1000
 #: A shorter CRC passes by chance so often that stopping on it would raise the error rate.
 _TRUSTED_CRC_BITS = 16
+_BITS = frozenset({"bits"})
 
 
 class TurboDecoder(KernelDecoder):
@@ -59,6 +60,9 @@ class TurboDecoder(KernelDecoder):
         self._settings = TurboSettings(iterations, factor, exact, crc)
         self._vector = VectorTurbo(code, self._settings)
 
+    def _decode(self, llr: Array) -> Array:
+        return self._decode_full(llr, None, _BITS, None).bits
+
     @cached_property
     def _unmatched_vector(self) -> VectorTurbo:
         return VectorTurbo(self.code.unmatched(), self._settings)
@@ -67,7 +71,7 @@ class TurboDecoder(KernelDecoder):
         code, coded = self.code, "extrinsic" in want
         if state is not None:
             state = checked_state(state, code.k).clip(-CERTAIN, CERTAIN)
-        if self.backend == "vector" and prior is None and not (coded and self._vector.repeats):
+        if self.backend == "vector" and prior is None:
             return self._run_vector(self._vector, llr, state, want)
         mother, data = self._recover(llr).clip(-CERTAIN, CERTAIN), slice(0, 3 * code.k, 3)
         if prior is not None:
@@ -94,16 +98,16 @@ class TurboDecoder(KernelDecoder):
             np.empty((frames, k if "state" in want else 0), np.float32),
             np.empty(frames, np.int32),
         )
-        llr, state = read_only(llr), read_only(llr[:, :0] if state is None else state)
-        self._in_threads(
-            lambda part: vector.decode(llr[part], state[part], Results(*(x[part] for x in out))),
-            frames,
-            branches=k * self._settings.iterations * 64,
-            multiple=vector.slots,
-        )
+        llr, state = read_only(llr), NO_COLUMNS if state is None else read_only(state)
+
+        def work(part: slice) -> bool:
+            return vector.decode(llr[part], state[part], rows_of(out, part))
+
+        self._in_threads(work, frames, k * self._settings.iterations * 64, vector.slots)
         if filler:
             out.bits[:, :filler], out.soft[:, :filler] = 0, -CERTAIN
-        return Decoded(**{name: x for name, x in out._asdict().items() if name in want})
+        bits, soft, extrinsic, state = (x if x.shape[1] else None for x in out[:4])
+        return Decoded(bits, soft, extrinsic, iterations=out.iterations, state=state)
 
     def _iterate(self, mother: Array, state: Array, coded: bool) -> Decoded:
         """The plain turbo loop, over the back end's BCJR: the definition of this decoder."""
@@ -124,7 +128,7 @@ class TurboDecoder(KernelDecoder):
                 if self.device == "cpu" and done.all():  # Asking a GPU would stall it.
                     break
         assert result is not None
-        return result._replace(iterations=used)
+        return result._replace(bits=hard_bits(result.soft), iterations=used)
 
     def _iteration(self, mother: Array, state: Array, coded: bool) -> Decoded:
         code, k, exact = self.code, self.code.k, self._settings.exact

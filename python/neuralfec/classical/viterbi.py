@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, to_numpy, to_tensor, zeros
-from neuralfec.classical.backend import KernelDecoder, check_frame_memory, contiguous, read_only
+from neuralfec.arrays import Array, like, to_numpy, zeros
+from neuralfec.classical.backend import (
+    KernelDecoder,
+    check_frame_memory,
+    contiguous,
+    read_only,
+    rows_of,
+)
 from neuralfec.classical.viterbi_stream import ViterbiStream, Windows, settling_steps
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.errors import ConfigError
@@ -53,12 +59,7 @@ class ViterbiDecoder(KernelDecoder):
         With `align`, the stream may begin anywhere and may slip: the decoder finds out which soft
         bit is the first of a step and of the puncturing pattern, and keeps following it.
         """
-        return ViterbiStream(self._windows(flag("align", align)), self._prepare)
-
-    def _prepare(self, llr: Array) -> Array:
-        if self.takes_tensors:
-            return to_tensor(self._screen(llr), self.device)
-        return self._screen(to_numpy(llr))
+        return ViterbiStream(self._windows(flag("align", align)), self)
 
     def _windows(self, align: bool = False) -> Windows:
         code = self.code
@@ -87,7 +88,8 @@ class ViterbiDecoder(KernelDecoder):
         are `wanted`, the scores may be left out.
         """
         trellis, frames = self.code.trellis, len(llr)
-        start, end = (np.full(frames, state, np.int32) for state in ends)
+        start, end = np.empty((2, frames), np.int32)
+        start[:], end[:] = ends
         whole = llr.shape[1] == steps * trellis.outputs
         if self.backend != "vector":
             mother = llr
@@ -103,7 +105,7 @@ class ViterbiDecoder(KernelDecoder):
 
         def work(part: slice) -> bool:
             batch = vector.Frames(llr[part], selection, steps, start[part], end[part])
-            return vector.viterbi(batch, trellis, Paths(*(array[part] for array in paths)))
+            return vector.viterbi(batch, trellis, rows_of(paths, part))
 
         self._in_threads(work, frames, steps * 2 * max(trellis.states, 64), multiple=4)
         return paths

@@ -7,15 +7,30 @@ over threads and a GPU, and the bits do not depend on how the stream is cut into
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, SoftBits, as_soft, is_tensor, join, like, to_numpy, zeros
+from neuralfec.arrays import (
+    Array,
+    Bits,
+    SoftBits,
+    as_soft,
+    is_tensor,
+    join,
+    like,
+    to_numpy,
+    to_tensor,
+    zeros,
+)
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.convolutional.trellis import Trellis
+from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import ANY, Paths
 from neuralfec.kernels.trellis.misfit import misfit
+from neuralfec.torch_state import plain_torch
 
 MAX_ALIGNMENTS = 64
 
@@ -156,9 +171,9 @@ def _slide(x: Array, length: int, hop: int) -> Array:
 class ViterbiStream:
     """Decodes an endless stream that arrives in pieces of any length."""
 
-    def __init__(self, windows: Windows, prepare: Callable[[Array], Array]) -> None:
-        """`prepare` brings soft bits to where the decoder's kernels want them."""
-        self._windows, self._prepare = windows, prepare
+    def __init__(self, windows: Windows, decoder: Decoder) -> None:
+        self._windows, self._decoder = windows, decoder
+        self._context: Callable[[], Any] = plain_torch if decoder.takes_tensors else nullcontext
         self._template: Array = np.empty(0)
 
     @property
@@ -172,8 +187,17 @@ class ViterbiStream:
         self._template = zeros(rows, (0,), "uint8")
         if not math.prod(rows.shape):
             return self._template
-        return like(self._windows.push(self._prepare(rows.reshape(1, -1)))[0], rows)
+        with self._context():
+            return like(self._windows.push(self._prepare(rows.reshape(1, -1)))[0], rows)
 
     def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
-        return like(self._windows.finish()[0], self._template)
+        with self._context():
+            return like(self._windows.finish()[0], self._template)
+
+    def _prepare(self, llr: Array) -> Array:
+        """Bring soft bits to where the decoder's kernels want them."""
+        decoder = self._decoder
+        if decoder.takes_tensors:
+            return to_tensor(decoder._screen(llr), decoder.device)
+        return decoder._screen(to_numpy(llr))

@@ -17,5 +17,5 @@ def pick_bits(bits: Bits, index: np.ndarray) -> Bits:
 def read_only(array: Array) -> Array:
     """A contiguous view that cannot be written: Numba would compile again for each other kind."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

@@ -26,6 +26,7 @@ from neuralfec.decoding.record import (
     checked_record,
     checked_soft,
     erase_nan,
+    hard_bits,
     is_array,
     wanted_fields,
 )
@@ -34,9 +35,12 @@ from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores
+from neuralfec.torch_state import plain_torch
 
 _BITS, _SOFT = frozenset({"bits"}), frozenset({"soft"})
 _EXTRAS = frozenset({"prior", "want", "state"})
+_METHODS = frozenset({"_decode", "_decode_soft", "_decode_full"})
+_Method = Callable[..., Decoded]
 
 
 class Decoder:
@@ -58,7 +62,7 @@ class Decoder:
     """Whether the subclass treats NaN as an erasure itself, and calls `_warn_nan`."""
 
     def __init__(self, code: Code, device: str = "auto", threads: int = 0) -> None:
-        if not any(map(self._has, ("_decode", "_decode_soft", "_decode_full"))):
+        if not any(map(self._has, _METHODS)):
             raise ConfigError(
                 f"{type(self).__name__} must implement _decode, _decode_soft or _decode_full"
             )
@@ -66,6 +70,8 @@ class Decoder:
         self.device = resolve_device(device)
         self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
         self._watch = InputWatch()
+        # Tests vouch for these, whose whole call may take a few microseconds.
+        self._unchecked = type(self).__module__.startswith("neuralfec.classical.")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.code!r}, device={self.device!r})"
@@ -78,12 +84,12 @@ class Decoder:
     @property
     def has_extrinsics(self) -> bool:
         """Whether `decode_full` gives them. Set it to False if `_decode_full` gives none."""
-        return self._has("_decode_full")
+        return _full_method(type(self)) is not Decoder._decode_full
 
     @property
     def takes_prior(self) -> bool:
         """Whether `decode_full` can use a prior."""
-        return "prior" in _extras(type(self))
+        return "prior" in _extras(_full_method(type(self)))
 
     def decode(self, llr: SoftBits) -> Bits:
         """Decode (frames, n) soft bits, log P(1)/P(0), to (frames, k) uint8 bits.
@@ -119,21 +125,24 @@ class Decoder:
                 f"{type(self).__name__} cannot use a prior; leave it out, or use a decoder such "
                 "as bcjr or turbo"
             )
-        if state is not None and "state" not in _extras(type(self)):
+        if state is not None and "state" not in _extras(_full_method(type(self))):
             raise ConfigError(f"{type(self).__name__} keeps no state; leave state out")
         if prior is not None:
             prior = erase_nan(as_soft("prior", prior, self.code.k)[0])
         if is_array(state) and np.ndim(llr) == 1:
             state = state[None]
-        return self._run(functools.partial(self._full, fields), llr, prior=prior, state=state)
+        rows = {name: x for name, x in (("prior", prior), ("state", state)) if x is not None}
+        return self._run(
+            functools.partial(self._full, _full_method(type(self)), fields), llr, **rows
+        )
 
     def _decode(self, llr: Array) -> Array:
         if self._has("_decode_soft"):
-            return self._soft(llr) > 0
-        return self._full(_BITS, llr).bits
+            return hard_bits(self._soft(llr))
+        return self._full(type(self)._decode_full, _BITS, llr).bits
 
     def _decode_soft(self, llr: Array) -> Array:
-        soft = self._full(_SOFT, llr).soft
+        soft = self._full(type(self)._decode_full, _SOFT, llr).soft
         if soft is None:
             raise self._no_soft_output()
         return soft
@@ -145,17 +154,16 @@ class Decoder:
         `ok` to the code's CRC.
         """
         if "soft" in want and self.has_soft_output:
-            own_bits = "bits" in want and self._has("_decode") and not self._signs_are_bits
+            own_bits = "bits" in want and self._has("_decode") and not self._unchecked
             return Decoded(self._bits(llr) if own_bits else None, self._soft(llr))
         return Decoded(self._bits(llr))
-
-    _signs_are_bits = False
-    """Whether `_decode` is only a faster way to the signs of `_decode_soft`."""
 
     def _has(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Decoder, method)
 
     def _bits(self, llr: Array) -> Array:
+        if self._unchecked:
+            return self._decode(llr)
         source = f"{type(self).__name__}._decode"
         return checked_bits(source, self._decode(llr), (len(llr), self.code.k))
 
@@ -164,21 +172,29 @@ class Decoder:
         return checked_soft(source, self._decode_soft(llr), (len(llr), self.code.k))
 
     def _full(
-        self, want: frozenset[str], llr: Array, prior: Array = None, state: Any = None
+        self,
+        method: _Method,
+        want: frozenset[str],
+        llr: Array,
+        prior: Array = None,
+        state: Any = None,
     ) -> Decoded:
-        """Call `_decode_full` with the arguments that it takes, and complete what it returns."""
+        """Call a `_decode_full` with the arguments that it takes, and complete what it returns."""
         needed = want | _BITS if "ok" in want else want
         offered = {"prior": prior, "want": needed, "state": state}
         source = f"{type(self).__name__}._decode_full"
-        found = self._decode_full(llr, **{name: offered[name] for name in _extras(type(self))})
-        found = checked_record(source, found, len(llr), self.code)
-        if found.bits is None and "bits" in needed:
+        found = method(self, llr, **{name: offered[name] for name in _extras(method)})
+        if not self._unchecked:
+            found = checked_record(source, found, len(llr), self.code)
+        bits, ok = found.bits, found.ok
+        if bits is None and "bits" in needed:
             if found.soft is None:
                 raise InputError(f"{source} returned neither bits nor soft bits")
-            found = found._replace(bits=checked_bits(source, found.soft > 0, found.soft.shape))
-        if found.ok is None and "ok" in want:
-            found = found._replace(ok=self.code.verdict(like(found.bits, llr), llr))
-        return Decoded(**{name: getattr(found, name) for name in want})
+            bits = hard_bits(found.soft)
+        if ok is None and "ok" in want:
+            ok = self.code.verdict(like(bits, llr), llr)
+        values = zip(Decoded._fields, (bits, *found[1:3], ok, *found[4:]), strict=True)
+        return Decoded(*[value if name in want else None for name, value in values])
 
     def _no_soft_output(self) -> ConfigError:
         return ConfigError(
@@ -196,7 +212,7 @@ class Decoder:
     def _warn_nan(self) -> None:
         self._watch.nan()
 
-    def _run(self, method: Callable[..., Decoded], llr: Array, **rows: Any) -> Decoded:
+    def _run(self, method: _Method, llr: Array, **rows: Any) -> Decoded:
         """Run `method` on checked frames, and on the `rows` that go with them."""
         frames, single = as_soft("llr", llr, self.code.n)
         for name, value in rows.items():
@@ -213,19 +229,18 @@ class Decoder:
         else:
             rows = {name: to_numpy(x) if is_tensor(x) else x for name, x in rows.items()}
             decoded = method(self._screen(to_numpy(frames)), **rows)
+            if self._unchecked and not single and isinstance(frames, np.ndarray):
+                return decoded
         return decoded.map(lambda x: like(x, frames)[0] if single else like(x, frames))
 
-    def _run_on_device(
-        self, method: Callable[..., Decoded], frames: Array, rows: dict[str, Any]
-    ) -> Decoded:
+    def _run_on_device(self, method: _Method, frames: Array, rows: dict[str, Any]) -> Decoded:
         """Run `method` on the device, halving the batch for as long as it does not fit."""
-        import torch
 
         def each(change: Callable[[Array], Array]) -> dict[str, Any]:
             return {name: change(x) if is_array(x) else x for name, x in rows.items()}
 
         try:
-            with torch.no_grad():
+            with plain_torch():
                 moved = each(lambda x: to_tensor(x, self.device))
                 return method(to_tensor(self._screen(frames), self.device), **moved)
         except RuntimeError as error:
@@ -252,8 +267,15 @@ class Decoder:
 
 
 @functools.lru_cache(maxsize=256)
-def _extras(decoder: type[Decoder]) -> frozenset[str]:
-    """Which of prior, want and state the class's `_decode_full` takes."""
-    parameters = inspect.signature(decoder._decode_full).parameters
+def _full_method(decoder: type[Decoder]) -> _Method:
+    """The class's `_decode_full`, unless it would pass over a subclass's other two methods."""
+    latest = next(parent for parent in decoder.__mro__ if _METHODS & vars(parent).keys())
+    return vars(latest).get("_decode_full", Decoder._decode_full)  # type: ignore[no-any-return]
+
+
+@functools.lru_cache(maxsize=256)
+def _extras(method: _Method) -> frozenset[str]:
+    """Which of prior, want and state a `_decode_full` takes."""
+    parameters = inspect.signature(method).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     return _EXTRAS if takes_any else _EXTRAS & parameters.keys()

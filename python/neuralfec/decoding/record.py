@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
 
     def map(self, change: Callable[[Array], Array]) -> "Decoded":
         """The record with `change` applied to each of its arrays."""
-        return Decoded(*(change(x) if is_array(x) else x for x in self))
+        return Decoded(*[change(x) if x is not None and is_array(x) else x for x in self])
 
     @staticmethod
     def stack(parts: Sequence["Decoded"]) -> "Decoded":
@@ -58,6 +58,12 @@ def is_array(x: object) -> bool:
 def erase_nan(soft: Array) -> Array:
     """A copy of `soft` with 0 for each NaN."""
     return namespace(soft).nan_to_num(soft, nan=0.0, posinf=np.inf, neginf=-np.inf)
+
+
+def hard_bits(soft: SoftBits) -> Bits:
+    """1 where a soft bit is positive."""
+    ones = soft > 0
+    return ones.byte() if is_tensor(ones) else ones.view(np.uint8)
 
 
 def wanted_fields(want: Iterable[str] | str | None) -> frozenset[str]:

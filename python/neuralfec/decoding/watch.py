@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, to_numpy
+from neuralfec.arrays import Array, to_numpy
 from neuralfec.errors import NeuralFecWarning
 
 #: Soft bits at the start of a call among which a negative one ends the search for hard bits.
-_GLANCE = 48
+_GLANCE = 16
 #: Fewer soft bits than these, as in a short piece of a stream, are too often all positive.
 _ENOUGH = 12
 _BYTE_OFFSET = 128
@@ -26,10 +26,13 @@ class InputWatch:
 
     def look(self, llr: Array) -> None:
         """Warn if the rows `llr` are hard bits, or bytes offset by 128. A GPU's are not read."""
-        if "unsigned" in self._given or (is_tensor(llr) and llr.device.type != "cpu"):
+        on_host = isinstance(llr, np.ndarray) or llr.device.type == "cpu"
+        if not on_host or not len(llr) or "unsigned" in self._given:
+            return
+        if min(llr[0, :_GLANCE].tolist(), default=0) < 0:
             return
         values = to_numpy(llr)
-        if values.size < _ENOUGH or values[0, :_GLANCE].min() < 0:
+        if values.size < _ENOUGH:
             return
         low, high = values.min(), values.max()
         if not 0 <= low < high < 2 * _BYTE_OFFSET or (values != np.rint(values)).any():

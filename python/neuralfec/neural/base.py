@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import torch
 
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
-from neuralfec.neural.card import ModelCard
-from neuralfec.neural.models import load_model
+from neuralfec.neural.card import ModelCard, mismatch
+from neuralfec.neural.models import find_model, load_model, locate_model
 from neuralfec.neural.network import Network
+from neuralfec.neural.sharing import file_identity
 from neuralfec.options import choice, integer
-from neuralfec.simd.threads import MAX_THREADS, available_cores
+from neuralfec.simd.threads import MAX_THREADS
+from neuralfec.torch_state import plain_torch
+from neuralfec.torch_state import torch_threads as torch_threads
 
 PRECISIONS = {"fp32": torch.float32, "fp16": torch.float16, "bf16": torch.bfloat16}
+
+_NETWORKS: WeakValueDictionary[Hashable, Network] = WeakValueDictionary()
+_CARDS: WeakKeyDictionary[Network, ModelCard | None] = WeakKeyDictionary()
 
 
 class NeuralDecoder(Decoder):
@@ -35,7 +42,7 @@ class NeuralDecoder(Decoder):
         threads: The most cores that one call uses; 0 means all.
 
     Attributes:
-        network: The network, in evaluation mode.
+        network: The network, in evaluation mode. Decoders of one model file share it.
         card: Its model card, or None if it did not come from a file.
     """
 
@@ -43,6 +50,7 @@ class NeuralDecoder(Decoder):
     network_class: ClassVar[type[Network]]
     takes_tensors = True
 
+    @plain_torch()
     def __init__(
         self,
         code: Code,
@@ -52,14 +60,32 @@ class NeuralDecoder(Decoder):
         device: str = "auto",
         threads: int = 0,
     ) -> None:
-        super().__init__(code, device)
-        asked = integer("threads", threads, 0, MAX_THREADS)
-        self.threads = asked or available_cores()
-        self._torch_threads = asked or torch.get_num_threads()
+        super().__init__(code, device, threads)
+        self._torch_threads = integer("threads", threads, 0, MAX_THREADS) or None
         self.dtype = PRECISIONS[choice("precision", precision, list(PRECISIONS))]
         self.card: ModelCard | None = None
-        network = copy.deepcopy(model) if isinstance(model, Network) else self._load(model)
-        self.network: Any = network.to(self.device, self.dtype).eval().requires_grad_(False)
+        self.network: Any = (
+            self._ready(copy.deepcopy(model)) if isinstance(model, Network) else self._shared(model)
+        )
+
+    def _ready(self, network: Network) -> Network:
+        return network.to(self.device, self.dtype).eval().requires_grad_(False)
+
+    def _shared(self, model: str | Path | None) -> Network:
+        """The network of any living decoder like this one, such as one for another frame length."""
+        key = type(self), self._source(model), self.device, self.dtype
+        network = _NETWORKS.get(key)
+        card = None if network is None else _CARDS[network]
+        if network is None or (card and mismatch(card.code, self.code)):
+            network = self._ready(self._load(model))
+            _CARDS[network], _NETWORKS[key] = self.card, network
+        self.card = _CARDS[network]
+        return network
+
+    def _source(self, model: str | Path | None) -> Hashable:
+        """All that the network which `_load` gives depends on."""
+        path = find_model(self.architecture, self.code) if model is None else locate_model(model)
+        return None if path is None else file_identity(path)
 
     def _load(self, model: str | Path | None) -> Network:
         self.card, weights = load_model(self.architecture, self.code, model)
@@ -78,16 +104,5 @@ class NeuralDecoder(Decoder):
 
     @contextmanager
     def _inference(self) -> Iterator[None]:
-        with torch.no_grad(), torch_threads(self._torch_threads):
+        with plain_torch(), torch_threads(self._torch_threads):
             yield
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """Run torch's CPU operations on `count` threads."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

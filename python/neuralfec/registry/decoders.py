@@ -16,8 +16,8 @@ from neuralfec.registry.codes import defaults
 from neuralfec.registry.functions import FunctionDecoder, is_module_class, own_options
 from neuralfec.registry.table import Table, load, origin
 
-# For each decoder, the class that serves each family of code. With no class for the family
-# "transport", the one for its code blocks decodes a transport block, one block at a time.
+# For each decoder, the class that serves each family of code. With no class of its own, a
+# transport block is decoded by the one for its code blocks, one block at a time.
 _BUILT_IN = {
     "viterbi": {"convolutional": "classical.viterbi:ViterbiDecoder"},
     "bcjr": {"convolutional": "classical.bcjr:BcjrDecoder"},
@@ -38,7 +38,7 @@ _BUILT_IN = {
     "hybrid": {
         "convolutional": "neural.hybrid.decoder:HybridDecoder",
         "turbo": "neural.hybrid.decoder:TurboHybridDecoder",
-        "transport": "neural.hybrid.decoder:TurboHybridDecoder",
+        "lte-transport": "neural.hybrid.decoder:TurboHybridDecoder",
     },
     "snnd": {"convolutional": "neural.snnd.decoder:SnndDecoder"},
     "tnet": {
@@ -61,7 +61,7 @@ class _Decoders(Table):
         """The family as which the decoder `name` serves `code`, if it does."""
         checked_code(code)
         own = [getattr(code, "family", None)]
-        if name not in self._built_in:
+        if name not in self._built_in or isinstance(code, TransportBlock):
             own.insert(0, getattr(code, "name", None))
         inner = [code.blocks[0].family] if isinstance(code, TransportBlock) else []
         return next((kind for kind in (*own, *inner, _ANY_FAMILY) if kind in self[name]), None)

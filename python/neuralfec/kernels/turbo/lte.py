@@ -8,7 +8,7 @@ done, and the next one takes its place. Max-log runs in int16. Log-MAP, and the 
 from __future__ import annotations
 
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from neuralfec.kernels.turbo.layout import (
 )
 from neuralfec.kernels.turbo.passes import Turn, Workspace, half_iteration
 from neuralfec.kernels.turbo.slots import (
+    Job,
     Results,
     Slot,
     deliver,
@@ -39,13 +40,6 @@ from neuralfec.kernels.turbo.slots import (
 from neuralfec.kernels.turbo.trellis import STATES
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import load, select, splat, store, unpack, width
-
-
-class _Job(NamedTuple):
-    llr: Array  #: (frames, n) float32 as received.
-    state: Array  #: (frames, k) to go on from, or no columns.
-    iterations: int
-    scaling: float
 
 
 class VectorTurbo:
@@ -67,15 +61,10 @@ class VectorTurbo:
         """The number of frames that are decoded in the time of one."""
         return _int_lanes() // self._int_layout.windows
 
-    @property
-    def repeats(self) -> bool:
-        """Whether some bits are sent more than once."""
-        return self._int_layout.distinct < self._code.n
-
     def decode(self, llr: Array, state: Array, out: Results) -> bool:
         """Fill ``out``, going on from ``state`` if that has columns, and tell of any NaN."""
         iterations, scaling, exact, _ = self._settings
-        job, left = _Job(llr, state, iterations, float(scaling)), np.ones(len(llr), np.bool_)
+        job, left = Job(llr, state, iterations, float(scaling)), np.ones(len(llr), np.bool_)
         if not exact:
             _kernel(np.int16, _int_lanes(), False)(job, self._int_layout, left, out)
             if not left.any():
@@ -116,7 +105,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
     integers = dtype is np.int16
 
     @kernel
-    def turbo(job: _Job, layout: Layout, left: Array, out: Results) -> bool:
+    def turbo(job: Job, layout: Layout, left: Array, out: Results) -> bool:
         """Decode the frames that are ``left``, clear their flags, and tell of any NaN."""
         llr, coded = job.llr, out.extrinsic.shape[1] + out.state.shape[1] > 0
         windows, size, zero = layout.windows, STATES * lanes, splat(dtype(0), lanes)
@@ -165,7 +154,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                 first = slot * windows
                 if to_go[slot] == 1 or (to_go[slot] and checks and _passes(sums[first:][:windows])):
                     at = Slot(held[slot], first, steps[slot])
-                    deliver(work.planes, layout, at, job.scaling, spare, out, zero)
+                    deliver(work.planes, layout, at, job, spare, out, zero)
                     out.iterations[at.frame], to_go[slot] = job.iterations + 1 - to_go[slot], 0
                 to_go[slot] = max(to_go[slot] - 1, 0)
 

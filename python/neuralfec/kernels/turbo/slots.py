@@ -46,12 +46,21 @@ from neuralfec.simd.vector import (
 _COARSE = 1
 
 
+class Job(NamedTuple):
+    """What the kernel is asked to decode."""
+
+    llr: Array  #: (frames, n) float32 as received.
+    state: Array  #: (frames, k) to go on from, or no columns.
+    iterations: int
+    scaling: float
+
+
 class Results(NamedTuple):
     """What the kernel fills. An array that is not wanted has no columns."""
 
     bits: Array  #: (frames, k) uint8
     soft: Array  #: (frames, k)
-    extrinsic: Array  #: (frames, distinct values), given the sum of each one's repeats.
+    extrinsic: Array  #: (frames, n)
     state: Array  #: (frames, k) what the second constituent last told the first.
     iterations: Array  #: (frames,) int32
 
@@ -185,8 +194,34 @@ def _scatter(news: Array, layout: Layout, lanes: int, step: float, spare: Array)
 
 
 @inline
+def _limited(value: Any) -> Any:
+    top = np.float32(CERTAIN)
+    return max(-top, min(top, value)) if value == value else np.float32(0)
+
+
+@inline
+def _with_repeats(llr: Array, distinct: int, sums: Array, out: Array) -> None:
+    """Give each repeat the extrinsic in ``sums``, and what came in before it and after it."""
+    for first in range(0, len(llr), distinct):
+        given, part = llr[first : first + distinct], out[first : first + distinct]
+        for i in range(len(part)):
+            part[i] = _limited(sums[i])
+        for i in range(len(part) if first + distinct < len(llr) else 0):
+            sums[i] += _limited(given[i])
+    if len(llr) > distinct:
+        for i in range(distinct):
+            sums[i] = 0
+    for first in range((len(llr) - 1) // distinct * distinct, 0, -distinct):
+        given, part = llr[first : first + distinct], out[first - distinct : first]
+        for i in range(len(given)):
+            sums[i] += _limited(given[i])
+        for i in range(distinct):
+            part[i] = _limited(part[i] + sums[i])
+
+
+@inline
 def deliver(
-    planes: Array, layout: Layout, slot: Slot, scaling: float, spare: Array, out: Results, zero: Any
+    planes: Array, layout: Layout, slot: Slot, job: Job, spare: Array, out: Results, zero: Any
 ) -> None:
     """Write out what is wanted of a frame."""
     (frame, first, step), lanes = slot, width(zero)
@@ -197,7 +232,7 @@ def deliver(
         _rescale(posterior[first:], layout, lanes, np.inf, step, out.soft[frame])
     if out.state.shape[1]:
         top = CERTAIN if is_float(zero) else EXTRINSIC_LIMIT
-        _rescale(news[layout.plane :], layout, lanes, top, step * scaling, out.state[frame])
+        _rescale(news[layout.plane :], layout, lanes, top, step * job.scaling, out.state[frame])
     if out.extrinsic.shape[1]:
         _scatter(news, layout, lanes, step, spare)
-        sanitise(spare[: layout.distinct], out.extrinsic[frame])
+        _with_repeats(job.llr[frame], layout.distinct, spare, out.extrinsic[frame])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Hashable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -20,7 +22,9 @@ from neuralfec.neural.cne.networks import MAX_ITERATIONS, CneNetwork, TurboCneNe
 from neuralfec.neural.cne.trellis_start import start_from_trellis, trellis_arguments
 from neuralfec.neural.cne.windows import OVERLAP, Windowed
 from neuralfec.neural.network import Network
+from neuralfec.neural.sharing import derived
 from neuralfec.options import choice, integer
+from neuralfec.torch_state import plain_torch
 
 _BACKENDS = ("auto", "sparse", "torch")
 #: Steps in the network at once: about 150 MB of activations on a CPU thread, 2 GB on a GPU.
@@ -41,6 +45,7 @@ class CneDecoder(NeuralDecoder):
     architecture = "cne"
     network_class: ClassVar[Any] = CneNetwork
 
+    @plain_torch()
     def __init__(
         self,
         code: Code,
@@ -62,7 +67,7 @@ class CneDecoder(NeuralDecoder):
             raise ConfigError(f"a {code.family} code is sent in blocks, and has no stream")
         pattern = code.sent_pattern
         windows = Windows(self._find, code.trellis, pattern, (OVERLAP, OVERLAP), align=False)
-        return ViterbiStream(windows, lambda llr: to_tensor(self._screen(llr), self.device))
+        return ViterbiStream(windows, self)
 
     def _find(
         self, llr: torch.Tensor, selection: np.ndarray, steps: int, ends: tuple[Any, Any], _: int
@@ -87,6 +92,15 @@ class CneDecoder(NeuralDecoder):
             self.code, self.code.rate_recover(llr), self._engines
         )
         return logits
+
+    def _source(self, model: str | Path | None) -> Hashable:
+        trellis = self.code.trellis  # type: ignore[attr-defined]
+        if str(model).lower() == "trellis":
+            return trellis  # type: ignore[no-any-return]
+        try:
+            return super()._source(model), trellis.outputs
+        except ConfigError:
+            return None  # Loading tells why.
 
     def _load(self, model: str | Path | None) -> Network:
         trellis = self.code.trellis  # type: ignore[attr-defined]
@@ -118,16 +132,22 @@ class CneDecoder(NeuralDecoder):
             raise ConfigError("backend='sparse' needs device='cpu' and precision='fp32'")
         if backend != "auto" or not possible:
             return backend if possible else "torch"
-        weights = list(self.network.parameters())
-        used = sum(int(weight.count_nonzero()) for weight in weights)
-        return "sparse" if used < _SPARSE_BELOW * sum(map(torch.numel, weights)) else "torch"
+        return "sparse" if derived(self.network, _is_sparse) else "torch"
 
     def _runner(self, engine: Engine) -> EngineFunction:
         if self.backend == "torch":
             return Windowed(engine, _CPU_STEPS if self.device == "cpu" else _GPU_STEPS)
         from neuralfec.neural.cne.sparse import SparseEngine
 
-        return Windowed(SparseEngine(engine, self.threads), _SPARSE_STEPS * self.threads)
+        sparse = copy.copy(derived(engine, SparseEngine))
+        sparse.threads = self.threads
+        return Windowed(sparse, _SPARSE_STEPS * self.threads)
+
+
+def _is_sparse(network: Network) -> bool:
+    weights = list(network.parameters())
+    used = sum(int(weight.count_nonzero()) for weight in weights)
+    return used < _SPARSE_BELOW * sum(map(torch.numel, weights))
 
 
 class TurboCneDecoder(CneDecoder):
@@ -140,6 +160,7 @@ class TurboCneDecoder(CneDecoder):
     architecture = "cne-turbo"
     network_class = TurboCneNetwork
 
+    @plain_torch()
     def __init__(
         self,
         code: Code,

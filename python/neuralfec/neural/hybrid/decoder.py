@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from neuralfec import registry
-from neuralfec.arrays import Array, as_soft, like
-from neuralfec.classical.transport import CheckedFrames
-from neuralfec.codes import Code
+from neuralfec.arrays import Array, SoftBits
+from neuralfec.classical.transport import CheckedFrames, decode_checked
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.decoding import Decoded, Decoder
+from neuralfec.decoding.record import is_array
+from neuralfec.decoding.watch import InputWatch
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.repair import GRAIN, SoftBitRepair
 from neuralfec.neural.hybrid.stream import BLOCK, HybridStream, repair_blocks
@@ -26,7 +26,11 @@ _SIDE_BY_SIDE = 32
 
 
 class _Hybrid(Decoder):
-    """A `SoftBitRepair` in front of a classical decoder."""
+    """A `SoftBitRepair` in front of a classical decoder.
+
+    An extrinsic is a coded bit's posterior less its repaired soft bit. Like the soft output, it is
+    a log-likelihood ratio whatever the scale of the input, and a prior must be one too.
+    """
 
     screens_nan = True
 
@@ -44,38 +48,55 @@ class _Hybrid(Decoder):
         if not self._in_chunks:
             self._stage.threads = self.threads
         self.card = self._stage.card
+        self._share(self._watch)
+
+    def _share(self, watch: InputWatch) -> None:
+        self._watch = self._stage._watch = watch
+        self._adopt(self._classical)
+
+    @property
+    def _soft_decoder(self) -> Decoder:
+        return self._classical  # type: ignore[no-any-return]
 
     def _repair(self, llr: Array) -> Array:
         """Repair checked frames, or the short block that ends a stream."""
-        whole = llr.shape[1] == self.code.n
-        repaired, saw_nan = self._stage._run(llr, self.interleaver if whole else None)
-        if saw_nan:
-            self._warn_nan()
-        return repaired
+        return self._stage._run(llr, self.interleaver if llr.shape[1] == self.code.n else None)
 
     @property
     def _block(self) -> int:
         return self.code.n if self.interleaver else BLOCK
 
-    def _through(self, decode: Callable[[Array], Array], llr: Array, dtype: type) -> Array:
+    def _through(self, decode: Callable[[Array, slice], Decoded], llr: Array) -> Decoded:
+        """Repair the frames, and hand them to `decode` with their rows."""
         if self.code.continuous:
             repaired = repair_blocks(self._repair, llr.reshape(1, -1), self._block)
-            return decode(repaired.reshape(llr.shape))
+            return decode(repaired.reshape(llr.shape), slice(None))
         if not self._in_chunks:
-            return decode(self._repair(llr))
-        out: Array = np.empty((len(llr), self.code.k), dtype)
+            return decode(self._repair(llr), slice(None))
         size = _SIDE_BY_SIDE * max(1, _CHUNK // (_SIDE_BY_SIDE * self.code.n))
+        chunks: dict[int, Decoded] = {}
 
         def work(part: slice) -> None:
-            source, target = llr[part], out[part]
-            for first in range(0, len(source), size):
-                target[first : first + size] = decode(self._repair(source[first : first + size]))
+            start, stop, _ = part.indices(len(llr))
+            for first in range(start, stop, size):
+                rows = slice(first, min(first + size, stop))
+                chunks[first] = decode(self._repair(llr[rows]), rows)
 
         over_frames(work, len(llr), self.threads, 2 * max(1, GRAIN // self.code.n))
-        return out
+        return Decoded.stack([chunks[first] for first in sorted(chunks)])
 
     def _decode(self, llr: Array) -> Array:
-        return self._through(self._classical.decode, llr, np.uint8)
+        return self._through(lambda soft, _: Decoded(self._classical.decode(soft)), llr).bits
+
+    def _decode_full(self, llr: Array, prior: Array, want: frozenset[str], state: Array) -> Decoded:
+        hard = prior is None and state is None and not want & {"soft", "extrinsic"}
+        decoder = self._classical if hard else self._soft_decoder
+
+        def decode(soft: Array, rows: slice) -> Decoded:
+            known, earlier = (x[rows] if is_array(x) else x for x in (prior, state))
+            return decoder.decode_full(soft, known, want=want, state=earlier)
+
+        return self._through(decode, llr)
 
 
 class HybridDecoder(_Hybrid):
@@ -109,11 +130,8 @@ class HybridDecoder(_Hybrid):
         super().__init__(viterbi, {"model": model, "precision": precision}, interleaver, threads)
 
     @cached_property
-    def _bcjr(self) -> Decoder:
-        return registry.decoder("bcjr", self.code, **self._shared)
-
-    def _decode_soft(self, llr: Array) -> Array:
-        return self._through(self._bcjr.decode_soft, llr, np.float32)
+    def _soft_decoder(self) -> Decoder:
+        return self._adopt(registry.decoder("bcjr", self.code, **self._shared))
 
     def stream(self, *, align: bool = False) -> HybridStream:
         """A decoder for an endless stream, like that of `ViterbiDecoder.stream`."""
@@ -157,24 +175,9 @@ class TurboHybridDecoder(_Hybrid):
         )
         super().__init__(turbo, {"model": model, "precision": precision}, interleaver, threads)
 
-    def _decode_soft(self, llr: Array) -> Array:
-        return self._through(self._classical.decode_soft, llr, np.float32)
-
     @property
-    def has_extrinsics(self) -> bool:
-        return self._classical.has_extrinsics
-
-    def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
-        return self._classical.decode_full(self._repair(llr), want=want)
-
-    @property
-    def decode_checked(self) -> Callable[[Array], CheckedFrames]:
+    def decode_checked(self) -> Callable[[SoftBits], CheckedFrames]:
         """As `TransportDecoder.decode_checked`. Only the decoder of a transport block has it."""
-        check = self._classical.decode_checked
-
-        def decode(llr: Array) -> CheckedFrames:
-            frames, single = as_soft("llr", llr, self.code.n)
-            repaired = like(self._repair(frames), frames) if len(frames) else frames
-            return check(repaired[0] if single else repaired)
-
-        return decode
+        if not isinstance(self.code, TransportBlock):
+            raise AttributeError(f"{self.code!r} is no transport block; use decode_full")
+        return partial(decode_checked, self)

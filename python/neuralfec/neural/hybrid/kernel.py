@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,10 +49,21 @@ from neuralfec.simd.vector import (
 _IN_ORDER = (np.empty(0, np.int32),) * 2
 
 
+class _Scale(NamedTuple):
+    gain: Any  #: One over the geometric mean of the ordinary magnitudes.
+    sure: Any  #: The magnitude from which a soft bit is certain.
+
+
+class _Orders(NamedTuple):
+    to_channel: Array
+    to_code: Array
+
+
 class RepairKernel:
     """Holds the weights of a network in the order in which the kernel reads them."""
 
     def __init__(self, sizes: Sizes, weights: Mapping[str, np.ndarray]) -> None:
+        self._arguments = sizes, weights
         lanes = register_bytes() // 4
         self._kernel = _build(tuple(sizes), lanes)
         self._probe = np.array(weights["probe"], np.float32).ravel()
@@ -61,12 +72,16 @@ class RepairKernel:
             for name in sizes.tuners()
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process packs the weights for its own CPU, and finds its own kernel."""
+        return RepairKernel, self._arguments
+
     def __call__(self, llr: Array, out: Array, orders: tuple[Array, Array] | None) -> bool:
         """Repair float32 (frames, n) into ``out``, and return whether there was a NaN.
 
         ``orders`` are int32 (n,): the permutation into channel order, and its inverse.
         """
-        unsigned = tuple(order.view(np.uint32) for order in orders or _IN_ORDER)
+        unsigned = _Orders(*[order.view(np.uint32) for order in orders or _IN_ORDER])
         frozen = llr.view()
         frozen.flags.writeable = False  # One compiled variant then serves both kinds of array.
         return bool(self._kernel(frozen, out, unsigned, self._probe, *self._tuners))
@@ -99,32 +114,37 @@ def _reorder(source: Array, order: Array, target: Array, n: int, narrow: Any) ->
 
 
 @inline
-def _is_ordinary(size: Any) -> Any:
-    return (size > ERASED) & (size < SURE)
+def _is_ordinary(size: Any, sure: Any) -> Any:
+    return (size > ERASED) & (size < sure)
 
 
 @inline
-def _measure(work: Array, n: int, narrow: Any) -> tuple[Any, int]:
-    """Return one over the geometric mean of the magnitudes, and the number of NaN."""
-    sums, used, missing = splat(0, narrow), 0, 0
-    for i in range(0, n, width(narrow)):
-        size = abs(load(work, i, narrow))
-        ordinary = _is_ordinary(size)
-        sums += log(select(ordinary, size, 1))
-        used += count(ordinary)
-        missing += count(size != size)
-    return np.float32(math.exp(-total(sums) / max(used, 1))), missing
+def _measure(work: Array, n: int, narrow: Any) -> tuple[_Scale, int]:
+    """Return the scale of a frame, and the number of NaN in it."""
+    for sure in (np.float32(SURE), np.float32(np.inf)):
+        sums, used, missing = splat(0, narrow), 0, 0
+        for i in range(0, n, width(narrow)):
+            size = abs(load(work, i, narrow))
+            ordinary = _is_ordinary(size, sure)
+            sums += log(select(ordinary, size, 1))
+            used += count(ordinary)
+            missing += count(size != size)
+        scale = _Scale(np.float32(math.exp(-total(sums) / max(used, 1))), sure)
+        if used and scale.gain >= 1 / layout.LARGE:
+            break
+    return scale, missing
 
 
 @inline
-def _ratio(x: Any, gain: Any) -> Any:
-    return select(_is_ordinary(abs(x)), minimum(abs(x) * gain, layout.MAX_RATIO), 0)
+def _ratio(x: Any, scale: _Scale) -> Any:
+    ratio = minimum(abs(x) * scale.gain, layout.MAX_RATIO)
+    return select(_is_ordinary(abs(x), scale.sure), ratio, 0)
 
 
 @inline
-def _write_inputs(work: Array, rows: Place, n: int, gain: Any, wide: Any) -> None:
+def _write_inputs(work: Array, rows: Place, n: int, scale: _Scale, wide: Any) -> None:
     for i in range(0, n, width(wide)):
-        seen = log(_ratio(load(work, i, wide), gain) + layout.KNEE)
+        seen = log(_ratio(load(work, i, wide), scale) + layout.KNEE)
         at, stride = rows[0] + i // GROUP, rows[1]
         store(work, at, evens(evens(seen)))
         store(work, at + stride, evens(odds(seen)))
@@ -133,7 +153,7 @@ def _write_inputs(work: Array, rows: Place, n: int, gain: Any, wide: Any) -> Non
 
 
 @inline
-def _apply(work: Array, outputs: Place, start: int, gain: Any, narrow: Any) -> None:
+def _apply(work: Array, outputs: Place, start: int, scale: _Scale, narrow: Any) -> None:
     """Weigh the soft bits of one wide vector of groups, from soft bit ``start``."""
     stride = outputs[1]
     for t in range(0, stride, width(narrow)):
@@ -142,8 +162,8 @@ def _apply(work: Array, outputs: Place, start: int, gain: Any, narrow: Any) -> N
         odd = interleave(load(work, at + stride, narrow), load(work, at + 3 * stride, narrow))
         logs = minimum(maximum(interleave(even, odd), layout.LOG_WEIGHT[0]), layout.LOG_WEIGHT[1])
         x = load(work, start + GROUP * t, logs)
-        size = minimum(_ratio(x, gain) * exp(logs), layout.MAX_SOFT)
-        store(work, start + GROUP * t, select(abs(x) >= SURE, x, select(x < 0, -size, size)))
+        size = minimum(_ratio(x, scale) * exp(logs), layout.MAX_SOFT)
+        store(work, start + GROUP * t, select(abs(x) >= scale.sure, x, select(x < 0, -size, size)))
 
 
 @cache
@@ -156,7 +176,9 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
     two, tile, rows = 2 * lanes, GROUP * lanes, GROUP + max(probes, channels + 1)
     most = max(max(layers) for layers in sizes.tuners().values()) + tile
 
-    def repair(llr: Array, out: Array, orders: Any, probe: Array, first: Any, second: Any) -> int:
+    def repair(
+        llr: Array, out: Array, orders: _Orders, probe: Array, first: Any, second: Any
+    ) -> int:
         zero = np.float32(0)
         narrow, pair, wide = splat(zero, lanes), splat(zero, two), splat(zero, tile)
         n = llr.shape[1]
@@ -174,10 +196,10 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
         used, missing = last_lanes(work, units[0], groups, wide), 0
         for frame in range(len(llr)):
             _copy(llr[frame], out[frame], n, narrow)  # Fetches both in order, which is faster.
-            _reorder(out[frame], orders[0], work, n, narrow)
-            gain, found = _measure(work, n, narrow)
+            _reorder(out[frame], orders.to_channel, work, n, narrow)
+            scale, found = _measure(work, n, narrow)
             missing += found
-            _write_inputs(work, (inputs, stride), GROUP * padded, gain, wide)
+            _write_inputs(work, (inputs, stride), GROUP * padded, scale, wide)
             for t in range(0, groups, tile):
                 source, target = (inputs + t, stride), (context + t, stride)
                 dense(probe, (probes, GROUP + 1), work, source, target, True, wide)
@@ -198,8 +220,8 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
             for t in range(0, groups, tile):
                 dense(made, mix, work, (inputs + t, stride), units, True, wide)
                 dense(made[emit_at:], emit, work, units, outputs, False, wide)
-                _apply(work, outputs, GROUP * t, gain, narrow)
-            _reorder(work, orders[1], out[frame], n, narrow)
+                _apply(work, outputs, GROUP * t, scale, narrow)
+            _reorder(work, orders.to_code, out[frame], n, narrow)
         return missing
 
     return kernel(repair)

@@ -9,7 +9,9 @@ GROUP = 4
 #: The distances, in groups, of the smoothing stages. There is an even number of them.
 DILATIONS = (1, 2, 4, 8, 16, 32)
 #: A soft bit is an erasure up to the first magnitude, and certain from the second.
-ERASED, SURE = 1e-30, 1e29
+ERASED, SURE = 1.2e-38, 1e29
+#: In a frame whose other magnitudes have a geometric mean above this, only infinity is certain.
+LARGE = 1e20
 #: The largest magnitude that the network sees, in units of the frame's geometric mean.
 MAX_RATIO = 1e4
 #: The network sees log(ratio + KNEE).

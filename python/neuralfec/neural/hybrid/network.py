@@ -58,7 +58,7 @@ class RepairNetwork(Network):
     def forward(self, llr: Tensor) -> Tensor:
         """(frames, n) float32 -> the same. Erasures and NaN give 0; a certain bit stays so."""
         size = self.magnitudes(llr).clamp(max=layout.MAX_SOFT)
-        return torch.where(llr.abs() >= layout.SURE, llr, torch.where(llr < 0, -size, size))
+        return torch.where(llr.abs() >= _sure(llr.abs()), llr, torch.where(llr < 0, -size, size))
 
     def magnitudes(self, llr: Tensor) -> Tensor:
         """Return r · exp(z) for each soft bit, not yet limited."""
@@ -117,12 +117,22 @@ def _first_taps(channels: int) -> Tensor:
     return taps
 
 
+def _sure(size: Tensor) -> Tensor:
+    """(frames, 1) the magnitude from which a soft bit is certain."""
+    ordinary = (size > layout.ERASED) & (size < layout.SURE)
+    large = (_gain(size, ordinary) < 1 / layout.LARGE) | ~ordinary.any(1, keepdim=True)
+    return torch.where(large, torch.full_like(size[:, :1], math.inf), layout.SURE)
+
+
+def _gain(size: Tensor, ordinary: Tensor) -> Tensor:
+    logs = torch.where(ordinary, size, 1.0).log().sum(1, keepdim=True)
+    return torch.exp(-logs / ordinary.float().sum(1, keepdim=True).clamp(min=1))
+
+
 def _ratios(llr: Tensor) -> Tensor:
     size = llr.abs()
-    ordinary = (size > layout.ERASED) & (size < layout.SURE)
-    logs = torch.where(ordinary, size, 1.0).log().sum(1, keepdim=True)
-    gain = torch.exp(-logs / ordinary.float().sum(1, keepdim=True).clamp(min=1))
-    return torch.where(ordinary, (size * gain).clamp(max=layout.MAX_RATIO), 0.0)
+    ordinary = (size > layout.ERASED) & (size < _sure(size))
+    return torch.where(ordinary, (size * _gain(size, ordinary)).clamp(max=layout.MAX_RATIO), 0.0)
 
 
 def _dense(layer: Tensor, x: Tensor) -> Tensor:

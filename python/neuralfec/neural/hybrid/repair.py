@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, as_soft, like, to_numpy, to_tensor, zeros
+from neuralfec.arrays import Array, SoftBits, as_soft, like, to_numpy, to_tensor, zeros
 from neuralfec.codes.interleaver import Interleaver
+from neuralfec.decoding.watch import InputWatch
 from neuralfec.devices import resolve_device
-from neuralfec.errors import ConfigError, NeuralFecWarning, require
+from neuralfec.errors import ConfigError, require
+from neuralfec.neural.card import ModelCard
 from neuralfec.neural.hybrid.kernel import RepairKernel
 from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.sizes import sizes_of
-from neuralfec.neural.models import load_model
+from neuralfec.neural.models import load_model, locate_model
+from neuralfec.neural.sharing import FileIdentity, file_identity
 from neuralfec.options import choice, integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
+from neuralfec.torch_state import plain_torch, torch_threads
 
 #: Soft bits that are worth waking a thread for.
 GRAIN = 1 << 15
@@ -62,20 +66,11 @@ class SoftBitRepair:
                 f"device={self.device!r}; allowed there: auto, torch"
             )
         self.backend = "vector" if fusable and backend != "torch" else "torch"
-        self.card, weights = load_model("hybrid", None, model or "hybrid")
-        sizes = sizes_of(self.card, weights)
-        self._warned_of_nan = False
-        if self.backend == "vector":
-            self._kernel = RepairKernel(sizes, weights)
-        else:
-            require("torch", f"the repair network in {precision} with backend={backend!r}")
-            from neuralfec.neural.base import PRECISIONS
-            from neuralfec.neural.hybrid.network import RepairNetwork
+        self._watch = InputWatch()
+        source = file_identity(locate_model(model or "hybrid"))
+        self.card, self._stage = _load(source, self.backend, self.device, precision)
 
-            network = RepairNetwork.from_model(self.card, weights).requires_grad_(False)
-            self._network = network.to(self.device, PRECISIONS[precision])
-
-    def repair(self, llr: Array, interleaver: Any = None) -> Array:
+    def repair(self, llr: SoftBits, interleaver: Any = None) -> SoftBits:
         """Repair (frames, n) or (n,) soft bits; a few hundred to a frame, or more, work best.
 
         They are in the order of the channel, unless `interleaver` says how they were sent; the
@@ -86,30 +81,43 @@ class SoftBitRepair:
         if 0 in frames.shape:
             repaired = zeros(frames, tuple(frames.shape))
         else:
-            repaired, saw_nan = self._run(frames, channel_order(interleaver, frames.shape[1]))
-            if saw_nan and not self._warned_of_nan:
-                self._warned_of_nan = True
-                message = "the soft bits hold NaN; each is taken as an erasure"
-                warnings.warn(message, NeuralFecWarning, stacklevel=2)
+            repaired = self._run(frames, channel_order(interleaver, frames.shape[1]))
         return like(repaired[0] if single else repaired, frames)
 
-    def _run(self, llr: Array, order: Interleaver | None) -> tuple[Array, bool]:
-        """Return checked frames repaired, and whether a NaN was seen among them."""
+    def _run(self, llr: Array, order: Interleaver | None) -> Array:
+        """Repair checked frames."""
+        self._watch.look(llr)
         if self.backend == "torch":
             return self._run_network(to_tensor(llr, self.device), order)
         llr, out = to_numpy(llr), np.empty(llr.shape, np.float32)
         orders = (order.permutation, order.inverse) if order else None
         grain = max(1, GRAIN // llr.shape[1])
         found = over_frames(
-            lambda part: self._kernel(llr[part], out[part], orders), len(llr), self.threads, grain
+            lambda part: self._stage(llr[part], out[part], orders), len(llr), self.threads, grain
         )
-        return out, any(found)
+        if any(found):
+            self._watch.nan()
+        return out
 
-    def _run_network(self, llr: Array, order: Interleaver | None) -> tuple[Array, bool]:
-        from neuralfec.neural.base import torch_threads
+    def _run_network(self, llr: Array, order: Interleaver | None) -> Array:
+        with plain_torch(), torch_threads(self.threads):
+            if self.device == "cpu" and llr.isnan().any():  # Looking would stall a GPU.
+                self._watch.nan()
+            repaired = self._stage(order.interleave(llr) if order else llr)
+            return order.deinterleave(repaired) if order else repaired
 
-        with torch_threads(self.threads):
-            repaired = self._network(order.interleave(llr) if order else llr)
-            repaired = order.deinterleave(repaired) if order else repaired
-        # Looking for NaN would stall a GPU.
-        return repaired, self.device == "cpu" and bool(llr.isnan().any())
+
+@lru_cache(maxsize=8)
+def _load(source: FileIdentity, backend: str, device: str, precision: str) -> tuple[ModelCard, Any]:
+    """The card, and the kernel or the network, which stages for frames of any length share."""
+    card, weights = load_model("hybrid", None, source.path)
+    sizes = sizes_of(card, weights)
+    if backend == "vector":
+        return card, RepairKernel(sizes, weights)
+    require("torch", f"the repair network in {precision} with backend={backend!r}")
+    from neuralfec.neural.base import PRECISIONS
+    from neuralfec.neural.hybrid.network import RepairNetwork
+
+    with plain_torch():
+        network = RepairNetwork.from_model(card, weights).requires_grad_(False)
+        return card, network.to(device, PRECISIONS[precision])

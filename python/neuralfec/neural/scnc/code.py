@@ -15,6 +15,7 @@ from neuralfec.neural.base import torch_threads
 from neuralfec.neural.models import load_model
 from neuralfec.neural.scnc.network import STREAMS, ScncNetwork, linear_interleaver
 from neuralfec.options import flag, integer
+from neuralfec.torch_state import plain_torch
 
 PAPER_POSITIONS = 64
 MIN_POSITIONS, MAX_POSITIONS = 32, 8192
@@ -45,6 +46,7 @@ class ScncCode(Code):
     name = "scnc"
     family = "scnc"
 
+    @plain_torch()
     def __init__(
         self, k: int | None = None, *, parity: bool = False, model: str | Path = "scnc-binary"
     ) -> None:
@@ -66,6 +68,7 @@ class ScncCode(Code):
         arguments = {"k": k, "parity": self.parity, "model": self.model}
         super().__init__(k, STREAMS * self.positions, None, arguments)
 
+    @plain_torch()
     def _encode_mother(self, bits: Array) -> Array:
         message = bits if isinstance(bits, Tensor) else to_tensor(bits, "cpu")
         if self.parity:
@@ -74,7 +77,7 @@ class ScncCode(Code):
             self._encoders[message.device] = copy.deepcopy(self.network.encoder).to(message.device)
         encoder = self._encoders[message.device]
         permutation = to_tensor(self.permutation, message.device)
-        with torch.no_grad(), torch_threads(1):
+        with torch_threads(1):
             parts = in_batches(2.0 * message[:, None] - 1, self.positions)
             symbols = torch.cat([encoder(part, permutation) for part in parts])
         return like((symbols > 0).byte().mT.reshape(len(bits), self.mother_length), bits)

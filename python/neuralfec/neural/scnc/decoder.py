@@ -8,13 +8,14 @@ from torch import Tensor
 from neuralfec.arrays import to_tensor
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
-from neuralfec.neural.base import MAX_THREADS, NeuralDecoder, torch_threads
+from neuralfec.neural.base import NeuralDecoder, torch_threads
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.scnc.bcjr import SOFT_LIMIT, WRAP, Components
 from neuralfec.neural.scnc.code import ScncCode, apply_parity, in_batches
 from neuralfec.neural.scnc.network import MAX_ITERATIONS, STREAMS, ScncNetwork, unit_rms
 from neuralfec.neural.scnc.trellis import THRESHOLD, extract_trellises
 from neuralfec.options import integer, number
+from neuralfec.torch_state import plain_torch
 
 _LLR_RMS = (3.5, 8.0)
 """The RMS of true LLRs from an Eb/N0 of 1 dB, where the code starts to work, to 5 dB."""
@@ -39,6 +40,7 @@ class CnnDecoder(NeuralDecoder):
     network_class = ScncNetwork
     code: ScncCode
 
+    @plain_torch()
     def __init__(
         self,
         code: ScncCode,
@@ -86,6 +88,7 @@ class TrellisDecoder(Decoder):
     takes_tensors = True
     code: ScncCode
 
+    @plain_torch()
     def __init__(
         self,
         code: ScncCode,
@@ -96,8 +99,7 @@ class TrellisDecoder(Decoder):
         device: str = "auto",
         threads: int = 0,
     ) -> None:
-        super().__init__(code, device)
-        self.threads = integer("threads", threads, 0, MAX_THREADS) or torch.get_num_threads()
+        super().__init__(code, device, threads or torch.get_num_threads())
         self.iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
         wrap = integer("wrap", wrap, 0, 1024)
         with torch_threads(self.threads):

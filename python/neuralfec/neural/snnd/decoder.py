@@ -12,10 +12,12 @@ from neuralfec.errors import ConfigError
 from neuralfec.neural.base import NeuralDecoder
 from neuralfec.neural.network import Network
 from neuralfec.neural.normalise import normalise
+from neuralfec.neural.sharing import derived
 from neuralfec.neural.snnd.kernel import KernelLayer
 from neuralfec.neural.snnd.network import MAX_CHUNK, SnndNetwork, resting_steps
 from neuralfec.neural.snnd.stream import SnndStream
 from neuralfec.options import flag, integer
+from neuralfec.torch_state import plain_torch
 
 _WRAP = 32
 """Steps of a tail-biting frame that are repeated at each end."""
@@ -40,6 +42,7 @@ class SnndDecoder(NeuralDecoder):
     network_class = SnndNetwork
     code: ConvolutionalCode
 
+    @plain_torch()
     def __init__(
         self,
         code: ConvolutionalCode,
@@ -63,7 +66,7 @@ class SnndDecoder(NeuralDecoder):
             )
         self._layers = None
         if self.device == "cpu" and self.dtype == torch.float32:
-            self._layers = [KernelLayer(gru) for gru in self.network.grus]
+            self._layers = [derived(gru, KernelLayer) for gru in self.network.grus]
 
     def stream(self) -> SnndStream:
         """A decoder for the endless stream that `code.stream_encoder()` sends."""

@@ -12,6 +12,7 @@ from torch import Tensor
 from neuralfec.arrays import Array, Bits, SoftBits, as_soft, like, to_tensor, zeros
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.snnd.network import resting_steps
+from neuralfec.torch_state import plain_torch
 
 if TYPE_CHECKING:
     from neuralfec.neural.snnd.decoder import SnndDecoder
@@ -43,6 +44,7 @@ class SnndStream:
         """The most bits that are ever held back."""
         return self._decoder.chunk + self._decoder.lookahead + self._period // self._outputs
 
+    @plain_torch()
     def push(self, llr: SoftBits) -> Bits:
         """Take the next soft bits, log P(1)/P(0), and return the 1-D bits that are now settled."""
         rows, _ = as_soft("llr", llr)
@@ -52,6 +54,7 @@ class SnndStream:
         soft = to_tensor(self._decoder._screen(rows), self._decoder.device)
         return like((self.logits(soft.flatten(), last=False) > 0).byte(), rows)
 
+    @plain_torch()
     def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         return like((self.logits(self._partial[:0], last=True) > 0).byte(), self._template)
@@ -74,7 +77,7 @@ class SnndStream:
         return torch.cat(logits)
 
     def _reset(self) -> None:
-        self._partial = torch.zeros(0, device=self._decoder.device)
+        self._partial = torch.zeros(0, dtype=torch.float32, device=self._decoder.device)
         self._steps = self._partial.view(0, self._outputs)
         self._state: Tensor | None = None
 
