@@ -42,6 +42,8 @@ CASES = [
     Case("viterbi, 4x4", WIFI, MIMO, 12.0, 1500),
     Case("viterbi, traceback 35", WIFI, AWGN, 2.5, 1500, {"traceback": 35}),
     Case("viterbi, traceback 112", WIFI, AWGN, 2.5, 1500, {"traceback": 112}),
+    Case("bcjr, AWGN", WIFI, AWGN, 2.5, 1500),
+    Case("bcjr, 4x4", WIFI, MIMO, 12.0, 1500),
     Case("turbo, AWGN", LTE, AWGN, 0.5, 1000),
     Case("turbo, size 1e-3", LTE, AWGN, 0.5, 1000, size=1e-3),
     Case("turbo, size 1e9", LTE, AWGN, 0.5, 1000, size=1e9),

@@ -29,7 +29,7 @@ _MAX_DIGITS = 30
 
 def _fold(name: object) -> str:
     """The form in which names are compared: case, hyphens and underscores do not count."""
-    return "".join(c for c in str(name).casefold() if c not in "-_ ")
+    return str(name).casefold().replace("-", "").replace("_", "").replace(" ", "")
 
 
 def _suggestion(value: object, known: Mapping[str, str]) -> str:

@@ -71,6 +71,7 @@ def plain_torch() -> Iterator[None]:
 
     with ExitStack() as stack:
         stack.enter_context(_PROCESS.plain(torch))
+        stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.no_grad())
         stack.enter_context(torch_threads(None))
         if torch.empty(0).device.type != "cpu":

@@ -82,6 +82,10 @@ def test_bcjr_gives_the_values_of_the_reference(kernels, trellis, exact, ends):
     prior = np.nan_to_num(llr[:, ::-1, 0]).copy()
     expected = reference.bcjr(llr, prior, trellis, ends, exact)
     assert_rows_close(kernels.bcjr(*on_device(llr, prior), trellis, ends, exact), expected)
+    coded = kernels.bcjr_coded(*on_device(llr, prior), trellis, ends, exact)
+    plain = reference.bcjr_coded(llr, prior, trellis, ends, exact)
+    assert_rows_close(coded.inputs, expected)
+    assert_rows_close(coded.outputs.flatten(1), plain.outputs.reshape(len(llr), -1))
 
 
 def test_branch_scores_made_in_pieces_give_the_same(monkeypatch):

@@ -15,8 +15,8 @@ PACKAGE = Path(neuralfec.__file__).parent
 
 # A part may import only itself and those before it.
 ORDER = """
-    _bundled _command _moved errors yamlfile options outputs arrays devices torch_state resources simd
-    codes kernels decoding registry link classical neural captures receivers simulation
+    _bundled _command _moved errors yamlfile options outputs arrays devices torch_state resources
+    simd codes kernels decoding registry link classical neural captures receivers simulation
     blocks testing bench install cli __main__
 """.split()  # noqa: SIM905
 

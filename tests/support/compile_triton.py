@@ -57,4 +57,6 @@ if __name__ == "__main__":
         for trellis in (wifi, lte, Trellis("2473,3217")):
             triton_ops.viterbi(llr, trellis, ends, ends)
         for trellis, exact in ((wifi, False), (lte, False), (lte, True)):
-            triton_ops.bcjr(llr, prior, trellis, (0, -1), exact)
+            (triton_ops.bcjr_coded if exact else triton_ops.bcjr)(
+                llr, prior, trellis, (0, -1), exact
+            )

@@ -38,7 +38,7 @@ _BUILT_IN = {
     "hybrid": {
         "convolutional": "neural.hybrid.decoder:HybridDecoder",
         "turbo": "neural.hybrid.decoder:TurboHybridDecoder",
-        "lte-transport": "neural.hybrid.decoder:TurboHybridDecoder",
+        "transport": "neural.hybrid.decoder:TurboHybridDecoder",
     },
     "snnd": {"convolutional": "neural.snnd.decoder:SnndDecoder"},
     "tnet": {
@@ -61,9 +61,11 @@ class _Decoders(Table):
         """The family as which the decoder `name` serves `code`, if it does."""
         checked_code(code)
         own = [getattr(code, "family", None)]
-        if name not in self._built_in or isinstance(code, TransportBlock):
+        if name not in self._built_in:
             own.insert(0, getattr(code, "name", None))
         inner = [code.blocks[0].family] if isinstance(code, TransportBlock) else []
+        if inner and name in self._built_in and self[name].get(inner[0]) != self[name].get(own[0]):
+            own = []  # Our class for whole transport blocks serves one inner family.
         return next((kind for kind in (*own, *inner, _ANY_FAMILY) if kind in self[name]), None)
 
     def serving(self, name: str, code: Code) -> Any:
@@ -173,5 +175,5 @@ def _build(name: str, part: Any, options: dict[str, Any], code: Code) -> Decoder
         return FunctionDecoder(code, part, what, options)
     first, *named = defaults(part) or ["code"]
     common = {key: options.pop(key) for key in _COMMON if key in options and key not in named}
-    passed_on = common if inspect.getfullargspec(part.__init__).varkw else {}
+    passed_on = common if common and inspect.getfullargspec(part.__init__).varkw else {}
     return part(**read_options(what, parameters(part), {first: code, **options}), **passed_on)

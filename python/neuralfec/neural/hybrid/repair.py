@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,7 @@ class SoftBitRepair:
             )
         self.backend = "vector" if fusable and backend != "torch" else "torch"
         self._watch = InputWatch()
-        source = file_identity(locate_model(model or "hybrid"))
+        source = file_identity(locate_model(model) if model else _shipped())
         self.card, self._stage = _load(source, self.backend, self.device, precision)
 
     def repair(self, llr: SoftBits, interleaver: Any = None) -> SoftBits:
@@ -105,6 +105,11 @@ class SoftBitRepair:
                 self._watch.nan()
             repaired = self._stage(order.interleave(llr) if order else llr)
             return order.deinterleave(repaired) if order else repaired
+
+
+@cache
+def _shipped() -> Path:
+    return locate_model("hybrid").absolute()
 
 
 @lru_cache(maxsize=8)

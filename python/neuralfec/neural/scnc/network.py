@@ -6,7 +6,7 @@ Tensors are (frames, channels, positions), and bits are -1 and +1.
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -27,7 +27,7 @@ _LLR_UNIT = 3.0
 """The decoder's CNNs work on soft values divided by this."""
 
 
-@cache
+@lru_cache(maxsize=32)
 def linear_interleaver(length: int) -> np.ndarray:
     """The permutation i -> a i mod length, with the stride a that spreads neighbours the most."""
     gaps = np.arange(1, math.isqrt(2 * length) + 1)
