@@ -85,8 +85,10 @@ class Clock:
         The marks that count are those of `inside` seconds later: the start of a packet is an
         estimate, and may fall just short of the segment that holds it.
         """
-        index = bisect_right(self._spans, seconds + inside, key=lambda span: span.first)
-        _, gaps_ns, frequency = self._spans[max(index - 1, 0)]
+        first, gaps_ns, frequency = self._spans[-1]
+        if seconds + inside < first:
+            index = bisect_right(self._spans, seconds + inside, key=lambda span: span.first)
+            _, gaps_ns, frequency = self._spans[max(index - 1, 0)]
         origin = self._origin_ns
         stamp = None if origin is None else origin + gaps_ns + round(seconds * NANOSECONDS)
         return Moment(seconds + gaps_ns / NANOSECONDS, stamp, frequency)

@@ -157,7 +157,9 @@ class _Run:
 
 
 def _as_json(packet: Packet, stream: dict[str, int]) -> str:
-    return json.dumps({**packet.metadata(), **stream, "psdu": packet.psdu.hex()})
+    fields = packet.metadata()
+    fields.update(stream, psdu=packet.psdu.hex())
+    return json.dumps(fields)
 
 
 def _as_text(packet: Packet, stream: dict[str, int]) -> str:

@@ -18,7 +18,12 @@ from neuralfec.outputs import PathLike
 if TYPE_CHECKING:
     from neuralfec.receivers.wifi import Packet
 
-_VARYING = ("sample_offset", "time", "snr_db", "cfo_hz")
+#: The metadata that is each frame's own: its name, its key, and what makes its value.
+_VARYING = [
+    (name, pmt.intern(name), pmt.from_long if name == "sample_offset" else pmt.from_double)
+    for name in ("sample_offset", "time", "snr_db", "cfo_hz")
+]
+_TIMESTAMP, _RX_TIME = pmt.intern("timestamp_ns"), pmt.intern("rx_time")
 
 
 @functools.lru_cache(maxsize=256)
@@ -101,7 +106,11 @@ class WifiReceiver(RadioReceiver):
 
 def _pdu(packet: Packet) -> Pmt:
     entries = packet.metadata()
-    own = {key: entries.pop(key) for key in _VARYING}
+    own = [(key, make(entries.pop(name))) for name, key, make in _VARYING]
     if (stamp := entries.pop("timestamp_ns", None)) is not None:
-        own |= {"timestamp_ns": min(max(stamp, -(2**63)), 2**63 - 1), "rx_time": rx_time(stamp)}
-    return make_pdu(np.frombuffer(packet.psdu, np.uint8), _common(*entries.items()), **own)
+        bounded = min(max(stamp, -(2**63)), 2**63 - 1)
+        own += [(_TIMESTAMP, pmt.from_long(bounded)), (_RX_TIME, rx_time(stamp))]
+    meta = _common(*entries.items())
+    for key, value in own:
+        meta = pmt.dict_add(meta, key, value)
+    return make_pdu(np.frombuffer(packet.psdu, np.uint8), meta)

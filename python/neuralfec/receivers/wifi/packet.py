@@ -41,8 +41,10 @@ class Packet(NamedTuple):
 
         `timestamp_ns` and `frequency` are there only if they are known.
         """
-        fields = dict(zip(self._fields[1:], self[1:], strict=True))
-        for key in ("timestamp_ns", "frequency"):
-            if fields[key] is None:
-                del fields[key]
-        return {**fields, "length": self.length, "format": "legacy" if self.mcs is None else "ht"}
+        fields = dict(zip(self._fields[1:-2], self[1:-2], strict=True))
+        if self.timestamp_ns is not None:
+            fields["timestamp_ns"] = self.timestamp_ns
+        if self.frequency is not None:
+            fields["frequency"] = self.frequency
+        fields["length"], fields["format"] = len(self.psdu), "legacy" if self.mcs is None else "ht"
+        return fields

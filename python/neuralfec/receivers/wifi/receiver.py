@@ -224,26 +224,23 @@ class Receiver:
         values, weights = equalise(*self._arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
         bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
-        packets = []
+        packets, described = [], _described(header)
         for i, psdu in enumerate(descramble(bits)):
-            frames = self._frames(header, batch[i], psdu)
+            frames = self._frames(header, described, batch[i], psdu)
             if self.recording is not None and labels.verified(header, psdu, frames):
                 labels.record(self.recording, header, soft[i : i + 1], bits[i])
             packets += [frame for frame in frames if frame.fcs_ok or not batch[i].doubtful]
         return packets
 
-    def _frames(self, header: Header, found: _Found, psdu: bytes) -> list[Packet]:
+    def _frames(
+        self, header: Header, described: tuple[Any, ...], found: _Found, psdu: bytes
+    ) -> list[Packet]:
         seconds = found.start / SAMPLE_RATE
         time, stamp, frequency = self._clock.locate(self._first_seconds + seconds, _INSIDE)
         shared = (
             self._first_sample + round(seconds * self.sample_rate),
             time,
-            header.duration / SAMPLE_RATE,
-            header.rate_mbps,
-            header.mode.mcs,
-            header.short_gi,
-            header.mode.modulation,
-            header.mode.code_rate,
+            *described,
             round(found.snr_db, 1),
             float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
         )
@@ -253,6 +250,12 @@ class Receiver:
         return [
             Packet(frame, mac.fcs_ok(frame), *shared, i, stamp, frequency) for i, frame in frames
         ]
+
+
+def _described(header: Header) -> tuple[Any, ...]:
+    """The fields of a `Packet` from `duration` to `code_rate`, which a whole batch shares."""
+    mode, seconds = header.mode, header.duration / SAMPLE_RATE
+    return seconds, header.rate_mbps, mode.mcs, header.short_gi, mode.modulation, mode.code_rate
 
 
 def receive(samples: Samples, *arguments: Any, **options: Any) -> list[Packet]:
