@@ -4,6 +4,11 @@ category: '[NeuralFEC]/Channels'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: ebn0_db
   label: Eb/N0 (dB)
   dtype: float
@@ -17,20 +22,23 @@ parameters:
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam]
-  hide: part
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk]
+  hide: ${ 'all' if link else 'part' }
 - id: fraction
   label: Share of the time
   dtype: float
   default: '0.1'
+  hide: ${ 'all' if getattr(link, 'bursts', None) else 'none' }
 - id: burst_length
   label: Mean length (symbols)
   dtype: float
   default: '32'
+  hide: ${ 'all' if getattr(link, 'bursts', None) else 'none' }
 - id: power_db
   label: Power above noise (dB)
   dtype: float
   default: '20'
+  hide: ${ 'all' if getattr(link, 'bursts', None) else 'none' }
 - id: seed
   label: Seed
   dtype: int
@@ -72,30 +80,32 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ neuralfec.link.Constellation(modulation) }
-- ${ ebn0_db >= -100 }
-- ${ neuralfec.link.noise_variance(0, rate) > 0 }
-- ${ seed >= 0 }
-- ${ 0 <= fraction <= burst_length / (burst_length + 1) }
-- ${ burst_length >= 1 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.BurstChannel(
         ${ebn0_db},
         ${rate},
-        ${ modulation if modulation.isidentifier() else repr(modulation()) },
+    % if link() is None:
+        ${ setting(modulation) },
+    % else:
+        link=${link},
+    % endif
         fraction=${fraction},
         burst_length=${burst_length},
         power_db=${power_db},
         seed=${seed},
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
   callbacks:
-  - set_ebn0_db(${ebn0_db})
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_bursts', fraction, burst_length, power_db) }
 
 documentation: |-
   Adds white noise, and Gaussian interference in bursts of random length. The receiver is not \
@@ -104,5 +114,9 @@ documentation: |-
   Code rate and Modulation turn Eb/N0 into the noise variance N0, for symbols of unit energy. \
   Eb/N0 can follow a slider. The output var gives N0 to a Demapper; a PDU carries it as \
   noise_variance.
+
+  Seed: with 0, every channel in the flowgraph draws noise of its own.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

@@ -4,10 +4,16 @@ category: '[NeuralFEC]/Channels'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: level_db
   label: Level (dB)
   dtype: float
   default: '0'
+  hide: ${ 'all' if getattr(link, 'clipping', None) else 'none' }
 - id: framing
   label: Framing
   dtype: enum
@@ -43,16 +49,21 @@ asserts:
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.Clipper(
         ${level_db},
+        link=${ link.strip() or None },
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
   callbacks:
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_level_db', level_db) }
 
 documentation: |-
   A receiver that saturates. Magnitudes stop at the level, which is relative to symbols of unit \
   energy, and keep their phase. The level can follow a slider.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

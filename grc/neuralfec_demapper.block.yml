@@ -4,24 +4,31 @@ category: '[NeuralFEC]/Link'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: modulation
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk]
+  hide: ${ 'all' if link else 'none' }
 - id: labelling
   label: Labelling
   dtype: enum
   default: wifi
   options: [wifi, lte]
   option_labels: ['802.11', LTE]
-  hide: ${ 'part' if labelling == 'wifi' else 'none' }
+  hide: ${ 'all' if link else 'part' if labelling == 'wifi' else 'none' }
 - id: method
   label: Method
-  dtype: enum
+  dtype: string
   default: max-log
   options: [max-log, exact, distance]
   option_labels: [Max-log, Exact, Distance (Eq. 23)]
+  hide: ${ 'all' if link else 'none' }
 - id: variance_from
   label: Noise variance from
   dtype: enum
@@ -43,7 +50,7 @@ parameters:
   label: Transmit antennas
   dtype: int
   default: '1'
-  hide: ${ 'none' if streams != 1 else 'part' }
+  hide: ${ 'all' if link else 'none' if streams != 1 else 'part' }
 - id: framing
   label: Framing
   dtype: enum
@@ -79,27 +86,31 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ neuralfec.link.Constellation(modulation) }
-- ${ framing != 'stream' or length >= 0 }
-- ${ 1 <= streams <= 64 }
-- ${ variance >= 0 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.Demapper(
-        ${ modulation if modulation.isidentifier() else repr(modulation()) },
+    % if link() is None:
+        ${ setting(modulation) },
         '${labelling}',
-        '${method}',
+        ${ setting(method) },
+        streams=${streams},
+    % else:
+        link=${link},
+    % endif
         variance=${ variance if variance_from == 'value' else None },
         length=${ length if framing == 'stream' else 0 } or None,
-        streams=${streams},
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
   callbacks:
-  - set_variance(${ variance if variance_from == 'value' else None })
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_length', '(%s) or None' % length if framing == 'stream' else None) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_variance', variance if variance_from == 'value' else None) }
+  - <%! from neuralfec.blocks.companion import callback, setting %>${ callback(id, 'set_method', setting(method) if link() is None else '%s.demapper' % link) }
 
 documentation: |-
   Turns equalised symbols into soft bits, log P(1)/P(0): positive means 1.
@@ -109,5 +120,7 @@ documentation: |-
 
   Noise variance: of a complex symbol. Connect var to a channel, the MIMO Detector or the Noise \
   Estimator. A PDU carries it as noise_variance.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

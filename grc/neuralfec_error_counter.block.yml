@@ -64,6 +64,9 @@ inputs:
 - domain: stream
   label: received
   dtype: byte
+- domain: message
+  id: reset
+  optional: true
 
 outputs:
 - domain: stream
@@ -79,32 +82,35 @@ outputs:
   optional: true
 
 asserts:
-- ${ framing != 'stream' or length >= 1 }
-- ${ 0 <= window <= 1000000 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.ErrorCounter(
         ${ length if framing == 'stream' else 1 },
-        label=${ label if label.isidentifier() else repr(label()) },
+        label=${ setting(label, text=True) },
         window=${window},
         report=${report},
         item_type='${item_type}',
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
-    % if display == 'True':
+    % if display == 'True' and 'qt_gui' in display._param.parent_flowgraph.get_option('generate_options'):
     self._${id}_win = self.${id}.qwidget()
     ${ gui_hint() % ('self._%s_win' % id) }
     % endif
+  callbacks:
+  - <%! from neuralfec.blocks.companion import callback, setting %>${ callback(id, 'set_display', setting(label, text=True), window, report) }
 
 documentation: |-
   Counts bit and frame errors between the bits that were sent and those that were received.
 
   The outputs ber and fer give the rates after each frame, over the window. The port counts \
   sends a dictionary of bit_errors, bits, frame_errors, frames, ber and fer. Qt display shows \
-  the same in the window of a Qt flowgraph.
+  the window's counts in a Qt flowgraph. Its button, or any message on reset, starts them anew.
+
+  A frame that never arrives is a frame error, and counting goes on with those that do.
 
 file_format: 1

@@ -4,6 +4,11 @@ category: '[NeuralFEC]/Channels'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: ebn0_db
   label: Eb/N0 (dB)
   dtype: float
@@ -17,16 +22,18 @@ parameters:
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam]
-  hide: part
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk]
+  hide: ${ 'all' if link else 'part' }
 - id: probability
   label: Probability
   dtype: float
   default: '0.01'
+  hide: ${ 'all' if getattr(link, 'impulses', None) else 'none' }
 - id: power_db
   label: Power above noise (dB)
   dtype: float
   default: '20'
+  hide: ${ 'all' if getattr(link, 'impulses', None) else 'none' }
 - id: seed
   label: Seed
   dtype: int
@@ -68,28 +75,31 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ neuralfec.link.Constellation(modulation) }
-- ${ ebn0_db >= -100 }
-- ${ neuralfec.link.noise_variance(0, rate) > 0 }
-- ${ seed >= 0 }
-- ${ 0 <= probability <= 1 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.ImpulseChannel(
         ${ebn0_db},
         ${rate},
-        ${ modulation if modulation.isidentifier() else repr(modulation()) },
+    % if link() is None:
+        ${ setting(modulation) },
+    % else:
+        link=${link},
+    % endif
         probability=${probability},
         power_db=${power_db},
         seed=${seed},
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
   callbacks:
-  - set_ebn0_db(${ebn0_db})
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_impulses', probability, power_db) }
 
 documentation: |-
   Adds white noise, and Gaussian impulses that hit each symbol on its own. The receiver is not \
@@ -98,5 +108,9 @@ documentation: |-
   Code rate and Modulation turn Eb/N0 into the noise variance N0, for symbols of unit energy. \
   Eb/N0 can follow a slider. The output var gives N0 to a Demapper; a PDU carries it as \
   noise_variance.
+
+  Seed: with 0, every channel in the flowgraph draws noise of its own.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

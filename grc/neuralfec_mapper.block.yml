@@ -4,18 +4,24 @@ category: '[NeuralFEC]/Link'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: modulation
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk]
+  hide: ${ 'all' if link else 'none' }
 - id: labelling
   label: Labelling
   dtype: enum
   default: wifi
   options: [wifi, lte]
   option_labels: ['802.11', LTE]
-  hide: ${ 'part' if labelling == 'wifi' else 'none' }
+  hide: ${ 'all' if link else 'part' if labelling == 'wifi' else 'none' }
 - id: length
   label: 'Frame bits (0: no frames)'
   dtype: int
@@ -25,7 +31,7 @@ parameters:
   label: Transmit antennas
   dtype: int
   default: '1'
-  hide: ${ 'none' if streams != 1 else 'part' }
+  hide: ${ 'all' if link else 'none' if streams != 1 else 'part' }
 - id: framing
   label: Framing
   dtype: enum
@@ -56,25 +62,34 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ neuralfec.link.Constellation(modulation) }
-- ${ framing != 'stream' or length >= 0 }
-- ${ 1 <= streams <= 64 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.Mapper(
-        ${ modulation if modulation.isidentifier() else repr(modulation()) },
+    % if link() is None:
+        ${ setting(modulation) },
         '${labelling}',
-        length=${ length if framing == 'stream' else 0 } or None,
         streams=${streams},
+    % else:
+        link=${link},
+    % endif
+        length=${ length if framing == 'stream' else 0 } or None,
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
+  callbacks:
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_length', '(%s) or None' % length if framing == 'stream' else None) }
 
 documentation: |-
   Maps bits to complex symbols of unit mean energy. Zeros pad each frame to whole symbols on all \
   transmit antennas; a Demapper with the same settings removes them.
+
+  Modulation: a name, the ID of a Constellation Object, or a list of points.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

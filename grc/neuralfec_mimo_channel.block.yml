@@ -4,6 +4,11 @@ category: '[NeuralFEC]/Channels'
 flags: [python]
 
 parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if link else 'part' }
 - id: ebn0_db
   label: Eb/N0 (dB)
   dtype: float
@@ -17,8 +22,8 @@ parameters:
   label: Modulation
   dtype: string
   default: 16qam
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam]
-  hide: part
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk]
+  hide: ${ 'all' if link else 'part' }
 - id: length
   label: Frame bits
   dtype: int
@@ -28,26 +33,29 @@ parameters:
   label: Transmit antennas
   dtype: int
   default: '4'
+  hide: ${ 'all' if link else 'none' }
 - id: rx
   label: Receive antennas
   dtype: int
   default: '4'
+  hide: ${ 'all' if link else 'none' }
 - id: taps
   label: Taps
   dtype: int
   default: '3'
+  hide: ${ 'all' if link else 'none' }
 - id: subcarriers
   label: 'Subcarriers (0: one symbol a frame)'
   dtype: int
   default: '0'
-  hide: part
+  hide: ${ 'all' if link else 'part' }
 - id: csi
   label: Second output
   dtype: enum
   default: ls
   options: [ls, 'true']
   option_labels: [Received pilots, True channel]
-  hide: ${ 'part' if csi == 'ls' else 'none' }
+  hide: ${ 'all' if link else 'part' if csi == 'ls' else 'none' }
 - id: seed
   label: Seed
   dtype: int
@@ -74,53 +82,58 @@ outputs:
 - domain: stream
   label: y
   dtype: complex
-  vlen: ${ rx }
+  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx).rx }
 - domain: stream
   label: csi
   dtype: complex
-  vlen: ${ rx * (tx if csi == 'true' else tx + tx % 2 if 1 < tx <= 8 else tx) }
+  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx, csi).heard }
 - domain: stream
   label: N0
   dtype: float
 
 asserts:
-- ${ neuralfec.link.Constellation(modulation) }
-- ${ ebn0_db >= -100 }
-- ${ neuralfec.link.noise_variance(0, rate) > 0 }
-- ${ seed >= 0 }
-- ${ 1 <= tx <= 64 }
-- ${ 1 <= rx <= 64 }
-- ${ framing != 'stream' or length >= 1 }
-- ${ taps >= 1 }
-- ${ subcarriers >= 0 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
   make: |-
+    <%! from neuralfec.blocks.companion import setting %>\
     neuralfec.blocks.MimoChannel(
         ${ebn0_db},
         ${rate},
-        ${ modulation if modulation.isidentifier() else repr(modulation()) },
-        length=${ length if framing == 'stream' else 1 },
+    % if link() is None:
+        ${ setting(modulation) },
         tx=${tx},
         rx=${rx},
         taps=${taps},
         subcarriers=${subcarriers} or None,
         csi='${csi}',
+    % else:
+        link=${link},
+    % endif
+        length=${ length if framing == 'stream' else 1 },
         seed=${seed},
         framing='${framing}',
-        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        length_tag=${ setting(length_tag, text=True) },
     )
   callbacks:
-  - set_ebn0_db(${ebn0_db})
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_length', length if framing == 'stream' else 1) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_taps', taps if link() is None else None) }
 
 documentation: |-
   Rayleigh fading on OFDM subcarriers, new for each frame, with noise. Symbol i goes to antenna \
-  i mod tx; give the Mapper the same frame bits and antennas.
+  i mod tx; give the Mapper the same frame bits and antennas. With a Link it is that link's \
+  channel, which may be a plug-in's.
 
   Each output item is one subcarrier: y is the received vector, csi the received 802.11 pilots \
-  for an LS Estimator or else the true channel for the MIMO Detector, and N0 the noise variance, \
+  for a Channel Estimator or else the true channel for the MIMO Detector, and N0 the noise variance, \
   tx / (Eb/N0 x rate x bits per symbol). Eb/N0 can follow a slider.
+
+  Seed: with 0, every channel in the flowgraph draws noise of its own.
+
+  Link: the ID of a Link variable, which then stands in for the fields that disappear.
 
 file_format: 1

@@ -6,25 +6,17 @@ import subprocess
 import sys
 
 import pytest
-import yaml
 
 import neuralfec as nf
 from neuralfec import blocks
 from neuralfec.blocks.companion import compile_flowgraphs
 from neuralfec.resources import data_dir
 from support import flowgraphs as fg
-from support.canvas import build, draw, faults, load_platform
+from support.canvas import DEFINITIONS, build, draw, faults, load_platform, setting_for
 
-DEFINITIONS = {
-    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
-    for path in sorted(data_dir("grc").glob("*.block.yml"))
-}
-STAGES = [key for key, block in DEFINITIONS.items() if "value" not in block]
-CODES = [key for key in DEFINITIONS if key not in STAGES]
-NEEDS = {
-    "continuous": ("neuralfec_wifi_code", {"termination": "continuous"}),
-    "harq": ("neuralfec_lte_transport_code", {"k": "100"}),
-}
+STAGES = [key for key, block in DEFINITIONS.items() if "not_dsp" not in block["flags"]]
+LINK = "neuralfec_link", {"channel": "mimo"}
+CODES = [key for key in DEFINITIONS if key.endswith("code")]
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +72,10 @@ def test_a_code_is_the_same_in_companion_and_in_the_script(platform, key, tmp_pa
 
 @pytest.mark.parametrize("key", STAGES)
 def test_each_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key, tmp_path):
-    code = NEEDS.get(key.split("_")[1], ("neuralfec_wifi_code", {"k": "96"}))
     for parameters in choices(key):
         if parameters.get("output_type") == "soft":
-            parameters["decoder"] = "bcjr"
-        graph = draw(platform, code=code, stage=(key, parameters))
+            parameters |= {"link": "link"} if "detector" in key else {"decoder": "bcjr"}
+        graph = draw(platform, link=LINK, **setting_for(key, parameters))
         drawn, top = graph.get_block("stage"), build(graph, tmp_path)
         built = top.stage.to_basic_block()
         for ports, signature in (
@@ -114,8 +105,12 @@ def test_a_decoder_added_to_the_registry_needs_no_new_block(platform, tmp_path, 
         (("neuralfec_wifi_code", {"rate": "7/8"}), None, "allowed: 1/2"),
         (("neuralfec_wifi_code", {}), ("neuralfec_decoder", {"decoder": "turbo"}), "decoder_names"),
         (("neuralfec_wifi_code", {}), ("neuralfec_harq_sender", {}), "LteTransportBlock"),
-        (("neuralfec_wifi_code", {}), ("neuralfec_mapper", {"modulation": "8psk"}), "modulation"),
-        (("neuralfec_wifi_code", {}), ("neuralfec_mimo_channel", {"tx": "0"}), "1 <= tx"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_mapper", {"modulation": "7psk"}), "modulation"),
+        (
+            ("neuralfec_wifi_code", {}),
+            ("neuralfec_mimo_channel", {"tx": "0"}),
+            "tx=0 is out of range",
+        ),
     ],
 )
 def test_mistakes_show_before_anything_runs(platform, code, stage, message):
@@ -193,7 +188,8 @@ top.start()
 top.show()
 for ebn0, reached in ((0, lambda ber: ber > 0.1), (14, lambda ber: ber == 0)):
     top._ebn0_win.d_widget.counter.setValue(ebn0)
-    while not reached(float(top._errors_win.text().split()[2].rstrip(","))):
+    shown = lambda: top._errors_win.text().split()[2].rstrip(",").replace("unknown", "nan")
+    while not reached(float(shown())):
         application.processEvents()
         time.sleep(0.01)
     print(top._errors_win.text())

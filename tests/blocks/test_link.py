@@ -165,15 +165,10 @@ def test_the_counter_counts(item_type, capfd):
     fg.finish(top)
     assert list(sinks[0].data()) == [0, 3 / 32, 4 / 32, 1 / 32]
     assert list(sinks[1].data()) == [0, 0.5, 1, 0.5]
-    counts = {
-        "bit_errors": 4,
-        "bits": 64,
-        "frame_errors": 2,
-        "frames": 4,
-        "ber": 1 / 32,
-        "fer": 0.5,
-    }
+    names = ("bit_errors", "bits", "frame_errors", "frames", "ber", "fer")
+    counts = dict(zip(names, (4, 64, 2, 4, 1 / 16, 0.5), strict=True))
+    counts |= {f"window_{n}": v for n, v in zip(names, (1, 32, 1, 2, 1 / 32, 0.5), strict=True)}
     assert counter.counts == collector.values()[-1] == counts
-    assert "{x}: BER 3.12e-02, FER 5.00e-01; 4 bit errors in 64 bits" in capfd.readouterr().out
+    assert "{x}: BER 3.12e-02, FER 5.00e-01; 1 bit errors in 32 bits" in capfd.readouterr().out
     counter.reset()
     assert counter.counts["bits"] == 0

@@ -4,11 +4,21 @@ import functools
 import inspect
 import runpy
 
+import yaml
 from gnuradio import gr
 from gnuradio.grc.core.generator import Generator
 from gnuradio.grc.core.platform import Platform
 
 from neuralfec.resources import data_dir
+
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+    for path in sorted(data_dir("grc").glob("*.block.yml"))
+}
+NEEDS = {
+    "continuous": ("neuralfec_wifi_code", {"termination": "continuous"}),
+    "harq": ("neuralfec_lte_transport_code", {"k": "100"}),
+}
 
 
 @functools.cache
@@ -34,6 +44,13 @@ def draw(platform, **placed):
     graph.rewrite()
     graph.validate()
     return graph
+
+
+def setting_for(key, parameters):
+    """What to draw for a block named stage: itself, and the code variable that it refers to."""
+    code = NEEDS.get(key.split("_")[1], ("neuralfec_wifi_code", {"k": "96"}))
+    needed = {"file": "json"} if key == "neuralfec_plugin" else {}
+    return {"code": code, "stage": (key, needed | parameters)}
 
 
 def faults(graph):

@@ -12,11 +12,15 @@ from neuralfec.blocks.coding.harq_receiver import HarqReceiver
 from neuralfec.blocks.coding.harq_sender import HarqSender
 from neuralfec.blocks.coding.repair import SoftBitRepair
 from neuralfec.blocks.link.channels import AwgnChannel, BurstChannel, Clipper, ImpulseChannel
+from neuralfec.blocks.link.detector import MimoDetector
+from neuralfec.blocks.link.estimator import LsEstimator
 from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
-from neuralfec.blocks.link.mimo import LsEstimator, MimoChannel, MimoDetector
+from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
 from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.runtime.adapter import PduToStream
+from neuralfec.blocks.sinks.curves import CurveSink
+from neuralfec.blocks.sinks.recording import RecordingSink
 from neuralfec.blocks.wifi.decode_mac import WifiDecodeMac
 from neuralfec.blocks.wifi.receiver import WifiReceiver
 from neuralfec.blocks.wifi.transmitter import WifiTransmitter
@@ -31,6 +35,7 @@ __all__ = [
     "Clipper",
     "ContinuousDecoder",
     "ContinuousEncoder",
+    "CurveSink",
     "Decoder",
     "Deinterleaver",
     "Demapper",
@@ -48,6 +53,7 @@ __all__ = [
     "PduToStream",
     "RateMatcher",
     "RateRecovery",
+    "RecordingSink",
     "SoftBitRepair",
     "WifiDecodeMac",
     "WifiReceiver",

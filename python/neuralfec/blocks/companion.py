@@ -17,7 +17,7 @@ import inspect
 import os
 import subprocess
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,13 +27,24 @@ from neuralfec.blocks.companion_live import (
     callback,
     construction,
     rebuild,
+    setting,
     unheeded_widgets,
 )
+from neuralfec.blocks.link.ports import antennas
 from neuralfec.blocks.runtime.preview import preview
-from neuralfec.errors import ConfigError, MissingDependencyError, NeuralFecError
+from neuralfec.errors import MissingDependencyError, NeuralFecError
 from neuralfec.resources import data_dir
 
-__all__ = ["attempt", "callback", "check", "compile_flowgraphs", "rebuild", "value"]
+__all__ = [
+    "antennas",
+    "attempt",
+    "callback",
+    "check",
+    "compile_flowgraphs",
+    "rebuild",
+    "setting",
+    "value",
+]
 
 #: The grcc command, for the interpreter that has this package rather than the system's.
 _GRCC = "from gnuradio.grc.compiler import main; main()"
@@ -46,9 +57,7 @@ class Faulty:
         self._name = name
 
     def __getattr__(self, attribute: str) -> Any:
-        if attribute.startswith("_"):
-            raise AttributeError(attribute)
-        raise ConfigError(str(self))
+        raise AttributeError(str(self))
 
     def __str__(self) -> str:
         return f"the variable {self._name} has an error; mend that first"
@@ -67,6 +76,11 @@ def check(fixed: Collection[str] = (), **replaced: object) -> bool:
         return True  # Companion has said which field it cannot read.
     values = (parameter.get_evaluated() for parameter in block.params.values())
     faults = [str(value) for value in values if isinstance(value, Faulty)]
+    faults += [
+        f"{field.name} must be a dictionary, such as {{'name': 1}}, or {{}}"
+        for field in block.params.values()
+        if field.default.startswith("{") and not isinstance(field.get_evaluated(), Mapping)
+    ]
     if not faults:
         try:
             _build(block, names, replaced)

@@ -14,6 +14,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from typing import Any
 
 from gnuradio import gr
@@ -22,6 +23,7 @@ from neuralfec.errors import NeuralFecError
 
 #: Parameters that Companion adds to every block, or that only place its widget.
 _NOT_OURS = ("id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "gui_hint")
+_NAME = re.compile(r"[\w.+-]*")
 
 
 class _BareNames(ast.NodeTransformer):
@@ -40,6 +42,30 @@ class _BareNames(ast.NodeTransformer):
             if word.arg:
                 word.arg, word.value = None, ast.Dict([ast.Constant(word.arg)], [word.value])
         return node
+
+
+def setting(field: Any, *, text: bool = False) -> str:
+    """The source for a text field, which may also name a variable or hold any other value.
+
+    With ``text``, only a variable, or an expression that gives a string, is taken as such.
+    """
+    return _source(field._param, text)
+
+
+def _source(parameter: Any, text: bool = False) -> str:
+    given = parameter.get_value()
+    graph = parameter.parent_flowgraph
+    known = {b.name for b in graph.iter_enabled_blocks() if b.is_variable or b.key == "parameter"}
+    if text:
+        is_value = parameter.to_code() == given
+    elif _NAME.fullmatch(given):
+        is_value = re.split(r"\W", given)[0] in known and given not in parameter.options
+    else:
+        is_value = True
+    with suppress(SyntaxError, ValueError):
+        if is_value:
+            return ast.unparse(ast.parse(given.strip(), mode="eval"))
+    return repr(given)
 
 
 def _followed(source: object) -> str:
@@ -103,7 +129,8 @@ def _widgets(parameter: Any, variables: dict[str, Any], seen: frozenset[str]) ->
     if parameter.is_enum() or parameter.key in _NOT_OURS:
         return
     try:
-        nodes = list(ast.walk(ast.parse(parameter.to_code().strip())))
+        source = _source(parameter) if parameter.dtype == "string" else parameter.to_code()
+        nodes = list(ast.walk(ast.parse(source.strip())))
     except (SyntaxError, ValueError):
         return
     taken = {node.value: node.attr for node in nodes if isinstance(node, ast.Attribute)}

@@ -13,9 +13,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from neuralfec import registry
 from neuralfec.blocks.companion import compile_flowgraphs
 from neuralfec.errors import NeuralFecError
 from neuralfec.resources import data_dir
@@ -76,7 +73,6 @@ class Demo:
         padded = max(1, -(-self.size // frame)) * frame
         os.truncate(self._sent, padded)
         top.source.open(str(self._sent), False)
-        _compile_kernels(route.decoder, top.decoder.code)
         seconds = _run(top, lambda: progress(min(self.size, top.errors.counts["bits"] // 8)))
         top.sink.close()
         for path in (self._sent, received):
@@ -90,15 +86,6 @@ class Demo:
             received,
             filecmp.cmp(self._sent, received, shallow=False),
         )
-
-
-def _compile_kernels(decoder: str, code: Any) -> None:
-    """Decode once beforehand, so that the speeds do not include compiling and loading."""
-    built = registry.decoder(decoder, code, threads=1)
-    for frames in (1, 32):  # A lone frame may have a kernel of its own.
-        llr = np.ones((frames, code.n), np.float32)
-        llr[1:2, 0] = np.inf  # So has a frame that does not fit in integers.
-        built.decode(llr)
 
 
 def _run(top: Any, progress: Callable[[], object]) -> float:

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, fec, gr, trellis
 
-from neuralfec.codes import ConvolutionalCode, LteTurboCode
+from neuralfec.blocks import Decoder, Encoder
+from neuralfec.blocks.link.graph import LinkChain
+from neuralfec.codes import Code, ConvolutionalCode, LteTurboCode
 from neuralfec.codes.convolutional.trellis import Trellis
+from neuralfec.link import Link
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.
 _LARGE_BUFFER = 1 << 18
@@ -33,15 +36,32 @@ class PeerGraph:
         source = blocks.file_source(self._item, self._path, passes > 1)
         source.set_min_output_buffer(0, _LARGE_BUFFER)
         head = [blocks.head(self._item, passes * self._size)] if passes > 1 else []
-        chain = [source, *head, self._make_decoder(), sink or blocks.null_sink(1)]
-        graph.connect(*chain)
+        if head:
+            graph.connect(source, *head)
+        self._connect(graph, [source, *head][-1], sink or blocks.null_sink(1))
         graph.run()
+
+    def _connect(self, graph: Any, source: Any, sink: Any) -> None:
+        graph.connect(source, self._make_decoder(), sink)
 
     def output(self) -> np.ndarray:
         """The decoded bits of one pass."""
         sink = blocks.vector_sink_b()
         self.run(1, sink)
         return np.array(sink.data(), np.uint8)
+
+
+class LinkGraph(PeerGraph):
+    """Data bits from memory, through an encoder, a link and a decoder, each stage a block."""
+
+    def __init__(self, bits: np.ndarray, code: Code, link: Link, ebn0_db: float) -> None:
+        super().__init__(bits, lambda: Decoder(code, device="cpu", threads=1))
+        self._link, self._code, self._ebn0_db = link, code, ebn0_db
+
+    def _connect(self, graph: Any, source: Any, sink: Any) -> None:
+        chain = LinkChain(graph, self._link, self._code, self._ebn0_db)
+        graph.connect(source, Encoder(self._code), chain.first)
+        super()._connect(graph, chain.last, sink)
 
 
 def gr_fec_viterbi(code: ConvolutionalCode, soft: np.ndarray) -> PeerGraph:

@@ -221,6 +221,11 @@ class Code(ABC):
     def __hash__(self) -> int:
         return hash(repr(self))
 
+    def __str__(self) -> str:
+        """A few words, which fit a block on Companion's canvas."""
+        sizes = f"{self.name} {self.k}/{self.n}"
+        return sizes if len(sizes) <= 23 else f"{self.name} k={self.k}"
+
     def __repr__(self) -> str:
         given = ", ".join(f"{k}={v!r}" for k, v in self._arguments.items() if v is not None)
         return f"{type(self).__name__}({given}){'' if self._matched else '.unmatched()'}"

@@ -103,6 +103,12 @@ class LinkSettings:
         check_demapper(detector, self.demapper)
         detector.check(model.tx, model.rx, self.constellation)
 
+    def __str__(self) -> str:
+        """A few words, which fit a block on Companion's canvas."""
+        model = self.parts.channel
+        size = [f"{model.tx}x{model.rx}"] * (model.tx * model.rx > 1)
+        return " ".join([self.constellation.name, *size, self.name_of("channel")])
+
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)

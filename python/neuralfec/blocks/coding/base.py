@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from neuralfec.blocks.coding.variants import CODE_SETTINGS, followed, framed_code, samples_of
+from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.changes import CodeChange
 from neuralfec.blocks.runtime.cutting import Job
 from neuralfec.blocks.runtime.frames import FrameBlock
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, rehearse
 from neuralfec.codes import Code
+from neuralfec.errors import ConfigError
 
 
 class CodeBlock(FrameBlock):
@@ -58,6 +60,29 @@ class CodeBlock(FrameBlock):
     def _follow_code(self, change: CodeChange) -> None:
         if code := followed(self.code, change.old, change.new):
             self._use(self._checked(code))
+
+    def _sending(self, signal: Signal, length: int, matched: str | None) -> Signal:
+        """The signal with this block's frames, and what it has done about rate matching."""
+        fixed = length if self._framing == "stream" else None
+        signal = signal.stating(self, "frame", fixed, f"frames of {length} bits")
+        return signal.stating(self, "matched", matched if self._matches else None)
+
+    def _expect_frames(self, signal: Signal, length: int) -> None:
+        if self._framing == "stream":
+            signal.expect("frame", length, f"frames of {length} bits")
+
+    def _refuse_twice(self, signal: Signal, action: str, receiver: str) -> None:
+        fact = signal.facts.get("matched")
+        if self._matches and fact and fact.value == action:
+            raise ConfigError(
+                f"rate matching is {action} twice, by {fact.author} and by this block; give the "
+                f"{receiver} code.unmatched(), which in Companion is Separate block"
+            )
+
+    @property
+    def _matches(self) -> bool:
+        """Whether the code punctures or repeats."""
+        return self.code.n != self.code.mother_length
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
         return self._job_of(self.code, settings, length)

@@ -11,6 +11,7 @@ from neuralfec.blocks.coding.checks import DataCrc
 from neuralfec.blocks.coding.engine import Engine, Ports
 from neuralfec.blocks.coding.variants import code_of_length, has_crc, vary
 from neuralfec.blocks.runtime import formats
+from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.cutting import Job
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation
@@ -114,6 +115,16 @@ class Decoder(CodeBlock):
                 "carries, such as crc='crc32'"
             )
         return code
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        self._refuse_twice(signal, "undone", "Decoder")
+        self._expect_frames(signal, self.code.n)
+        if signal.whole and signal.interleavers:
+            left = signal.interleavers[-1]
+            raise ConfigError(
+                f"{left.author} before this block has {left.words}, which no Deinterleaver undoes"
+            )
+        return Signal()
 
     def _try_out(self, code: Code) -> None:
         self._engine.warm_up(code, self._pace)

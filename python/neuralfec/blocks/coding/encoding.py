@@ -10,6 +10,7 @@ import pmt
 from neuralfec.blocks.coding.base import CodeBlock
 from neuralfec.blocks.coding.variants import code_of_length, size_note, vary
 from neuralfec.blocks.runtime import formats
+from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.changes import CHANGE_KEY, CodeChange, mark
 from neuralfec.blocks.runtime.cutting import Frames, Job, Output
 from neuralfec.blocks.runtime.pdu import Setting
@@ -76,6 +77,11 @@ class Encoder(CodeBlock):
 
         return Job(formats.items_for(variant.k, self._input), run)
 
+    def _pass_on(self, signal: Signal) -> Signal:
+        if self._output == "packed":
+            return Signal()
+        return self._sending(Signal(whole=True), self.code.n, "done")
+
     def _with_the_encoder(self, change: Callable[[], None]) -> None:
         change()
 
@@ -116,6 +122,11 @@ class RateMatcher(CodeBlock):
             lambda bits: Output([np.array(variant.rate_match(bits))], _for_each(bits, note)),
         )
 
+    def _pass_on(self, signal: Signal) -> Signal:
+        self._refuse_twice(signal, "done", "Encoder")
+        self._expect_frames(signal, self.code.mother_length)
+        return self._sending(signal, self.code.n, "done")
+
 
 class RateRecovery(CodeBlock):
     """Undoes rate matching: n soft bits become ``code.mother_length``.
@@ -141,3 +152,8 @@ class RateRecovery(CodeBlock):
             return Output([variant.rate_recover(soft)])
 
         return Job(variant.n, run)
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        self._refuse_twice(signal, "undone", "Decoder")
+        self._expect_frames(signal, self.code.n)
+        return self._sending(signal, self.code.mother_length, "undone")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.cutting import MAX_FRAME, Job, Output
 from neuralfec.blocks.runtime.frames import FrameBlock
 from neuralfec.blocks.runtime.pdu import Setting
@@ -46,3 +47,6 @@ class SoftBitRepair(FrameBlock):
     def _repair(self, soft: np.ndarray) -> Output:
         self._hard_bits.see(soft)
         return Output([self._network.repair(soft)])
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        return signal

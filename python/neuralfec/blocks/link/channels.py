@@ -6,38 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gnuradio import gr
 
-from neuralfec import link
-from neuralfec.blocks.link.modem import SYMBOLS_AND_VARIANCE
+from neuralfec.blocks.link.base import LinkBlock, checked_link
+from neuralfec.blocks.link.noisy import EBN0_TAG, NoisyBlock
+from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import Job, Output
-from neuralfec.blocks.runtime.frames import FrameBlock
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.codes.base import Rate
-from neuralfec.link.backend import MAX_SEED
-from neuralfec.link.impairments import added_noise
-from neuralfec.options import integer, number, parse_rate
-
-
-class NoisyBlock(FrameBlock):
-    """A channel whose noise follows Eb/N0, and whose draws do not depend on the batching."""
-
-    _in_order = True
-
-    def _set_up(self, ebn0_db: float, rate: Rate, modulation: str, seed: int, tx: int = 1) -> None:
-        self._constellation = link.Constellation(modulation)
-        self._rate = parse_rate(rate) if isinstance(rate, str) else number("rate", rate)
-        self._tx = tx
-        seed = integer("seed", seed, 0, MAX_SEED)
-        self._noise, self._events, self._pilot_noise = (
-            np.random.default_rng([seed, purpose]) for purpose in (1, 2, 3)
-        )
-        self.set_ebn0_db(ebn0_db)
-
-    def set_ebn0_db(self, ebn0_db: float) -> None:
-        """Change Eb/N0, also while the flowgraph runs."""
-        width = self._constellation.bits_per_symbol
-        level = np.inf if ebn0_db == np.inf else number("ebn0_db", ebn0_db)
-        self._variance = float(link.noise_variance(level, self._rate, width, self._tx))
+from neuralfec.errors import ConfigError
+from neuralfec.link import Bursts, Clipping, Impulses, Link
 
 
 class AwgnChannel(NoisyBlock):
@@ -47,6 +25,8 @@ class AwgnChannel(NoisyBlock):
 
     Args:
         rate: k / n, such as ``code.rate``; 1 for uncoded symbols.
+        link: a `Link`, in place of `modulation`. Its bursts, impulses and clipping apply too.
+        seed: with 0, each channel in a flowgraph draws noise of its own.
     """
 
     _name = "awgn_channel"
@@ -55,33 +35,41 @@ class AwgnChannel(NoisyBlock):
         self,
         ebn0_db: float,
         rate: Rate = 1,
-        modulation: str = "bpsk",
+        modulation: Any = "bpsk",
         *,
+        link: Link | None = None,
         seed: int = 0,
         framing: str = "stream",
         length_tag: str = "packet_len",
     ) -> None:
-        super().__init__(self._name, ([np.complex64], SYMBOLS_AND_VARIANCE), framing, length_tag)
+        outputs = gr.py_io_signature(1, 2, [np.complex64, np.float32])
+        super().__init__(self._name, ([np.complex64], outputs), framing, length_tag)
+        self.link = checked_link(link, AwgnChannel, modulation=modulation)
+        if self.link and (self.link.parts.channel.fades or self.link.streams > 1):
+            raise ConfigError(
+                f"the link has channel={self.link.name_of('channel')}, but this block has one "
+                "antenna and does not fade; use the MIMO Channel, or a link with channel=awgn"
+            )
         self._set_up(ebn0_db, rate, modulation, seed)
         self._prepare()
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
         return Job(length or 1, self._add_noise)
 
-    def _interference(self, count: int) -> np.ndarray | float:
-        """Hook: the variance added to each of the next symbols, in units of N0."""
-        return 0.0
-
     def _add_noise(self, symbols: np.ndarray) -> Output:
-        variance = self._variance
-        total = variance * (1 + self._interference(symbols.size))
-        received = link.awgn(symbols.reshape(-1), total, self._noise).reshape(symbols.shape)
-        notes = {"noise_variance": [variance] * len(symbols)} if self._framing == "pdu" else {}
-        return Output([received, np.full(symbols.shape, variance, np.float32)], notes)
+        arrays = [
+            array.reshape(symbols.shape) for array in self._disturb(symbols.reshape(1, -1, 1))
+        ]
+        notes = {"noise_variance": self._variance} if self._framing == "pdu" else {}
+        if notes and self._announcing:
+            notes[EBN0_TAG] = self._ebn0_db
+        return Output(arrays, {key: [value] * len(symbols) for key, value in notes.items()})
 
 
 class BurstChannel(AwgnChannel):
     """An `AwgnChannel` with interference bursts, which its noise variance output leaves out.
+
+    A `link` that has bursts stands in for these arguments.
 
     Args:
         fraction: the share of the time that has interference.
@@ -90,6 +78,7 @@ class BurstChannel(AwgnChannel):
     """
 
     _name = "burst_channel"
+    _own: Bursts | None = None
 
     def __init__(
         self,
@@ -100,17 +89,24 @@ class BurstChannel(AwgnChannel):
         **options: Any,
     ) -> None:
         super().__init__(*arguments, **options)
-        self._bursts = link.Bursts(fraction, burst_length, power_db)
-        self._in_burst: bool | None = None
+        self.set_bursts(fraction, burst_length, power_db)
 
-    def _interference(self, count: int) -> np.ndarray:
-        hits = self._bursts.hits((count,), self._events, previous=self._in_burst)
-        self._in_burst = bool(hits[-1])
-        return added_noise(self._bursts, hits)
+    @live
+    def set_bursts(self, fraction: float, burst_length: float, power_db: float) -> None:
+        """Change the bursts, unless the link has its own."""
+        self._bursts = self._own = Bursts(fraction, burst_length, power_db)
+        if self.link:
+            self._use_link(self.link)
+
+    def _use_link(self, link: Link) -> None:
+        super()._use_link(link)
+        self._bursts = self._bursts or self._own
 
 
 class ImpulseChannel(AwgnChannel):
     """An `AwgnChannel` with impulses, which its noise variance output leaves out.
+
+    A `link` that has impulses stands in for these arguments.
 
     Args:
         probability: that a symbol is hit.
@@ -118,30 +114,52 @@ class ImpulseChannel(AwgnChannel):
     """
 
     _name = "impulse_channel"
+    _own: Impulses | None = None
 
     def __init__(
         self, *arguments: Any, probability: float = 0.01, power_db: float = 20, **options: Any
     ) -> None:
         super().__init__(*arguments, **options)
-        self._impulses = link.Impulses(probability, power_db)
+        self.set_impulses(probability, power_db)
 
-    def _interference(self, count: int) -> np.ndarray:
-        return added_noise(self._impulses, self._impulses.hits((count,), self._events))
+    @live
+    def set_impulses(self, probability: float, power_db: float) -> None:
+        """Change the impulses, unless the link has its own."""
+        self._impulses = self._own = Impulses(probability, power_db)
+        if self.link:
+            self._use_link(self.link)
+
+    def _use_link(self, link: Link) -> None:
+        super()._use_link(link)
+        self._impulses = self._impulses or self._own
 
 
-class Clipper(FrameBlock):
-    """A receiver that saturates: magnitudes stop at `level_db` above 1, and keep their phase."""
+class Clipper(LinkBlock):
+    """A receiver that saturates: magnitudes stop at `level_db` above 1, and keep their phase.
+
+    A `link` that has clipping stands in for `level_db`.
+    """
+
+    _has_kernels = False
 
     def __init__(
-        self, level_db: float = 0.0, *, framing: str = "stream", length_tag: str = "packet_len"
+        self,
+        level_db: float = 0.0,
+        *,
+        link: Link | None = None,
+        framing: str = "stream",
+        length_tag: str = "packet_len",
     ) -> None:
         super().__init__("clipper", ([np.complex64], [np.complex64]), framing, length_tag)
+        self.link = checked_link(link)
         self.set_level_db(level_db)
         self._prepare()
 
+    @live
     def set_level_db(self, level_db: float) -> None:
         """Change the level, also while the flowgraph runs."""
-        self._clipping = link.Clipping(level_db)
+        self._clipping = Clipping(level_db)
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
-        return Job(length or 1, lambda samples: Output([self._clipping.apply(samples)]))
+        clipping: Any = (self.link and self.link.clipping) or self._clipping
+        return Job(length or 1, lambda samples: Output([clipping.apply(samples)]))

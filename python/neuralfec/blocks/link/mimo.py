@@ -1,36 +1,25 @@
-"""MIMO channel, channel estimator and detector.
-
-Between them, one item is one subcarrier of one OFDM symbol: a vector over the receive antennas,
-or a matrix with one row for each.
-"""
+"""The fading channel."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from neuralfec import link
-from neuralfec.blocks.link.channels import NoisyBlock
-from neuralfec.blocks.link.modem import symbols_for
+from neuralfec.blocks.link.base import checked_link, symbols_for
+from neuralfec.blocks.link.noisy import NoisyBlock
+from neuralfec.blocks.link.ports import Antennas, port, typed_link
+from neuralfec.blocks.runtime.agreement import Signal
+from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import MAX_FRAME, Job, Output
-from neuralfec.blocks.runtime.frames import FrameBlock
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.codes.base import Rate
-from neuralfec.errors import InputError
-from neuralfec.link.detection import detector_name
-from neuralfec.options import choice, integer, number
-
-_CSI = ("ls", "true")
-_BATCH_BYTES = 1 << 20
-
-
-def _port(*shape: int) -> np.dtype:
-    return np.dtype((np.complex64, shape))
-
-
-def _csi(value: str) -> str:
-    return "true" if str(value).lower() == "perfect" else choice("csi", value, _CSI)
+from neuralfec.errors import ConfigError, InputError
+from neuralfec.link import Link, transmission
+from neuralfec.link.products import repeated
+from neuralfec.link.randomness import random_words
+from neuralfec.options import choice, integer
 
 
 class MimoChannel(NoisyBlock):
@@ -41,17 +30,22 @@ class MimoChannel(NoisyBlock):
     N0 = tx / (Eb/N0 · rate · bits per symbol).
 
     Args:
+        link: a `Link` with any fading channel, in place of `modulation` and `tx` to `csi`.
         length: the coded bits in a frame, as given to the `Mapper`.
         subcarriers: of the OFDM symbol; by default each frame fills one.
+        seed: with 0, each channel in a flowgraph draws fading and noise of its own.
         framing: "stream" or "tagged".
     """
+
+    _not_copied = (*NoisyBlock._not_copied, "_model")
 
     def __init__(
         self,
         ebn0_db: float,
         rate: Rate = 1,
-        modulation: str = "16qam",
+        modulation: Any = "16qam",
         *,
+        link: Link | None = None,
         length: int,
         tx: int = 4,
         rx: int = 4,
@@ -62,99 +56,56 @@ class MimoChannel(NoisyBlock):
         framing: str = "stream",
         length_tag: str = "packet_len",
     ) -> None:
-        fading = link.MimoChannel(tx, rx, taps, subcarriers)
-        sounded = _csi(csi) == "ls"
-        columns = link.pilot_matrix(fading.tx).shape[1] if sounded else fading.tx
-        ports = [np.complex64], [_port(fading.rx), _port(fading.rx, columns), np.float32]
+        typed = {"modulation": modulation, "taps": taps, "subcarriers": subcarriers, "csi": csi}
+        link = checked_link(link, MimoChannel, tx=tx, rx=rx, **typed)
+        model = link or typed_link(tx, rx, **typed)
+        if not model.parts.channel.fades:
+            raise ConfigError(
+                f"the link has channel={model.name_of('channel')}, which does not fade; use the "
+                "AWGN Channel, or a link with channel=mimo or rayleigh"
+            )
+        size = Antennas.of(model)
+        ports = [np.complex64], [port(size.rx), port(size.rx, size.columns), np.float32]
         framing = choice("framing", framing, ("stream", "tagged"))
-        super().__init__("mimo_channel", ports, framing, length_tag, _BATCH_BYTES)
-        self._fading, self._sounded = fading, sounded
-        self._set_up(ebn0_db, rate, modulation, seed, fading.tx)
-        self._bits = integer("length", length, 1, MAX_FRAME)
+        super().__init__("mimo_channel", ports, framing, length_tag)
+        self.link, self._model, self._size = link, model, size
+        self._set_up(ebn0_db, rate, modulation, seed, size.tx)
+        self.set_length(integer("length", length, 1, MAX_FRAME))
         self._prepare()
+
+    @live
+    def set_taps(self, taps: int | None) -> None:
+        """Change the number of paths, unless it is None."""
+        if taps is not None:
+            self._model = self._model.replace(taps=taps)
+
+    def _use_link(self, link: Link) -> None:
+        self._model = link
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        signal, size = super()._pass_on(signal), self._size
+        self._size.expected_by(signal)
+        if "framed" in signal.facts:
+            signal.expect("padding", *self._padding(self._constellation, size.tx))
+        signal = signal.stating(self, "fade", *self._fade())
+        signal = signal.stating(self, "tx", size.tx, f"{size.tx} transmit antennas")
+        signal = signal.stating(self, "rx", size.rx, f"{size.rx} receive antennas")
+        carriers = self._model.parts.channel.subcarriers or 0
+        signal = signal.stating(self, "subcarriers", carriers)
+        sent = "pilots" if size.sounded else "the true channel"
+        return signal.stating(self, "csi", sent, f"{sent} on its second output")
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
         if length is not None and length % self._tx:
             raise InputError(f"{length} symbols do not fill {self._tx} antennas; set streams")
-        return Job(length or symbols_for(self._bits, self._constellation, self._tx), self._send)
+        symbols = symbols_for(self._frame_bits or 1, self._constellation, self._tx)
+        return Job(length or symbols, self._send)
 
     def _send(self, symbols: np.ndarray) -> Output:
-        variance = self._variance
-        faded, state = self._fading.fade(symbols.reshape(len(symbols), -1, self._tx), self._events)
-        if self._sounded:
-            state = self._fading.pilots(state, variance, self._pilot_noise)
-        received = link.awgn(faded, variance, self._noise)
-        return Output([received, state, np.full(faded.shape[:2], variance, np.float32)])
-
-
-class LsEstimator(FrameBlock):
-    """Estimates the channel (rx · tx) by least squares from the received pilots (rx · slots)."""
-
-    def __init__(self, tx: int = 4, rx: int = 4) -> None:
-        size = link.MimoChannel(tx, rx)
-        ports = [_port(size.rx, link.pilot_matrix(size.tx).shape[1])], [_port(size.rx, size.tx)]
-        super().__init__("ls_estimator", ports, batch_bytes=_BATCH_BYTES)
-        self._tx = size.tx
-        self._prepare()
-
-    def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
-        return Job(1, lambda pilots: Output([link.ls_estimate(pilots, self._tx)]))
-
-
-class MimoDetector(FrameBlock):
-    """Separates the streams with an MMSE or zero-forcing filter.
-
-    The inputs are the received vectors (rx), the channel (rx · tx) and N0. The outputs are the
-    symbols, tx for each vector, and the noise variance of each, 1 / SINR: the two inputs of a
-    `Demapper`.
-
-    Args:
-        method: "mmse" (unbiased), "mmse-paper" (Eq. 20 of the CNE paper) or "zf".
-        csi: "ls" counts the error of a least-squares estimate as noise; "true" does not.
-        variance: N0 as a number, in place of the third input.
-        channel_power: the mean power of the channel's entries; by default it is measured.
-    """
-
-    def __init__(
-        self,
-        tx: int = 4,
-        rx: int = 4,
-        method: str = "mmse",
-        *,
-        csi: str = "ls",
-        variance: float | None = None,
-        channel_power: float | None = None,
-        length_tag: str = "packet_len",
-    ) -> None:
-        size = link.MimoChannel(tx, rx)
-        inputs = [_port(size.rx), _port(size.rx, size.tx), np.dtype(np.float32)]
-        ports = inputs[: 3 if variance is None else 2], [np.complex64, np.float32]
-        super().__init__("mimo_detector", ports, "stream", length_tag, _BATCH_BYTES)
-        self._method = detector_name(method)
-        self._error = link.ls_error_variance(1.0, size.tx) if _csi(csi) == "ls" else 0.0
-        self._power = None if channel_power is None else number("channel_power", channel_power, 0)
-        self._variance = 0.0
-        self.set_variance(variance)
-        self._prepare()
-
-    def set_variance(self, variance: float | None) -> None:
-        """Change an N0 that was given as a number."""
-        if variance is not None:
-            self._variance = number("variance", variance, 0)
-
-    def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
-        return Job(1, self._detect)
-
-    def _detect(
-        self, received: np.ndarray, channel: np.ndarray, variance: np.ndarray | None = None
-    ) -> Output:
-        noise = self._variance if variance is None else variance[:, 0]
-        detected = link.detect(
-            received[:, 0],
-            channel[:, 0],
-            noise,
-            self._method,
-            channel_error=noise * self._error,
-            channel_power=self._power,
-        )
-        return Output(detected)
+        vectors = symbols.reshape(len(symbols), -1, self._tx)
+        variance = np.full((len(symbols), 1), self._variance, np.float32)
+        keys, sounded = random_words(len(symbols), self._noise), self._size.sounded
+        heard: Any = transmission.carry(self._model, vectors, variance, keys, 0, sounded)
+        state = repeated(heard.pilots, vectors.shape[1]) if sounded else heard.channel
+        told = variance * (1 + heard.interference) if self._model.genie else variance
+        return Output([heard.samples, state, np.broadcast_to(told, vectors.shape[:2])])

@@ -3,39 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from gnuradio import gr
 
-from neuralfec import link
 from neuralfec.arrays import as_bits
-from neuralfec.blocks.runtime.cutting import MAX_FRAME, Job, Output
-from neuralfec.blocks.runtime.frames import FrameBlock
+from neuralfec.blocks.link.base import (
+    LinkBlock,
+    checked_link,
+    points_of,
+    refuse_passes,
+    symbols_for,
+)
+from neuralfec.blocks.runtime.agreement import Signal
+from neuralfec.blocks.runtime.base import live
+from neuralfec.blocks.runtime.cutting import Job, Output
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.errors import InputError
+from neuralfec.link import Constellation, Link, demap
 from neuralfec.link.demapping import demapper_name
-from neuralfec.link.estimation import MAX_ANTENNAS
+from neuralfec.link.layout import MAX_ANTENNAS
 from neuralfec.options import integer, number
 
-#: Symbols, then their noise variance for whoever connects it.
-SYMBOLS_AND_VARIANCE = gr.py_io_signature(1, 2, [np.complex64, np.float32])
 
-
-def symbols_for(bits: int, constellation: link.Constellation, streams: int) -> int:
-    """The symbols that carry ``bits`` bits, in whole vectors of ``streams``."""
-    return -(-bits // (constellation.bits_per_symbol * streams)) * streams
-
-
-class _Modem(FrameBlock):
+class _Modem(LinkBlock):
     """What both ends must agree on."""
 
-    def _agree(self, modulation: str, labelling: str, length: int | None, streams: int) -> None:
-        self._constellation = link.Constellation(modulation, labelling)
-        self._streams = integer("streams", streams, 1, MAX_ANTENNAS)
-        whole = self._constellation.bits_per_symbol
-        self._bits = whole if length is None else integer("length", length, 1, MAX_FRAME)
-        if length is None and self._framing == "stream":
-            self._streams = 1  # No frames, so nothing to pad.
+    def _set_up(self, modulation: Any, labelling: str, length: int | None, streams: int) -> None:
+        link = self.link
+        self._constellation = link.constellation if link else Constellation(modulation, labelling)
+        self._antennas = link.streams if link else integer("streams", streams, 1, MAX_ANTENNAS)
+        self.set_length(length)
+
+    def _sizes(self, bits: int | None) -> tuple[int, int]:
+        """The bits and the symbols in a frame. A stream without frames has nothing to pad."""
+        if bits is None:
+            return self._constellation.bits_per_symbol, 1
+        return bits, symbols_for(bits, self._constellation, self._antennas)
 
 
 class Mapper(_Modem):
@@ -45,34 +49,51 @@ class Mapper(_Modem):
     says by how much, in ``pad_bits``.
 
     Args:
-        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        modulation: a name such as "16qam", a GNU Radio constellation, or an array of points.
         labelling: "wifi" or "lte".
+        link: a `Link`, in place of `modulation`, `labelling` and `streams`.
         length: the bits in a frame of a fixed-length stream, or None if it has no frames.
         streams: the transmit antennas.
     """
 
     def __init__(
         self,
-        modulation: str = "bpsk",
+        modulation: Any = "bpsk",
         labelling: str = "wifi",
         *,
+        link: Link | None = None,
         length: int | None = None,
         streams: int = 1,
         framing: str = "stream",
         length_tag: str = "packet_len",
     ) -> None:
         super().__init__("mapper", ([np.uint8], [np.complex64]), framing, length_tag)
-        self._agree(modulation, labelling, length, streams)
+        typed = {"modulation": modulation, "labelling": labelling, "streams": streams}
+        self.link = checked_link(link, Mapper, **typed)
+        self._set_up(modulation, labelling, length, streams)
         self._prepare()
 
+    def _pass_on(self, signal: Signal) -> Signal:
+        padding, words = self._padding(self._constellation, self._antennas)
+        signal = signal.stating(self, "framed", self._frame_bits)
+        signal = signal.stating(self, "points", *points_of(self._constellation))
+        width = self._constellation.bits_per_symbol
+        signal = signal.stating(self, "width", width, f"{width} bits a symbol")
+        told = self._antennas if self.link or self._antennas > 1 else None
+        signal = signal.stating(self, "tx", told, f"{told} transmit antennas")
+        return signal.stating(self, "padding", padding, words)
+
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
-        constellation, bits = self._constellation, length or self._bits
-        pad = symbols_for(bits, constellation, self._streams) * constellation.bits_per_symbol - bits
+        constellation = self._constellation
+        bits, symbols = self._sizes(length or self._frame_bits)
+        pad = symbols * constellation.bits_per_symbol - bits
 
         def run(frames: np.ndarray) -> Output:
             frames, _ = as_bits("the input", frames)
-            symbols = constellation.map(np.pad(frames, ((0, 0), (0, pad))) if pad else frames)
-            return Output([symbols], {"pad_bits": [pad] * len(frames)} if pad and length else {})
+            if pad:
+                frames = np.concatenate([frames, np.zeros((len(frames), pad), np.uint8)], axis=1)
+            notes = {"pad_bits": [pad] * len(frames)} if pad and length else {}
+            return Output([constellation.map(frames)], notes)
 
         return Job(bits, run)
 
@@ -82,6 +103,7 @@ class Demapper(_Modem):
 
     Args:
         method: "max-log" or "exact", both weighted by the noise variance, or "distance".
+        link: a `Link`, in place of `modulation`, `labelling`, `method` and `streams`.
         variance: the noise variance of a complex symbol. With None it comes with each symbol on
             a second input, or with each PDU as ``noise_variance``.
         modulation, labelling, length, streams: as for the `Mapper`.
@@ -91,10 +113,11 @@ class Demapper(_Modem):
 
     def __init__(
         self,
-        modulation: str = "bpsk",
+        modulation: Any = "bpsk",
         labelling: str = "wifi",
         method: str = "max-log",
         *,
+        link: Link | None = None,
         variance: float | None = None,
         length: int | None = None,
         streams: int = 1,
@@ -103,21 +126,43 @@ class Demapper(_Modem):
     ) -> None:
         inputs = [np.complex64, np.float32] if variance is None else [np.complex64]
         super().__init__("demapper", (inputs, [np.float32]), framing, length_tag)
-        self._agree(modulation, labelling, length, streams)
-        self._method = demapper_name(method)
-        self._variance = None if variance is None else number("variance", variance, 0)
+        typed = {"modulation": modulation, "labelling": labelling, "streams": streams}
+        self.link = checked_link(link, Demapper, method=method, **typed)
+        self._set_up(modulation, labelling, length, streams)
+        self._variance: float | None = None
+        self.set_variance(variance)
+        self.set_method(method)
+        if self.link:
+            self._use_link(self.link)
         self._prepare()
 
+    @live
     def set_variance(self, variance: float | None) -> None:
         """Change a noise variance that was given as a number."""
         if variance is not None:
             self._variance = number("variance", variance, 0)
 
+    @live
+    def set_method(self, method: str) -> None:
+        """Change how the soft bits are computed."""
+        self._method = demapper_name(method)
+
+    def _use_link(self, link: Link) -> None:
+        refuse_passes(link)
+        self._method = link.demapper
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        signal.expect("points", *points_of(self._constellation))
+        if self.link or self._antennas > 1:
+            signal.expect("tx", self._antennas, f"{self._antennas} transmit antennas")
+        signal.expect("padding", *self._padding(self._constellation, self._antennas))
+        return signal.only("frame", "matched")
+
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
-        symbols = length or symbols_for(self._bits, self._constellation, self._streams)
-        room = symbols * self._constellation.bits_per_symbol
-        pad = integer("pad_bits", settings.get("pad_bits", 0), 0, room - 1) if length else 0
-        bits = room - pad if length else self._bits
+        bits, symbols = self._sizes(self._frame_bits)
+        if length:
+            symbols, room = length, length * self._constellation.bits_per_symbol
+            bits = room - integer("pad_bits", settings.get("pad_bits", 0), 0, room - 1)
         told = settings.get("noise_variance") if self._variance is None else None
         told = None if told is None else number("noise_variance", told, 0)
 
@@ -125,7 +170,6 @@ class Demapper(_Modem):
             variance = self._variance if variance is None else variance
             if variance is None:
                 raise InputError("the PDU has no noise_variance, and the block was given none")
-            soft = link.demap(received, variance, self._constellation, self._method)
-            return Output([soft[:, :bits]])
+            return Output([demap(received, variance, self._constellation, self._method)[:, :bits]])
 
         return Job(symbols, run)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pmt
 
 from neuralfec.blocks.runtime import formats
+from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import Pmt, read_pdu
 from neuralfec.blocks.runtime.stream import StreamBlock
@@ -45,3 +46,6 @@ class PduToStream(StreamBlock):
                 tags = [tag for tag in tags if not tag.named(pmt.intern(self._length_tag))]
                 tags += make_tags(0, {self._length_tag: len(payload)})
             self._emit([payload], tags)
+
+    def _pass_on(self, signal: Signal) -> Signal:
+        return signal

@@ -15,6 +15,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from neuralfec.blocks.runtime.agreement import check_agreement
 from neuralfec.blocks.runtime.failure import stop_flowgraph_of
 from neuralfec.blocks.runtime.inbox import WAKE, Inbox
 from neuralfec.blocks.runtime.pdu import Pmt
@@ -139,6 +140,7 @@ class Block(gr.basic_block):
         self._ends_seen = 0
         with self._guard():
             self._reset()
+            check_agreement(self)
         if self._unhandled():
             self._wake()
         return True

@@ -75,7 +75,7 @@ class CneTask(Task):
             reason = mismatch(self.code_signature(), code)
             if reason or code.continuous:
                 reason = reason or "its frames are pieces of a stream"
-                raise ConfigError(f"the network cannot learn from the recorded {code}: {reason}")
+                raise ConfigError(f"the network cannot learn from the recorded {code!r}: {reason}")
         return recorded
 
     def parameter_groups(self, network: Any) -> dict[str, list[torch.nn.Parameter]]:

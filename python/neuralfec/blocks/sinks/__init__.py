@@ -1,0 +1,1 @@
+"""Blocks that set one stream beside another: error counts, curves and recordings."""
