@@ -9,6 +9,7 @@ import pytest
 import torch
 
 import neuralfec as nf
+from neuralfec.testing import check_decoder
 
 CODES = {
     "wifi": ({"k": 120, "rate": "3/4"}, "viterbi bcjr cne hybrid"),
@@ -36,6 +37,10 @@ def case(request):
 
 def test_every_decoder_is_covered():
     assert {name for _, name in PAIRS} == set(nf.decoder_names())
+
+
+def test_the_contract_of_users_decoders(case):
+    check_decoder(case[0])
 
 
 def test_shapes_and_kinds(case):

@@ -20,7 +20,7 @@ from neuralfec.cli.sweep_outputs import SweepOutputs
 from neuralfec.cli.terminal import listing
 from neuralfec.errors import ConfigError, NeuralFecWarning
 from neuralfec.link import DEMAPPERS, LABELLINGS, MODULATIONS
-from neuralfec.link.settings import INTERLEAVERS, RECEIVER_SETTINGS
+from neuralfec.link.settings import INTERLEAVERS, RECEIVER_SETTINGS, channel_names
 from neuralfec.registry.loading import plugin_files
 
 _PART = "NAME[:KEY=VALUE]..."
@@ -36,7 +36,7 @@ _SCENARIO_FLAGS = {
     "feedback": ("OCTAL", "Feedback polynomial of a recursive code."),
     "termination": ("NAME", "terminated, truncated, tail-biting, continuous"),
     "puncture": ("PATTERN", "Such as 111001, in which 1 keeps a bit."),
-    "channel": (_PART, listing(registry.CHANNELS.names(), "awgn")),
+    "channel": (_PART, listing(channel_names(), "awgn")),
     "modulation": ("NAME", listing(MODULATIONS, "16qam for mimo, else bpsk")),
     "labelling": ("NAME", listing(LABELLINGS, "wifi")),
     "interleaver": ("NAME", listing(INTERLEAVERS)),

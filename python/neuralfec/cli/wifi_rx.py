@@ -24,6 +24,8 @@ from neuralfec.cli.capture_run import (
     until_interrupted,
     warn,
 )
+from neuralfec.cli.plugins import plugin_option
+from neuralfec.registry.loading import plugin_files
 
 if TYPE_CHECKING:
     from neuralfec.receivers.wifi import Packet
@@ -33,6 +35,7 @@ _HURRIED = 0.2  # seconds for trying other settings after Ctrl-C
 
 @click.command()
 @capture_options
+@plugin_option
 @click.option("--decoder", default="viterbi", show_default=True, help="viterbi, bcjr, hybrid, cne.")
 @click.option(
     "--option",
@@ -92,7 +95,7 @@ class _Run:
         self._verdicts: Counter[bool] = Counter()
         models = filter(os.path.isfile, map(os.path.expanduser, options.values()))
         inputs = dict.fromkeys(self._capture.files, "the capture itself,")
-        inputs |= dict.fromkeys(models, "the decoder's")
+        inputs |= dict.fromkeys([*models, *plugin_files()], "the decoder's")
         self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
 
     def receive(self) -> None:

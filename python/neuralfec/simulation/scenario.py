@@ -138,16 +138,16 @@ class Scenario:
 
     def describe(self) -> str:
         """Return the code and the link in a few words."""
-        code, link, spec = self.code, self.link, self.spec()["link"]
-        channel, csi, detector = (_part_name(spec.get(setting)) for setting in LINK_PARTS)
-        words = [f"{code.name} k={code.k} n={code.n}", _part_name(spec["modulation"]).upper()]
-        words.append(f"{spec.get('antennas', '')} {_WORDS.get(channel, channel)}".strip())
-        if channel != "awgn":
+        code, link = self.code, self.link
+        channel, csi, detector = map(link.name_of, LINK_PARTS)
+        words = [f"{code.name} k={code.k} n={code.n}", link.constellation.name.upper()]
+        words.append(f"{link.antennas or ''} {_WORDS.get(channel, channel)}".strip())
+        if link.parts.channel.fades:
             words.append(_WORDS.get(csi, f"{csi} estimate"))
-        if detector != "auto":
+        if link.detector != "auto":
             words.append(f"{detector} detector")
-        if spec.get("passes", 1) > 1:
-            words.append(f"{spec['passes']} passes")
+        if link.passes > 1:
+            words.append(f"{link.passes} passes")
         words += [name for name in ("bursts", "impulses", "clipping") if getattr(link, name)]
         if link.demapper != "max-log":
             words.append(f"{link.demapper} demapper")
@@ -171,10 +171,6 @@ def _texts(value: Any) -> Iterator[str]:
     elif isinstance(value, list):
         for item in value:
             yield from _texts(item)
-
-
-def _part_name(value: Any) -> str:
-    return str(value.get("name", "custom") if isinstance(value, Mapping) else value)
 
 
 def _with_parts(link: dict[str, Any]) -> dict[str, Any]:

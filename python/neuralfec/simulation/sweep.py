@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
-from neuralfec.simulation.batches import Batch
+from neuralfec.simulation.batches import Batch, Trial
 from neuralfec.simulation.fingerprint import fingerprint
 from neuralfec.simulation.journal import Journal
 from neuralfec.simulation.results import Curve, Result
@@ -66,8 +66,7 @@ def simulate(
     with ExitStack() as files:
         try:
             with _progress_bar(sweep, progress, scheduler or device) as bar:
-                for receiver in scenario.receivers:  # A bad option is refused now, not in a worker.
-                    receiver.build(scenario.code, "cpu" if scheduler else device)
+                Trial(scenario, "cpu" if scheduler else device)  # refuses a bad option at once
                 pool = (
                     Cluster(scenario, asked, scheduler)
                     if scheduler
