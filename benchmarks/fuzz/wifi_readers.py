@@ -11,6 +11,7 @@ import gzip
 import importlib
 import io
 import json
+import pkgutil
 import struct
 import sys
 import tarfile
@@ -24,14 +25,12 @@ import atheris
 import numpy as np
 
 # Numba cannot compile instrumented functions, so the kernels are imported first.
-for module in (
-    "classical.viterbi",
-    "link",
-    "kernels.ofdm.demod",
-    "kernels.ofdm.sync",
-    "kernels.ofdm.resample",
-):
-    importlib.import_module(f"neuralfec.{module}")
+for folder in ("simd", "kernels.modem", "kernels.ofdm", "kernels.trellis"):
+    package = importlib.import_module(f"neuralfec.{folder}")
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        importlib.import_module(module.name)
+for name in ("classical.viterbi", "link"):
+    importlib.import_module(f"neuralfec.{name}")
 
 with atheris.instrument_imports(include=["neuralfec"]):
     from neuralfec.captures.capture import open_capture

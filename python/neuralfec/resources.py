@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from neuralfec.outputs import write_atomically as write_atomically
-
 _PACKAGE = Path(__file__).resolve().parent
 
 

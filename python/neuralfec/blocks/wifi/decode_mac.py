@@ -17,7 +17,7 @@ from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, read_pdu, read_settings,
 from neuralfec.blocks.runtime.soft import SignWatch
 from neuralfec.blocks.runtime.stream import StreamBlock
 from neuralfec.blocks.runtime.tags import Tag, tags_to_meta
-from neuralfec.errors import InputError, NeuralFecError
+from neuralfec.errors import InputError, NeuralFecError, require
 from neuralfec.options import integer, number
 
 if TYPE_CHECKING:
@@ -78,7 +78,8 @@ class WifiDecodeMac(StreamBlock):
         self, decoder: str, options: Mapping[str, Any] | None = None, device: str | None = None
     ) -> None:
         """Decode the frames to come with another decoder, or with other options."""
-        from neuralfec.receivers.wifi.equalised import EqualisedDecoder  # loads Numba
+        require("numba", "the 802.11 decoder")
+        from neuralfec.receivers.wifi.equalised import EqualisedDecoder
 
         self._decoder = EqualisedDecoder(decoder, options or {}, device)
 

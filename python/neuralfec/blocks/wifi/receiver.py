@@ -12,6 +12,7 @@ import pmt
 from neuralfec.blocks.radio import RadioReceiver, rx_time
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, with_entries
+from neuralfec.errors import require
 from neuralfec.options import flag
 from neuralfec.outputs import PathLike
 
@@ -63,7 +64,8 @@ class WifiReceiver(RadioReceiver):
         device: str | None = None,
         **options: Any,
     ) -> None:
-        from neuralfec.receivers.wifi import Receiver, modes  # loads Numba
+        require("numba", "the 802.11 receiver")  # Companion's Python may lack it.
+        from neuralfec.receivers.wifi import Receiver, modes
         from neuralfec.receivers.wifi.pcap import RADIOTAP
 
         self._link_type, self._frequencies = RADIOTAP, modes.FREQUENCIES

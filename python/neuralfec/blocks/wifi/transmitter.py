@@ -11,7 +11,7 @@ from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import Pmt, read_pdu, read_settings, with_entries
 from neuralfec.blocks.runtime.stream import StreamBlock
 from neuralfec.blocks.runtime.tags import meta_to_tags
-from neuralfec.errors import NeuralFecError
+from neuralfec.errors import NeuralFecError, require
 from neuralfec.options import flag, integer, number
 
 
@@ -41,7 +41,8 @@ class WifiTransmitter(StreamBlock):
         gap: int = 320,
         length_tag: str = "packet_len",
     ) -> None:
-        from neuralfec.receivers import wifi  # loads Numba
+        require("numba", "the 802.11 transmitter")
+        from neuralfec.receivers import wifi
 
         super().__init__("wifi_transmitter", (), [np.complex64])
         self._wifi = wifi

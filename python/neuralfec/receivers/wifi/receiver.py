@@ -245,10 +245,11 @@ class Receiver:
             float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
         )
         if not header.aggregated:
-            return [Packet(psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency)]
+            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency))]
         frames = enumerate(mac.split_aggregate(psdu) or [psdu])
         return [
-            Packet(frame, mac.fcs_ok(frame), *shared, i, stamp, frequency) for i, frame in frames
+            Packet._make((frame, mac.fcs_ok(frame), *shared, i, stamp, frequency))
+            for i, frame in frames
         ]
 
 
