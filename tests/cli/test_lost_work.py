@@ -10,10 +10,18 @@ import sys
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from safetensors import safe_open
 
 import neuralfec as nf
 from neuralfec.cli import main
-from neuralfec.neural.models import locate_model, read_card, read_model, save_model
+from neuralfec.neural.models import (
+    DIGEST_KEY,
+    locate_model,
+    read_card,
+    read_model,
+    save_model,
+    shipped_models,
+)
 from neuralfec.simulation import Curve, Interrupted, Point, Result, Scenario, simulate
 from neuralfec.simulation.journal import Journal
 
@@ -143,6 +151,11 @@ def test_a_model_with_any_bit_changed_is_refused(tmp_path):
         path.write_bytes(good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :])
         with pytest.raises(nf.InputError, match="not a usable model"):
             read_model(path)
+
+
+def test_the_shipped_models_have_digests():
+    headers = [safe_open(path, "numpy").metadata() for path in shipped_models().values()]
+    assert {DIGEST_KEY in header for header in headers} == {True}
 
 
 def record(path, frames, repeats=1):
