@@ -6,6 +6,7 @@ SUITES = (
     "bcjr",
     "flowgraph",
     "turbo",
+    "encode",
     "lone",
     "threads",
     "link",

@@ -1,6 +1,7 @@
 """Iterative decoding of the LTE turbo code."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -117,18 +118,17 @@ class TurboDecoder(KernelDecoder):
             zeros(mother, (len(mother),), "int32") != 0,
             zeros(mother, (len(mother),), "int32"),
         )
-        result = None
+        result: Any = None
         for _ in range(self._settings.iterations):
-            found = self._iteration(mother, state, coded)
+            found: Any = self._iteration(mother, state, coded)
             kept = zip(result or found, found, strict=True)
-            result = Decoded(*(x if x is None else xp.where(done[:, None], x, y) for x, y in kept))
+            result = found._make(x if x is None else xp.where(done[:, None], x, y) for x, y in kept)
             state, used = found.state, used + ~done
             if crc:
                 done = crc.check(result.soft > 0) & (result.soft != 0).all(1)
                 if self.device == "cpu" and done.all():  # Asking a GPU would stall it.
                     break
-        assert result is not None
-        return result._replace(bits=hard_bits(result.soft), iterations=used)
+        return Decoded(*result)._replace(bits=hard_bits(result.soft), iterations=used)
 
     def _iteration(self, mother: Array, state: Array, coded: bool) -> Decoded:
         code, k, exact = self.code, self.code.k, self._settings.exact

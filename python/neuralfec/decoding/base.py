@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, no_type_check
 
 import numpy as np
 
@@ -147,6 +147,7 @@ class Decoder:
             raise self._no_soft_output()
         return soft
 
+    @no_type_check  # A subclass chooses its arguments.
     def _decode_full(self, llr: Array, *, want: frozenset[str]) -> Decoded:
         """A subclass names those of the arguments `prior`, `want` and `state` that it uses.
 
@@ -266,10 +267,11 @@ class Decoder:
         return erase_nan(frames)
 
 
-@functools.lru_cache(maxsize=256)
 def _full_method(decoder: type[Decoder]) -> _Method:
     """The class's `_decode_full`, unless it would pass over a subclass's other two methods."""
-    latest = next(parent for parent in decoder.__mro__ if _METHODS & vars(parent).keys())
+    latest = next(
+        parent for parent in decoder.__mro__ if not vars(parent).keys().isdisjoint(_METHODS)
+    )
     return vars(latest).get("_decode_full", Decoder._decode_full)  # type: ignore[no-any-return]
 
 

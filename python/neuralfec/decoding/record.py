@@ -62,7 +62,7 @@ def erase_nan(soft: Array) -> Array:
 
 def hard_bits(soft: SoftBits) -> Bits:
     """1 where a soft bit is positive."""
-    ones = soft > 0
+    ones: Array = soft > 0
     return ones.byte() if is_tensor(ones) else ones.view(np.uint8)
 
 
@@ -76,7 +76,7 @@ def wanted_fields(want: Iterable[str] | str | None) -> frozenset[str]:
     return fields
 
 
-def checked_state(state: object, width: int) -> Array:
+def checked_state(state: Any, width: int) -> Array:
     """The `state` argument of a decoder whose state is (frames, width) soft values."""
     if not is_array(state) or np.shape(state)[1:] != (width,):
         given = f"has shape {tuple(np.shape(state))}" if is_array(state) else f"is {type(state)}"
@@ -90,7 +90,7 @@ def checked_record(source: str, record: object, frames: int, code: Code) -> Deco
     """What the method `source` returned for so many frames, with each field in its proper type."""
     if not isinstance(record, Decoded):
         raise InputError(f"{source} returned {type(record).__name__}; expected a neuralfec.Decoded")
-    blocks = np.shape(record.block_ok)[1:2] or (1,)
+    blocks = () if record.block_ok is None else np.shape(record.block_ok)[1:2] or (1,)
     rules: dict[str, tuple[Callable[[str, Any, tuple[int, ...]], Array], tuple[int, ...]]] = {
         "bits": (checked_bits, (code.k,)),
         "soft": (checked_soft, (code.k,)),

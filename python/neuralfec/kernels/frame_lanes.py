@@ -7,6 +7,7 @@ A kernel of this kind is made for int16 and for float32. The first takes the fra
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,14 @@ class Group(NamedTuple):
     steps: Array  #: (lanes,) what a unit of each lane is worth.
 
 
+class Outputs(NamedTuple):
+    """Where the results go. The one that is not wanted is empty."""
+
+    bits: Array
+    soft: Array
+
+
+@cache
 def group_size() -> int:
     """Return the number of frames that are decoded in the time of one."""
     return register_bytes() // 2
@@ -41,7 +50,7 @@ def decode_in_lanes(make: Callable[[Any, int], Kernel], llr: Array, plan: Any, o
     that are ``left``, through ``fill`` and ``deliver``.
     """
     nothing = np.empty((0, 0), np.float32 if out.dtype == np.uint8 else np.uint8)
-    outputs = (out, nothing) if out.dtype == np.uint8 else (nothing, out)
+    outputs = Outputs(out, nothing) if out.dtype == np.uint8 else Outputs(nothing, out)
     left = np.ones(len(llr), np.bool_)
     make(np.int16, group_size())(llr, plan, left, outputs)
     return bool(left.any() and make(np.float32, group_size() // 2)(llr, plan, left, outputs))
@@ -104,13 +113,13 @@ def fill(group: Group, llr: Array, k: int, first: int, left: Array, zero: Any) -
 
 
 @inline
-def data_bits(outputs: Any) -> int:
+def data_bits(outputs: Outputs) -> int:
     """Return k: the width of the bits or of the posteriors, whichever is wanted."""
-    return max(outputs[0].shape[1], outputs[1].shape[1])
+    return max(outputs.bits.shape[1], outputs.soft.shape[1])
 
 
 @inline
-def deliver(group: Group, outputs: Any, zero: Any) -> None:
+def deliver(group: Group, outputs: Outputs, zero: Any) -> None:
     """Write out the frames, whose posteriors are the first k vectors of ``spare``."""
     bits, soft = outputs
     lanes, k = width(zero), data_bits(outputs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,9 @@ from neuralfec.torch_state import plain_torch
 from neuralfec.torch_state import torch_threads as torch_threads
 
 PRECISIONS = {"fp32": torch.float32, "fp16": torch.float16, "bf16": torch.bfloat16}
+
+# torch's CPU library keeps about 1 MB for each shape that an LSTM has seen, for 1,024 shapes.
+os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "64")
 
 _NETWORKS: WeakValueDictionary[Hashable, Network] = WeakValueDictionary()
 _CARDS: WeakKeyDictionary[Network, ModelCard | None] = WeakKeyDictionary()
@@ -73,7 +77,7 @@ class NeuralDecoder(Decoder):
 
     def _shared(self, model: str | Path | None) -> Network:
         """The network of any living decoder like this one, such as one for another frame length."""
-        key = type(self), self._source(model), self.device, self.dtype
+        key: Any = type(self), self._source(model), self.device, self.dtype
         network = _NETWORKS.get(key)
         card = None if network is None else _CARDS[network]
         if network is None or (card and mismatch(card.code, self.code)):

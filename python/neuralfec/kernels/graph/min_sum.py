@@ -13,6 +13,7 @@ from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.frame_lanes import (
     CHANNEL_LIMIT,
     Group,
+    Outputs,
     data_bits,
     decode_in_lanes,
     deliver,
@@ -41,6 +42,17 @@ class _Plan(NamedTuple):
     limit: int  #: The largest int16 message with which no posterior overflows.
 
 
+class _Check(NamedTuple):
+    posterior: Array
+    nodes: Array  #: From the check's first edge on, as the messages are.
+    messages: Array
+
+
+class _Offsets(NamedTuple):
+    most: Any
+    weakest: Any
+
+
 class VectorMinSum:
     """Decodes frames whose values are the first nodes of ``graph``."""
 
@@ -55,7 +67,7 @@ class VectorMinSum:
 
 
 @inline
-def _offsets(group: Group, n: int, settings: Settings, zero: Any) -> Any:
+def _offsets(group: Group, n: int, settings: Settings, zero: Any) -> _Offsets:
     """Return each frame's two offsets, in the units of its lane."""
     total = convert(zero, np.float32)
     for i in range(n):
@@ -65,11 +77,11 @@ def _offsets(group: Group, n: int, settings: Settings, zero: Any) -> Any:
     unit = share * share / steps
     half = 0.0 if is_float(zero) else 0.5
     most, weakest = unit * settings.offset + half, unit * settings.weakest_offset + half
-    return convert(most, zero), convert(weakest, zero)
+    return _Offsets(convert(most, zero), convert(weakest, zero))
 
 
 @inline
-def _update(check: Any, degree: int, offsets: Any, limit: Any) -> None:
+def _update(check: _Check, degree: int, offsets: _Offsets, limit: Any) -> None:
     """Renew the messages of one check. Between the loops they hold what the nodes tell it."""
     posterior, nodes, messages = check
     lanes, first, second = width(limit), limit, limit
@@ -80,7 +92,7 @@ def _update(check: Any, degree: int, offsets: Any, limit: Any) -> None:
         second = minimum(second, maximum(first, abs(incoming)))
         first = minimum(first, abs(incoming))
         odd ^= incoming > 0
-    to_most, to_weakest = maximum(first - offsets[0], 0), maximum(second - offsets[1], 0)
+    to_most, to_weakest = maximum(first - offsets.most, 0), maximum(second - offsets.weakest, 0)
     to_most, to_weakest = select(odd, to_most, -to_most), select(odd, to_weakest, -to_weakest)
     for edge in range(degree):
         incoming = load(messages, edge * lanes, limit)
@@ -91,7 +103,7 @@ def _update(check: Any, degree: int, offsets: Any, limit: Any) -> None:
 
 
 @inline
-def _visit(check: Any, degree: int, offsets: Any, limit: Any) -> None:
+def _visit(check: _Check, degree: int, offsets: _Offsets, limit: Any) -> None:
     """Give the degrees of the 8-state code's checks their own copies, with the loops unrolled."""
     if degree == 3:
         _update(check, 3, offsets, limit)
@@ -121,7 +133,7 @@ def _iterate(group: Group, messages: Array, n: int, plan: _Plan, zero: Any) -> N
     for _ in range(plan.settings.iterations):
         for check in graph.order:
             first, end = graph.starts[check], graph.starts[check + 1]
-            arrays = group.values, graph.nodes[first:], messages[first * lanes :]
+            arrays = _Check(group.values, graph.nodes[first:], messages[first * lanes :])
             _visit(arrays, np.int64(end - first), offsets, limit)
 
 
@@ -138,7 +150,7 @@ def _average(group: Group, data: Array, zero: Any) -> None:
 @cache
 def _kernel(dtype: Any, lanes: int) -> Kernel:
     @kernel
-    def min_sum(llr: Array, plan: _Plan, left: Array, outputs: Any) -> bool:
+    def min_sum(llr: Array, plan: _Plan, left: Array, outputs: Outputs) -> bool:
         group, zero = new_group(len(plan.graph.source), dtype, lanes), splat(dtype(0), lanes)
         messages = aligned_zeros(len(plan.graph.nodes) * lanes, dtype)
         frame, found_nan = 0, False

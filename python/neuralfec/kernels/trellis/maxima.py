@@ -6,6 +6,7 @@ each going on in half of the lanes, so that many cost about three operations eac
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from numba import types
@@ -13,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from neuralfec.simd.vector.core import Vector, address, lane_count, shuffle
+
+_operation: Callable[[Any], Any] = intrinsic(prefer_literal=True)
 
 
 def _saturating(name: str) -> Any:
@@ -54,7 +57,7 @@ def _narrow(builder: Any, x: Any, lanes: int) -> Any:
     return x
 
 
-@intrinsic(prefer_literal=True)
+@_operation
 def pair_up(_: Any, a: Any, b: Any, lanes: Any) -> Any:
     """Return ``lanes`` integers, with a's maximum in the low half and b's in the high."""
     result = Vector(a.element, lane_count(lanes))
@@ -66,7 +69,7 @@ def pair_up(_: Any, a: Any, b: Any, lanes: Any) -> Any:
     return result(a, a, lanes), build
 
 
-@intrinsic(prefer_literal=True)
+@_operation
 def pair_maxima(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Read ``lanes / 2`` results of ``pair_up``; return all their a's maxima, then their b's."""
     result = Vector(array.dtype, lane_count(lanes))

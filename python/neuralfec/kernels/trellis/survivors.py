@@ -36,6 +36,13 @@ class Lanes(NamedTuple):
     memory: int
 
 
+class Shape(NamedTuple):
+    """The constants of one compiled kernel."""
+
+    together: int  #: Frames that are decoded at once.
+    memory: int
+
+
 @lru_cache(maxsize=64)
 def in_lanes(trellis: Trellis) -> tuple[Lanes, bool]:
     """Return the tables, and whether all polynomials tap both ends of the register."""
@@ -52,7 +59,7 @@ def in_lanes(trellis: Trellis) -> tuple[Lanes, bool]:
 
 
 @inline
-def _step_back(history: Any, decisions: Array, t: int, shape: Any) -> None:
+def _step_back(history: Any, decisions: Array, t: int, shape: Shape) -> None:
     """Shift into each history the decision of the lane that its low bits name."""
     together, memory = shape
     words = max(1 << memory >> 6, 1)
@@ -63,8 +70,8 @@ def _step_back(history: Any, decisions: Array, t: int, shape: Any) -> None:
 
 
 @inline
-def trace_back(history: Any, decisions: Array, steps: int, bits: Array, shape: Any) -> None:
-    """Trace frames back from the lanes in ``history``; ``shape`` is their number and the memory.
+def trace_back(history: Any, decisions: Array, steps: int, bits: Array, shape: Shape) -> None:
+    """Trace frames back from the lanes in ``history``.
 
     A decision is the bit that entered the register ``memory`` steps before, so the histories
     collect the decoded bits. ``bits`` has a row for each frame, in whole runs.

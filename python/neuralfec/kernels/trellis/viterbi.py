@@ -16,9 +16,11 @@ from neuralfec.arrays import Array
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.kernels.contract import IMPOSSIBLE, Paths
 from neuralfec.kernels.soft_bits import quantise, sanitise
+from neuralfec.kernels.trellis.butterflies import place
 from neuralfec.kernels.trellis.survivors import (
     RUN,
     Lanes,
+    Shape,
     begin,
     end_lane,
     finish,
@@ -61,6 +63,15 @@ class Frames(NamedTuple):
     end: Array
 
 
+class _Metrics(NamedTuple):
+    """The registers of the general kernel, and the constants that size a step."""
+
+    old: Any
+    new: Any
+    vectors: int
+    outputs: int
+
+
 def viterbi(frames: Frames, trellis: Trellis, paths: Paths) -> bool:
     """Fill ``paths`` as ``reference.viterbi`` would, and tell whether a soft bit was NaN.
 
@@ -69,18 +80,16 @@ def viterbi(frames: Frames, trellis: Trellis, paths: Paths) -> bool:
     tables, symmetric = in_lanes(trellis)
     left = np.ones(len(frames.llr), np.bool_)
     if symmetric and trellis.states <= _REGISTER_STATES:
-        # Frames hide each other's latency, as long as their metrics fit in about eight registers.
-        together = max(1, min(4, 4 * register_bytes() // trellis.states))
-        together = 1 if len(left) == 1 and frames.steps >= _LONG else together
+        together = 1 if len(left) == 1 and frames.steps >= _LONG else _together(trellis.states)
         if _fast_kernel(trellis.memory, trellis.outputs, together)(frames, tables, paths, left):
             return False
     return bool(_general_kernel(trellis.memory, trellis.outputs)(frames, tables, paths, left))
 
 
-@inline
-def _place(received: Array, selection: Array, mother: Array) -> None:
-    for i in range(len(selection)):
-        mother[np.uint32(selection[i])] = received[i]
+@cache
+def _together(states: int) -> int:
+    """Frames hide each other's latency, as long as their metrics fit in about eight registers."""
+    return max(1, min(4, 4 * register_bytes() // states))
 
 
 @inline
@@ -102,7 +111,7 @@ def _take_frames(frames: Frames, first: int, limit: int, soft: Array, held: Arra
     while frame < len(frames.llr) and count < len(held):
         out = soft[-1 if len(selection) else count]
         if quantise(frames.llr[frame], frames.steps, limit, _COARSE, out):
-            _place(soft[-1], selection, soft[count])
+            place(soft[-1], selection, soft[count])
             held[count], count = frame, count + 1
         frame += 1
     return count, frame
@@ -147,7 +156,7 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
                 store(row, 0, metrics[g])
                 scores = paths.scores[held[g]][: states if g < count else 0]
                 history[g] = end_lane(row, offsets[g], frames.end[held[g]], order, scores)
-            trace_back(history, decisions, steps, shifted, (together, memory))
+            trace_back(history, decisions, steps, shifted, Shape(together, memory))
             for g in range(count):
                 finish(paths, held[g], shifted[g], history[g], tables)
                 left[held[g]] = False
@@ -158,9 +167,9 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
 
 
 @inline
-def _general_step(metrics: Any, soft: Array, signs: Array, decisions: Array, shape: Any) -> None:
+def _general_step(metrics: _Metrics, soft: Array, signs: Array, decisions: Array, t: int) -> None:
     """Take one step from the old vectors of metrics to the new, scoring as the reference does."""
-    (old, new), (t, vectors, outputs) = metrics, shape
+    old, new, vectors, outputs = metrics
     zero = splat(0, old[0])
     lanes = width(zero)
     for v in range(vectors):
@@ -210,19 +219,19 @@ def _general_kernel(memory: int, outputs: int) -> Kernel:
             if not left[frame]:
                 continue
             found_nan |= sanitise(llr[frame], soft[1 if len(selection) else 0])
-            _place(soft[1], selection, soft[0])
+            place(soft[1], selection, soft[0])
             begin(row, start[frame], tables.order, IMPOSSIBLE)
             for v in range(vectors):
                 old[v] = load(row, v * lanes, zero)
             offset = 0.0
             for t in range(steps):
-                _general_step((old, new), soft, signs, masks, (t, vectors, outputs))
+                _general_step(_Metrics(old, new, vectors, outputs), soft, signs, masks, t)
                 if t % 4 == 3:
                     offset += _normalise(old, vectors)
             for v in range(vectors):
                 store(row, v * lanes, old[v])
             history[0] = end_lane(row, offset, end[frame], tables.order, paths.scores[frame])
-            trace_back(history, decisions, steps, shifted, (1, memory))
+            trace_back(history, decisions, steps, shifted, Shape(1, memory))
             finish(paths, frame, shifted[0], history[0], tables)
         return found_nan
 

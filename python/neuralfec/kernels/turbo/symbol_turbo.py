@@ -12,6 +12,7 @@ from neuralfec.codes.turbo.circular import CircularTurboCode
 from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.frame_lanes import (
     Group,
+    Outputs,
     data_bits,
     decode_in_lanes,
     deliver,
@@ -42,6 +43,11 @@ class _Workspace(NamedTuple):
     edges: Array  #: Alpha and beta where the circle closes, for each constituent.
 
 
+class _Step(NamedTuple):
+    columns: Array
+    slots: Array
+
+
 class VectorSymbolTurbo:
     """Decodes frames of ``code`` as they were received. Its data bits must be sent first."""
 
@@ -67,7 +73,7 @@ def _words(values: Array, columns: Array, symbols: int, zero: Any) -> Any:
 
 
 @inline
-def _step_scores(group: Group, prior: Array, step: Any, symbols: int, zero: Any) -> Any:
+def _step_scores(group: Group, prior: Array, step: _Step, symbols: int, zero: Any) -> Any:
     """Return the scores of the symbols, with their priors, and those of the parity words."""
     (columns, slots), lanes = step, width(zero)
     own = _words(group.values, columns, symbols, zero)
@@ -102,19 +108,25 @@ def _conclude(posterior: Array, columns: Array, informed: Any, news: Any, symbol
 
 
 @inline
-def _pass(group: Group, work: _Workspace, plan: _Plan, turn: int, tables: Any, zero: Any) -> None:
+def _pass(
+    group: Group, work: _Workspace, plan: _Plan, turn: int, back: Table, ahead: Table, zero: Any
+) -> None:
     """Run one constituent decoder. The last turn leaves the posteriors in ``group.spare``."""
-    (back, ahead), half, size = tables, turn % 2, STATES * width(zero)
+    half, size = turn % 2, STATES * width(zero)
     columns, slots, symbols = plan.columns[half], plan.slots[half], len(ahead[0])
     alpha = load_states(work.edges, 2 * half * size, zero)
     for t in range(len(columns)):
         store_states(work.alphas, t * size, alpha)
-        informed, parity = _step_scores(group, work.prior, (columns[t], slots[t]), symbols, zero)
+        informed, parity = _step_scores(
+            group, work.prior, _Step(columns[t], slots[t]), symbols, zero
+        )
         alpha = normalise(advance(alpha, informed, parity, back))
     store_states(work.edges, 2 * half * size, alpha)
     beta = load_states(work.edges, (2 * half + 1) * size, zero)
     for t in range(len(columns) - 1, -1, -1):
-        informed, parity = _step_scores(group, work.prior, (columns[t], slots[t]), symbols, zero)
+        informed, parity = _step_scores(
+            group, work.prior, _Step(columns[t], slots[t]), symbols, zero
+        )
         news = extrinsic(load_states(work.alphas, t * size, zero), beta, parity, ahead)
         beta = normalise(advance(beta, informed, parity, ahead))
         for symbol in range(symbols):
@@ -127,7 +139,7 @@ def _pass(group: Group, work: _Workspace, plan: _Plan, turn: int, tables: Any, z
 @cache
 def _kernel(back: Table, ahead: Table, dtype: Any, lanes: int) -> Kernel:
     @kernel
-    def symbol_turbo(llr: Array, plan: _Plan, left: Array, outputs: Any) -> bool:
+    def symbol_turbo(llr: Array, plan: _Plan, left: Array, outputs: Outputs) -> bool:
         _, steps, symbols = plan.slots.shape
         group, zero = new_group(llr.shape[1], dtype, lanes), splat(dtype(0), lanes)
         work = _Workspace(
@@ -143,7 +155,7 @@ def _kernel(back: Table, ahead: Table, dtype: Any, lanes: int) -> Kernel:
                 work.prior.fill(0)
                 work.edges.fill(0)
                 for turn in range(2 * plan.iterations):
-                    _pass(group, work, plan, turn, (back, ahead), zero)
+                    _pass(group, work, plan, turn, back, ahead, zero)
                 deliver(group, outputs, zero)
         return found_nan
 

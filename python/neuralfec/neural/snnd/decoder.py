@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -83,7 +84,8 @@ class SnndDecoder(NeuralDecoder):
             return self.stream().logits(llr.flatten(), last=True).view(-1, code.k)
         steps = _CPU_STEPS if self.device == "cpu" else _GPU_STEPS
         batch = max(1, steps // min(self.chunk + self.lookahead, code.steps))
-        soft = normalise(code.rate_recover(llr), "rms", code.k).view(len(llr), code.steps, -1)
+        mother: Any = code.rate_recover(llr)
+        soft = normalise(mother, "rms", code.k).view(len(llr), code.steps, -1)
         return torch.cat([self._frames(part) for part in soft.split(batch)])
 
     def _frames(self, soft: Tensor) -> Tensor:

@@ -71,7 +71,7 @@ class SnndTask(Task):
 
     def _logits(self, network: SnndNetwork, frames: Frames, settings: _Settings) -> Tensor:
         trellis, code = self.code.trellis, frames.code
-        mother = code.rate_recover(torch.from_numpy(frames.llr).to(self.device))
+        mother = torch.as_tensor(code.rate_recover(torch.from_numpy(frames.llr).to(self.device)))
         hit = torch.rand_like(mother[:, :1]) < settings.erase
         mother = mother.masked_fill(hit & (torch.rand_like(mother) < 0.25), 0)
         soft = normalise(mother, "rms", code.k).view(len(mother), -1, trellis.outputs)
