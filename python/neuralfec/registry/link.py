@@ -16,6 +16,10 @@ ESTIMATORS.add("ls", "neuralfec.link.estimators.ls:LsEstimator")
 DETECTORS.add("mmse", "neuralfec.link.detectors.linear:MmseDetector")
 DETECTORS.add("mmse-paper", "neuralfec.link.detectors.linear:PaperMmseDetector")
 DETECTORS.add("zf", "neuralfec.link.detectors.linear:ZeroForcingDetector")
+DETECTORS.add("mmse-pic", "neuralfec.link.detectors.ep:MmsePicDetector")
+DETECTORS.add("ep", "neuralfec.link.detectors.ep:EpDetector")
+DETECTORS.add("k-best", "neuralfec.link.detectors.search:KBestDetector")
+DETECTORS.add("ml", "neuralfec.link.detectors.search:MlDetector")
 
 register_channel = CHANNELS.register
 register_estimator = ESTIMATORS.register

@@ -51,7 +51,8 @@ class Filter(NamedTuple):
 
 
 @inline
-def _values(array: Any, first: int, count: int) -> Any:
+def per_vector(array: Any, first: int, count: int) -> Any:
+    """Read a tile from an array that has one value, or one for each vector."""
     return load_every(array, first, 1, count, LANES) if len(array) > 1 else constant(array[0])
 
 
@@ -62,14 +63,14 @@ def fetch_vectors(vectors: Any, rx: int, tx: int, first: int, count: int, given:
     fetch(vectors.channel, first, entries, count, given, 0)
     fetch(vectors.received, first, rx, count, given, entries)
     if len(vectors.power):
-        level = _values(vectors.power, first, count)
+        level = per_vector(vectors.power, first, count)
     else:
         level = constant(0)
         for entry in range(entries):
             level = add_power(level, get(given, entry))
         level = level * (1 / entries)
-    thermal = _values(vectors.thermal, first, count)
-    total = fma(_values(vectors.error, first, count), tx, thermal)
+    thermal = per_vector(vectors.thermal, first, count)
+    total = fma(per_vector(vectors.error, first, count), tx, thermal)
     if len(vectors.power) == 1 and vectors.power[0] == 1:
         return minimum(MAX_NOISE, thermal), minimum(MAX_NOISE, total)
     level = maximum(MIN_POWER, level)

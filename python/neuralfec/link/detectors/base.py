@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from neuralfec.arrays import Reals, Samples, SoftBits
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link.constellation import Constellation
-from neuralfec.link.demapping import checked_prior, demap, demapper_name
+from neuralfec.link.demapping import TAKE_PRIORS, checked_prior, demap, demapper_name
 from neuralfec.link.detectors.inputs import vector_shape, whitened
 from neuralfec.link.parts import LinkPart, returned
 from neuralfec.link.records import Estimate
+
+
+class Feedback(NamedTuple):
+    """A pass's prior is `scale` · the decoder's extrinsics + `memory` · the last pass's output."""
+
+    scale: float = 0.8
+    """Below 1, since max-log extrinsics are too sure of themselves."""
+    memory: float = 0.0
 
 
 class Detector(LinkPart):
@@ -18,6 +28,9 @@ class Detector(LinkPart):
     itself. Interference has been whitened before either is called.
     """
 
+    has_exact = False
+    """Whether `detect` takes ``exact=True``, to sum over candidates where it took the best."""
+
     @property
     def gives_symbols(self) -> bool:
         """Whether it works by `equalise`."""
@@ -25,6 +38,14 @@ class Detector(LinkPart):
 
     def check(self, tx: int, rx: int, constellation: Constellation) -> None:
         """Raise `ConfigError` if the detector cannot serve this link."""
+
+    def in_pass(self, index: int) -> Detector:
+        """Return the detector for a pass of `Link.decode`, counted from 0."""
+        return self
+
+    def feedback(self, index: int) -> Feedback:
+        """Return how the prior of a pass, from 1 on, is made."""
+        return Feedback()
 
     def equalise(self, received: Samples, estimate: Estimate) -> tuple[Samples, Reals]:
         """Turn y, (..., rx), into symbols (..., tx) and the variance of the noise on each."""
@@ -64,10 +85,11 @@ def equalised(detector: Detector, received: Samples, estimate: Estimate) -> tupl
 
 def check_demapper(detector: Detector, demapper: str) -> None:
     """Refuse a demapper that the detector would ignore."""
-    if not detector.gives_symbols and demapper_name(demapper) != "max-log":
+    allowed = TAKE_PRIORS if detector.has_exact else ("max-log",)
+    if not detector.gives_symbols and demapper_name(demapper) not in allowed:
         raise ConfigError(
             f"demapper={demapper} needs a detector that gives symbols, such as mmse; "
-            f"{type(detector).__name__} gives soft bits itself"
+            f"{type(detector).__name__} gives soft bits itself, by {' or '.join(allowed)}"
         )
 
 
@@ -93,5 +115,6 @@ def soft_output(
     received, estimate = whitened(received, estimate)
     given = map(detector._given, (received, estimate, constellation, prior))
     source = f"{type(detector).__name__}.detect"
-    soft = returned(source, detector.detect(*given), "float32", (*shape, size), received)
+    how = {"exact": True} if demapper_name(demapper) == "exact" else {}
+    soft = returned(source, detector.detect(*given, **how), "float32", (*shape, size), received)
     return soft.reshape(result)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace
+from neuralfec.arrays import Array, is_tensor, like, namespace
 from neuralfec.errors import InputError
 from neuralfec.kernels.limits import MAX_NOISE, MIN_POWER, REGULARISER
 from neuralfec.link.backend import (
@@ -41,6 +41,7 @@ def vector_shape(received: Array, estimate: Estimate) -> tuple[int, ...]:
         channel=tuple(estimate.channel.shape[:-2]),
         variance=tuple(getattr(estimate.variance, "shape", ())),
         channel_error=tuple(getattr(estimate.error, "shape", ())),
+        covariance=tuple(getattr(estimate.covariance, "shape", ())[:-2]),
     )
 
 
@@ -82,13 +83,24 @@ def whitened(received: Array, estimate: Estimate) -> tuple[Array, Estimate]:
     covariance, channel = estimate.covariance, estimate.channel
     if covariance is None:
         return received, estimate
-    xp, (rx, tx) = namespace(channel), channel.shape[-2:]
+    rx, tx = channel.shape[-2:]
     if tuple(covariance.shape[-2:]) != (rx, rx):
         raise InputError(
             f"covariance has shape {tuple(covariance.shape)}; (..., {rx}, {rx}) is needed"
         )
-    shape = vector_shape(received, estimate)
-    shape = common_shape(vectors=shape, covariance=tuple(covariance.shape[:-2]))
+    if is_tensor(channel):
+        return reference_whitened(received, estimate)
+    vectors, shape = kernel_vectors(received, estimate)
+    white = np.empty((*shape, rx), np.complex64), np.empty((*shape, rx, tx), np.complex64)
+    each = flat(covariance, np.complex64, (*shape, rx, rx))
+    kernels("mimo.whitening").whiten(vectors, each, *(x.reshape(-1) for x in white))
+    return white[0], Estimate(white[1], 0.0, 1.0)
+
+
+def reference_whitened(received: Array, estimate: Estimate) -> tuple[Array, Estimate]:
+    """`whitened` in NumPy or torch, with gradients."""
+    covariance, channel = estimate.covariance, estimate.channel
+    xp, (rx, tx), shape = namespace(channel), channel.shape[-2:], vector_shape(received, estimate)
     noise = as_variance("variance", estimate.variance, channel)
     noise = noise + tx * as_variance("channel_error", estimate.error, channel)
     identity = like(np.eye(rx, dtype=np.float32), channel)
