@@ -116,3 +116,23 @@ def test_the_plug_in_block_loads_before_the_blocks_that_name_its_parts(example, 
         [sys.executable, "-c", program], cwd=elsewhere, capture_output=True, timeout=100
     )
     assert done.stdout.splitlines()[-1:] == [b"[0, 1]"], done.stderr
+
+
+def test_a_link_variable_takes_a_plug_ins_parts(example, tmp_path):
+    pytest.importorskip("gnuradio")
+    from support.canvas import build, draw, load_platform
+
+    parts = {"channel": "rician", "csi": "average", "detector": "search"}
+    sizes = {"modulation": "qpsk", "antennas": "2x2"}
+    framed = {"link": "link", "length": "code.n"}
+    graph = draw(
+        load_platform(),
+        link=("neuralfec_link", parts | sizes),
+        code=("neuralfec_wifi_code", {"k": "42"}),
+        air=("neuralfec_mimo_channel", framed),
+        estimator=("neuralfec_ls_estimator", framed),
+        detector=("neuralfec_mimo_detector", framed | {"output_type": "soft"}),
+        z=("neuralfec_plugin", {"file": str(example)}),
+    )
+    built = build(graph, tmp_path).link
+    assert {setting: built.name_of(setting) for setting in parts} == parts
