@@ -41,6 +41,7 @@ from neuralfec.registry import (
     register_decoder,
     register_detector,
     register_estimator,
+    register_grid,
 )
 
 __version__ = "0.1.0"
@@ -95,4 +96,5 @@ __all__ = [
     "register_decoder",
     "register_detector",
     "register_estimator",
+    "register_grid",
 ]

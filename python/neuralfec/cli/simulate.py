@@ -20,7 +20,7 @@ from neuralfec.cli.sweep_outputs import SweepOutputs
 from neuralfec.cli.terminal import listing
 from neuralfec.errors import ConfigError, NeuralFecWarning
 from neuralfec.link import DEMAPPERS, LABELLINGS, MODULATIONS
-from neuralfec.link.settings import INTERLEAVERS, RECEIVER_SETTINGS, channel_names
+from neuralfec.link.settings import IMPAIRMENTS, INTERLEAVERS, RECEIVER_SETTINGS, channel_names
 from neuralfec.registry.loading import plugin_files
 
 _PART = "NAME[:KEY=VALUE]..."
@@ -40,8 +40,15 @@ _SCENARIO_FLAGS = {
     "modulation": ("NAME", listing(MODULATIONS, "16qam for mimo, else bpsk")),
     "labelling": ("NAME", listing(LABELLINGS, "wifi")),
     "interleaver": ("NAME", listing(INTERLEAVERS)),
-    "antennas": ("TXxRX", "For mimo.  [default: 4x4]"),
+    "antennas": ("TXxRX", "[default: 4x4 for mimo, 1x1 for a delay profile]"),
     "taps": ("COUNT", "For mimo.  [default: 3]"),
+    "grid": (_PART, listing(registry.GRIDS.names(), "the channel's own, or none")),
+    "domain": ("NAME", "Where the channel acts: frequency or time.  [default: frequency]"),
+    "frequency-offset": ("HZ", "Of the receiver's oscillator."),
+    "phase-noise": ("HZ", "The width of the oscillator's line."),
+    "amplifier": ("KEY=VALUE:...", "Clip the waveform: on, or such as backoff_db=3."),
+    "adc": ("KEY=VALUE:...", "Coarse converters: on, or such as bits=4."),
+    "interferer": ("KEY=VALUE:...", "Another user: on, or such as power_db=-10:streams=2."),
     "csi": (_PART, listing(registry.ESTIMATORS.names(), "perfect")),
     "detector": (_PART, listing(registry.DETECTORS.names(), "mmse; mmse-paper for distance")),
     "demapper": ("NAME", listing(DEMAPPERS, "max-log, weighted by SINR")),
@@ -130,6 +137,10 @@ def _overrides(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, An
     from neuralfec.simulation.values import from_text
 
     options = {name: value for name, value in flags.items() if value not in (None, ())}
+    for name in IMPAIRMENTS.keys() & options.keys():
+        if "=" in options[name]:
+            options[name] = from_text(name, f":{options[name]}")
+            del options[name]["name"]
     if "code" in options:
         options["code"] = {"name": options["code"]}
     for setting in settings:

@@ -6,12 +6,14 @@ device. `Link` chains them from coded bits to soft bits.
 
 from neuralfec._moved import moved_attributes
 from neuralfec.link.chain import Link
-from neuralfec.link.channels import Channel, MimoChannel, awgn, noise_variance, rayleigh
+from neuralfec.link.channels import Channel, MimoChannel, TdlChannel, awgn, noise_variance, rayleigh
 from neuralfec.link.constellation import LABELLINGS, MODULATIONS, Constellation
 from neuralfec.link.demapping import DEMAPPERS, demap
 from neuralfec.link.detection import DETECTORS, detect, detect_soft
 from neuralfec.link.detectors import Detector
+from neuralfec.link.distortions import Adc, Amplifier, Interferer
 from neuralfec.link.estimators import Estimator, ls_error_variance, ls_estimate
+from neuralfec.link.grids import Grid, LteGrid, NrGrid, WifiGrid
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
 from neuralfec.link.layout import Layout, Places, pilot_matrix
 from neuralfec.link.noise import FrameNoise, NoiseEstimate, estimate_frame_noise, estimate_noise
@@ -27,6 +29,8 @@ __all__ = [
     "DETECTORS",
     "LABELLINGS",
     "MODULATIONS",
+    "Adc",
+    "Amplifier",
     "Bursts",
     "Channel",
     "Clipping",
@@ -36,15 +40,21 @@ __all__ = [
     "Estimator",
     "FrameNoise",
     "FrameSynchroniser",
+    "Grid",
     "Impulses",
+    "Interferer",
     "Layout",
     "Link",
+    "LteGrid",
     "MimoChannel",
     "NoiseEstimate",
+    "NrGrid",
     "Observation",
     "Places",
     "Reception",
     "SyncedFrames",
+    "TdlChannel",
+    "WifiGrid",
     "awgn",
     "complex_normal",
     "demap",

@@ -48,8 +48,9 @@ class Link(LinkSettings):
 
     Args:
         modulation: see `Constellation`; by default "16qam" for MIMO, else "bpsk".
-        channel: "awgn", "rayleigh" (a new gain for each symbol) or "mimo". "bursts",
-            "impulsive" and "clipping" are AWGN with that impairment switched on.
+        channel: "awgn", "rayleigh" (a new gain for each symbol) or "mimo"; a delay profile
+            such as "tdl-b", "eva" or "tgn-d"; or "measured". "bursts", "impulsive" and
+            "clipping" are AWGN with that impairment switched on.
         labelling: "wifi" or "lte".
         interleaver: "none", "random", "block" or "wifi"; the same for every frame. "auto" is
             "random" for MIMO, bursts and QAM above QPSK, else "none".
@@ -62,6 +63,14 @@ class Link(LinkSettings):
         demapper: see `demap`.
         genie: tell the receiver where bursts and impulses are, and how strong.
         passes: how often `decode` runs the detector and the decoder.
+        grid: "wifi", "lte" or "nr", a mapping of "name" and its options, or a `Grid`. A delay
+            profile brings its own; without any, each subcarrier is sounded once a frame.
+        domain: "time" sends the grid's waveform through the channel, and so has interference
+            between subcarriers and between symbols. The default is "frequency".
+        frequency_offset, phase_noise: the receiver's oscillator, which implies the time domain:
+            its offset, and the 3 dB width of its line, both in Hz.
+        amplifier, adc, interferer: the impairment, a mapping of its arguments, or True. They
+            strike the pilots too.
         device: where arrays are sent to be worked on. By default they stay where they are.
     """
 
@@ -145,6 +154,9 @@ class Link(LinkSettings):
     def frame_values(self, n: int) -> int:
         """Return the number of complex values in the largest array of a frame of n bits."""
         model = self.parts.channel
+        if self.grid_in_use is not None:
+            layout = self.layout(self.vectors(n))
+            return len(layout.lattice if self.in_time else layout.places) * model.tx * model.rx
         return max(self.vectors(n), self.taps or 1) * model.tx * model.rx
 
     def _overrides(self, method: str) -> bool:

@@ -11,7 +11,7 @@ from neuralfec.link.backend import flat, kernels
 from neuralfec.link.demapping import DEMAPPERS, alphabet
 from neuralfec.link.estimators import TrueChannel
 from neuralfec.link.estimators.ls import pseudoinverse
-from neuralfec.link.settings import LinkSettings
+from neuralfec.link.settings import IMPAIRMENTS, LinkSettings
 from neuralfec.link.transmission import PILOT_DRAWS
 
 _STEP_VALUES = 2048
@@ -26,8 +26,8 @@ class _Plan(NamedTuple):
 
 def is_fusable(link: LinkSettings) -> bool:
     """Whether the kernel does all that `link` asks for. A subclass inherits no declaration."""
-    impaired = link.bursts or link.impulses or link.clipping
-    return not impaired and all(vars(type(part)).get("fuses") for part in link.parts)
+    plain = link.grid_in_use is None and not any(getattr(link, name) for name in IMPAIRMENTS)
+    return plain and all(vars(type(part)).get("fuses") for part in link.parts)
 
 
 def transmit(link: LinkSettings, bits: np.ndarray, variance: np.ndarray, keys: np.ndarray) -> Any:

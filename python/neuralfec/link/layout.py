@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,14 +18,42 @@ class Places:
     """Resource elements: for each, a subcarrier and an OFDM symbol."""
 
     carrier: np.ndarray
-    """int: the subcarrier."""
+    """int: the subcarrier. On a grid it is signed about the centre."""
     symbol: np.ndarray
     """int: the OFDM symbol, counted from the start of the frame."""
     carriers: int
     """The size of the transform: a delay of one sample turns subcarrier f by 2π f / carriers."""
+    spacing: float = 15e3
+    """Between subcarriers, in Hz. Without a grid it is nominal."""
+    prefix: int = 0
+    """Samples of cyclic prefix. Without a grid there are none."""
 
     def __len__(self) -> int:
         return len(self.carrier)
+
+    @property
+    def sample_rate(self) -> float:
+        """Samples a second."""
+        return self.carriers * self.spacing
+
+    @property
+    def period(self) -> float:
+        """From one OFDM symbol to the next, in s."""
+        return (self.carriers + self.prefix) / self.sample_rate
+
+    @property
+    def frequency(self) -> np.ndarray:
+        """Of each element, in Hz from the centre."""
+        return self.carrier * self.spacing
+
+    @property
+    def time(self) -> np.ndarray:
+        """Of each element, in s from the frame's first symbol."""
+        return self.symbol * self.period
+
+    def moved(self, carrier: np.ndarray, symbol: np.ndarray) -> Places:
+        """Return other elements of the same grid."""
+        return Places(carrier, symbol, self.carriers, self.spacing, self.prefix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +61,8 @@ class Layout:
     """What a receiver knows of a frame before it comes.
 
     Pilots come in groups. A group takes some `slots` resource elements, on which antenna t sends
-    row t of the group's matrix P, so that Y = H P + N arrives where H does not change.
+    row t of the group's matrix P, so that Y = H P + N arrives where H does not change. The rows
+    are orthogonal; that of an antenna which has no part in the group is zero.
     """
 
     data: Places
@@ -44,6 +73,28 @@ class Layout:
     """complex64 P, (groups, tx, slots)."""
     sounded: bool = False
     """Whether vector v has the channel of group v mod groups, and all groups send one matrix."""
+    symbols: int = 0
+    """OFDM symbols in the frame. The last slot is whole, however little data it has."""
+
+    @property
+    def prefix(self) -> int:
+        """Samples of cyclic prefix; 0 without a grid."""
+        return self.data.prefix
+
+    @cached_property
+    def places(self) -> Places:
+        """All elements in a row: the data, and then the pilots group by group."""
+        data, pilots = self.data, self.pilots
+        return data.moved(
+            np.append(data.carrier, pilots.carrier), np.append(data.symbol, pilots.symbol)
+        )
+
+    @cached_property
+    def lattice(self) -> Places:
+        """Every subcarrier, rising, of every symbol; the empty ones too."""
+        size = self.data.carriers
+        symbol, column = np.divmod(np.arange(self.symbols * size), size)
+        return self.data.moved(column - size // 2, symbol)
 
 
 @lru_cache(maxsize=64)
@@ -53,7 +104,8 @@ def sounded_layout(tx: int, vectors: int, subcarriers: int | None = None) -> Lay
     groups, slots = min(size, vectors), matrix.shape[1]
     rows, carriers = np.divmod(np.arange(vectors), size)
     data, pilots = Places(carriers, slots + rows, size), Places(*np.indices((groups, slots)), size)
-    return Layout(data, pilots, np.broadcast_to(matrix, (groups, tx, slots)), sounded=True)
+    sent = np.broadcast_to(matrix, (groups, tx, slots))
+    return Layout(data, pilots, sent, True, slots + -(-vectors // max(size, 1)))
 
 
 def pilot_matrix(tx: int) -> np.ndarray:

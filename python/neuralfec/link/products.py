@@ -56,7 +56,11 @@ def repeated(values: Array, vectors: int) -> Array:
     """Repeat what is known of each subcarrier (axis 1) for every vector of the frame."""
     if values.shape[1] == vectors:
         return values
-    index = np.arange(vectors) % values.shape[1]
+    return rows_at(values, np.arange(vectors) % values.shape[1])
+
+
+def rows_at(values: Array, index: np.ndarray) -> Array:
+    """Return ``values[:, index]``."""
     return (
         values.index_select(1, like(index, values)) if is_tensor(values) else values.take(index, 1)
     )

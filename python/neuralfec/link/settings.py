@@ -13,25 +13,37 @@ from neuralfec.codes.interleaver import KINDS
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
 from neuralfec.link.channels import Channel, MimoChannel
+from neuralfec.link.channels.base import Unfaded
 from neuralfec.link.constellation import Constellation, Modulation
 from neuralfec.link.demapping import TAKE_PRIORS, demapper_name
 from neuralfec.link.detection import detector_name
 from neuralfec.link.detectors import Detector, check_demapper
+from neuralfec.link.distortions import Adc, Amplifier, Interferer
 from neuralfec.link.estimators import Estimator, TrueChannel
+from neuralfec.link.grids import Grid
+from neuralfec.link.grids.choice import grid_data, grid_for, spelt_grid
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
 from neuralfec.link.layout import Layout, sounded_layout
 from neuralfec.link.order import Order, frame_order
 from neuralfec.link.parts import Part, as_data, name_of, spelt
-from neuralfec.options import call_with, check_keys, choice, flag, integer, parameters
+from neuralfec.options import call_with, check_keys, choice, flag, integer, number, parameters
 from neuralfec.registry import link as registry
 
-_IMPAIRMENTS = {"bursts": Bursts, "impulses": Impulses, "clipping": Clipping}
+IMPAIRMENTS = {
+    "bursts": Bursts,
+    "impulses": Impulses,
+    "clipping": Clipping,
+    "amplifier": Amplifier,
+    "adc": Adc,
+    "interferer": Interferer,
+}
 _SHORTHANDS = {"bursts": "bursts", "impulsive": "impulses", "clipping": "clipping"}
 _TABLES = {"channel": registry.CHANNELS, "csi": registry.ESTIMATORS, "detector": registry.DETECTORS}
 _CHANNEL_SETTINGS = {"antennas": "tx", "taps": "taps", "subcarriers": "subcarriers"}
 """The settings that go to a channel, each with the argument that it must have to take it."""
 
 CHANNELS = ("awgn", "rayleigh", "mimo", *_SHORTHANDS)
+DOMAINS = ("frequency", "time")
 INTERLEAVERS = ("auto", *KINDS)
 RECEIVER_SETTINGS = ("csi", "detector", "demapper", "genie", "passes")
 """Settings that change only the receiver, and so leave the channel and the noise as they are."""
@@ -74,6 +86,13 @@ class LinkSettings:
     demapper: str = "max-log"
     genie: bool = False
     passes: int = 1
+    grid: Part | Grid | None = field(default=None, hash=False)
+    domain: str | None = None
+    frequency_offset: float | None = None
+    phase_noise: float | None = None
+    amplifier: Amplifier | Switch = None
+    adc: Adc | Switch = None
+    interferer: Interferer | Switch = None
     device: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -100,6 +119,7 @@ class LinkSettings:
                 f"passes={self.passes} needs a demapper that takes priors, max-log or exact, "
                 f"not {self.demapper}"
             )
+        self._check_grid()
         check_demapper(detector, self.demapper)
         detector.check(model.tx, model.rx, self.constellation)
 
@@ -108,6 +128,28 @@ class LinkSettings:
         model = self.parts.channel
         size = [f"{model.tx}x{model.rx}"] * (model.tx * model.rx > 1)
         return " ".join([self.constellation.name, *size, self.name_of("channel")])
+
+    def _check_grid(self) -> None:
+        if self.grid_in_use is None:
+            if self.in_time:
+                raise ConfigError(
+                    "domain=time, frequency_offset and phase_noise need a grid, such as grid=nr"
+                )
+            return
+        self.grid_in_use.vectors(self.streams)
+        if self.subcarriers is not None:
+            raise ConfigError(
+                f"subcarriers={self.subcarriers} cannot go with a grid, which has its own"
+            )
+        if self.name_of("channel") == "rayleigh" and (
+            self.in_time or self.name_of("csi") != "perfect"
+        ):
+            raise ConfigError(
+                "channel=rayleigh fades each element of a grid on its own, so it has no pilots or "
+                "time domain; channel=tdl is flat fading that has"
+            )
+        if self.domain == "frequency" and self.in_time:
+            raise ConfigError("frequency_offset and phase_noise need domain=time, not frequency")
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -123,7 +165,7 @@ class LinkSettings:
         if not isinstance(detector, Mapping | Detector):
             detector = detector_name(detector, "auto")
         self._set(
-            **{name: _impairment(name, getattr(self, name)) for name in _IMPAIRMENTS},
+            **{name: _impairment(name, getattr(self, name)) for name in IMPAIRMENTS},
             channel=spelt(registry.CHANNELS, channel),
             csi=spelt(
                 registry.ESTIMATORS, "perfect" if str(self.csi).lower() == "true" else self.csi
@@ -132,8 +174,13 @@ class LinkSettings:
             demapper=demapper_name(self.demapper),
             genie=flag("genie", self.genie),
             passes=integer("passes", self.passes, 1, MAX_PASSES),
+            grid=spelt_grid(self.grid),
+            domain=None if self.domain is None else choice("domain", self.domain, DOMAINS),
             device=None if self.device is None else resolve_device(self.device),
         )
+        for name, least in (("frequency_offset", -1e9), ("phase_noise", 0)):
+            if getattr(self, name) is not None:
+                self._set(**{name: number(name, getattr(self, name), least, 1e9) or None})
 
     def _interleaver_kind(self) -> str:
         kind = choice("interleaver", self.interleaver or "none", INTERLEAVERS)
@@ -145,13 +192,36 @@ class LinkSettings:
     @property
     def _fades_together(self) -> bool:
         """Whether neighbouring symbols may share a fade."""
-        return self.parts.channel.fades and self.name_of("channel") != "rayleigh"
+        model = self.parts.channel
+        return (
+            model.fades and not isinstance(model, Unfaded) and self.name_of("channel") != "rayleigh"
+        )
 
     @cached_property
     def parts(self) -> Parts:
         """The channel, the estimator and the detector."""
-        estimator = registry.ESTIMATORS.build(self.csi)
-        return Parts(self._channel(), estimator, registry.DETECTORS.build(self.detector_in_use))
+        estimator, model = registry.ESTIMATORS.build(self.csi), self._channel()
+        if not model.fades and model.tx == model.rx and (self.grid or self.interferer):
+            model = Unfaded(model)
+        return Parts(model, estimator, registry.DETECTORS.build(self.detector_in_use))
+
+    @cached_property
+    def grid_in_use(self) -> Grid | None:
+        """The grid: the one given, or else the channel's default."""
+        return grid_for(self.grid, self.parts.channel.default_grid, self.streams)
+
+    @property
+    def in_time(self) -> bool:
+        """Whether the channel acts on the waveform, and not on each subcarrier."""
+        return bool(self.domain == "time" or self.frequency_offset or self.phase_noise)
+
+    @property
+    def slot_bits(self) -> int:
+        """The coded bits that fill one slot of the grid."""
+        if self.grid_in_use is None:
+            raise ConfigError("a link without a grid has no slots; give one, such as grid=nr")
+        bits = self.streams * self.constellation.bits_per_symbol
+        return self.grid_in_use.vectors(self.streams) * bits
 
     def _channel(self) -> Channel:
         given = {name: getattr(self, name) for name in _CHANNEL_SETTINGS}
@@ -203,7 +273,10 @@ class LinkSettings:
         return self.parts.channel.tx
 
     def name_of(self, setting: str) -> str:
-        """Return the name of the part that "channel", "csi" or "detector" describes."""
+        """Return the name of the part that "channel", "csi", "detector" or "grid" describes."""
+        if setting == "grid":
+            grid = self.grid_in_use
+            return "none" if grid is None else registry.GRIDS.name_of(grid) or type(grid).__name__
         value = self.detector_in_use if setting == "detector" else getattr(self, setting)
         return name_of(_TABLES[setting], value)
 
@@ -213,6 +286,8 @@ class LinkSettings:
 
     def layout(self, vectors: int) -> Layout:
         """Return where the data and the pilots of a frame of so many symbol vectors lie."""
+        if self.grid_in_use is not None:
+            return self.grid_in_use.layout(self.streams, vectors)
         return sounded_layout(self.streams, vectors, self.parts.channel.subcarriers)
 
     @classmethod
@@ -227,7 +302,9 @@ class LinkSettings:
         """Return the settings for `from_options`: plain data, but for parts that have no name."""
         spec = {key: value for key, value in self._settings().items() if value is not None}
         spec |= {key: as_data(table, spec[key]) for key, table in _TABLES.items()}
-        spec |= {key: dataclasses.asdict(spec[key]) for key in _IMPAIRMENTS if key in spec}
+        spec |= {key: dataclasses.asdict(spec[key]) for key in IMPAIRMENTS if key in spec}
+        if self.grid is not None:
+            spec["grid"] = grid_data(self.grid)
         spec.pop("device", None)
         if self.passes == 1:
             del spec["passes"]
@@ -251,7 +328,7 @@ def _antennas(value: Any) -> tuple[Any, Any]:
 
 
 def _impairment(name: str, value: Any) -> Any:
-    kind = _IMPAIRMENTS[name]
+    kind = IMPAIRMENTS[name]
     if value is None or isinstance(value, kind):
         return value
     if isinstance(value, Mapping):

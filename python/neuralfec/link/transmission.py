@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Reals, Samples, namespace, zeros
+from neuralfec.arrays import Array, Bits, Reals, Samples, zeros
 from neuralfec.errors import InputError
+from neuralfec.link import air
 from neuralfec.link.channels import Channel
+from neuralfec.link.channels.base import responded
+from neuralfec.link.distortions import Adc
 from neuralfec.link.impairments import Bursts, Clipping, Impulses, added_noise
 from neuralfec.link.layout import Layout
 from neuralfec.link.parts import returned
@@ -31,8 +34,12 @@ def carry(
     model, (frames, vectors, _) = link.parts.channel, symbols.shape
     layout = link.layout(vectors)
     rng = FrameRandom(keys, symbols if model.takes_tensors else None)
-    channel = _response(model, frames, layout, rng, symbols) if model.fades else None
-    samples = symbols if channel is None else through(channel, symbols)
+    pilots = None
+    if not layout.sounded or link.amplifier or link.adc or link.interferer:
+        samples, pilots, channel = air.propagate(link, layout, symbols, rng)
+    else:
+        channel = responded(model, frames, layout.data, rng, symbols) if model.fades else None
+        samples = symbols if channel is None else through(channel, symbols)
     interference = zeros(variance, (frames, vectors))
     noise = variance
     for source in (link.bursts, link.impulses):
@@ -41,11 +48,14 @@ def carry(
             interference = interference + added_noise(source, hits)
             noise = variance * (1 + interference)
     samples = _add_noise(model, samples, noise[..., None], rng)
+    if pilots is not None:
+        pilots = _noisy_pilots(model, pilots, variance, keys)
+    elif with_pilots and channel is not None:
+        pilots = sound(model, channel, layout, variance, keys)
+    if isinstance(link.adc, Adc):
+        samples, pilots = air.digitise(link.adc, layout, samples, pilots, variance, keys)
     if isinstance(link.clipping, Clipping):
         samples = link.clipping.apply(samples, link.streams)
-    pilots = None
-    if with_pilots and channel is not None:
-        pilots = sound(model, channel, layout, variance, keys)
     return Reception(samples, channel, variance, interference, length, pilots=pilots)
 
 
@@ -53,8 +63,14 @@ def sound(
     model: Channel, channel: Samples, layout: Layout, variance: Reals, keys: np.ndarray
 ) -> Samples:
     """Return the pilots as they are received over `channel`, (frames, groups, rx, slots)."""
-    rng = FrameRandom(keys, channel if model.takes_tensors else None, PILOT_DRAWS)
+    if not layout.sounded:
+        raise InputError("the reception has no pilots; those of a grid cannot be made afterwards")
     clean = times_matrix(channel[:, : len(layout.pilots)], layout.sent[0])
+    return _noisy_pilots(model, clean, variance, keys)
+
+
+def _noisy_pilots(model: Channel, clean: Samples, variance: Reals, keys: np.ndarray) -> Samples:
+    rng = FrameRandom(keys, clean if model.takes_tensors else None, PILOT_DRAWS)
     return _add_noise(model, clean, variance[..., None, None], rng)
 
 
@@ -65,13 +81,6 @@ def mapped(link: LinkSettings, bits: Bits) -> Samples:
     order = link.order(bits.shape[1])
     symbols = link.constellation.map(order.to_channel(bits))
     return symbols.reshape(len(bits), order.vectors, link.streams)
-
-
-def _response(model: Channel, frames: int, layout: Layout, rng: FrameRandom, home: Array) -> Array:
-    shape = (frames, len(layout.data), model.rx, model.tx)
-    found = model.response(frames, layout.data, rng)
-    found = returned(f"{type(model).__name__}.response", found, "complex64", shape, home, True)
-    return found if tuple(found.shape) == shape else namespace(found).broadcast_to(found, shape)
 
 
 def _add_noise(model: Channel, samples: Array, variance: Array, rng: FrameRandom) -> Array:

@@ -16,9 +16,11 @@ from neuralfec.registry.link import (
     CHANNELS,
     DETECTORS,
     ESTIMATORS,
+    GRIDS,
     register_channel,
     register_detector,
     register_estimator,
+    register_grid,
 )
 from neuralfec.registry.loading import load_plugin
 
@@ -29,6 +31,7 @@ __all__ = [
     "DECODERS",
     "DETECTORS",
     "ESTIMATORS",
+    "GRIDS",
     "code",
     "code_arguments",
     "code_names",
@@ -42,4 +45,5 @@ __all__ = [
     "register_decoder",
     "register_detector",
     "register_estimator",
+    "register_grid",
 ]

@@ -32,6 +32,7 @@ LINK_PARTS = {
     "channel": registry.CHANNELS,
     "csi": registry.ESTIMATORS,
     "detector": registry.DETECTORS,
+    "grid": registry.GRIDS,
 }
 
 

@@ -16,6 +16,7 @@ from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link
 from neuralfec.link.backend import MAX_SEED
+from neuralfec.link.settings import IMPAIRMENTS
 from neuralfec.options import check_keys, flag, integer, load_yaml, parameters
 from neuralfec.registry.shipping import Parcel, pack, unpack
 from neuralfec.simulation.receivers import LINK_PARTS, make_receivers
@@ -139,16 +140,18 @@ class Scenario:
     def describe(self) -> str:
         """Return the code and the link in a few words."""
         code, link = self.code, self.link
-        channel, csi, detector = map(link.name_of, LINK_PARTS)
+        channel, csi, detector = map(link.name_of, ("channel", "csi", "detector"))
         words = [f"{code.name} k={code.k} n={code.n}", link.constellation.name.upper()]
         words.append(f"{link.antennas or ''} {_WORDS.get(channel, channel)}".strip())
+        if link.grid is not None:
+            words.append(f"{link.name_of('grid')} grid")
         if link.parts.channel.fades:
             words.append(_WORDS.get(csi, f"{csi} estimate"))
         if link.detector != "auto":
             words.append(f"{detector} detector")
         if link.passes > 1:
             words.append(f"{link.passes} passes")
-        words += [name for name in ("bursts", "impulses", "clipping") if getattr(link, name)]
+        words += [name for name in IMPAIRMENTS if getattr(link, name)]
         if link.demapper != "max-log":
             words.append(f"{link.demapper} demapper")
         return ", ".join(words)
@@ -198,6 +201,11 @@ def _code(arguments: dict[str, Any]) -> Code:
 
 
 def _check_size(code: Code, link: Link) -> None:
+    if link.grid_in_use is not None and link.frame_values(code.n) > MAX_CHANNEL_VALUES:
+        raise ConfigError(
+            f"n={code.n} on {link.grid_in_use} needs {link.frame_values(code.n)} channel values "
+            f"a frame; the limit is {MAX_CHANNEL_VALUES}"
+        )
     if link.mimo:
         values = link.vectors(code.n) * max(link.mimo.tx * link.mimo.rx, link.mimo.taps)
         if values > MAX_CHANNEL_VALUES:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuralfec.arrays import Reals, Samples
+from neuralfec.arrays import Reals, Samples, namespace
+from neuralfec.link.channels.paths import Paths, constant_paths, paths_of
 from neuralfec.link.channels.thermal import awgn
 from neuralfec.link.layout import Places
-from neuralfec.link.parts import LinkPart
+from neuralfec.link.parts import LinkPart, returned
 
 
 class Channel(LinkPart):
@@ -25,6 +26,8 @@ class Channel(LinkPart):
     rx: int = 1
     subcarriers: int | None = None
     """Vector v rides subcarrier v mod `subcarriers`. By default each has its own."""
+    default_grid: str | None = None
+    """The grid of a link that names none. A channel that counts in Hz and s needs one."""
 
     @property
     def fades(self) -> bool:
@@ -34,6 +37,13 @@ class Channel(LinkPart):
     def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
         """Draw H, (frames, places, rx, tx), with entries of unit mean power. A size may be 1."""
         raise NotImplementedError
+
+    def paths(self, frames: int, places: Places, rng: np.random.Generator) -> Paths:
+        """Draw the channel for the time domain; `places` are all subcarriers of all symbols.
+
+        By default these are the taps that give the `response`.
+        """
+        return paths_of(responded(self, frames, places, rng), places)
 
     def add_noise(self, samples: Samples, variance: Reals, rng: np.random.Generator) -> Samples:
         """Return what is received of H x, (frames, ...). `variance`, N0, broadcasts against it."""
@@ -45,3 +55,30 @@ class AwgnChannel(Channel):
     """y = x + n."""
 
     takes_tensors = fuses = True
+
+
+class Unfaded(Channel):
+    """Gives a channel that only adds noise the response H = I, for pilots to sound."""
+
+    def __init__(self, inner: Channel) -> None:
+        self.inner, self.tx, self.rx = inner, inner.tx, inner.rx
+        self.takes_tensors = inner.takes_tensors
+
+    def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
+        return np.eye(self.rx, dtype=np.complex64)[None, None]
+
+    def paths(self, frames: int, places: Places, rng: np.random.Generator) -> Paths:
+        return constant_paths(np.zeros(1), self.response(frames, places, rng), places)
+
+    def add_noise(self, samples: Samples, variance: Reals, rng: np.random.Generator) -> Samples:
+        return self.inner.add_noise(samples, variance, rng)
+
+
+def responded(
+    model: Channel, frames: int, places: Places, rng: np.random.Generator, home: Samples = None
+) -> Samples:
+    """Draw a channel's response, checked and at full size, beside `home` if that is given."""
+    shape, found = (frames, len(places), model.rx, model.tx), model.response(frames, places, rng)
+    source = f"{type(model).__name__}.response"
+    found = returned(source, found, "complex64", shape, found if home is None else home, True)
+    return found if tuple(found.shape) == shape else namespace(found).broadcast_to(found, shape)

@@ -12,6 +12,7 @@ from neuralfec.arrays import Reals, Samples
 from neuralfec.errors import InputError
 from neuralfec.link.backend import Seed, cast
 from neuralfec.link.channels.base import Channel
+from neuralfec.link.channels.paths import Paths, constant_paths
 from neuralfec.link.channels.thermal import awgn
 from neuralfec.link.layout import MAX_ANTENNAS, Places, pilot_matrix, sounded_layout
 from neuralfec.link.products import repeated, through, times_matrix, weighed_rows
@@ -70,6 +71,12 @@ class MimoChannel(Channel):
 
     def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
         return self._respond(complex_normal((frames, self.taps, self.rx * self.tx), rng), places)
+
+    def paths(self, frames: int, places: Places, rng: np.random.Generator) -> Paths:
+        if type(self).response is not MimoChannel.response:
+            return super().paths(frames, places, rng)
+        gains = complex_normal((frames, self.taps, self.rx, self.tx), rng) / math.sqrt(self.taps)
+        return constant_paths(np.arange(self.taps), gains, places)
 
     def steering(self, vectors: int) -> np.ndarray:
         """Return the complex64 map (subcarriers in use, taps) from CN(0, 1) draws to H."""

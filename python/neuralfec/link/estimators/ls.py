@@ -11,19 +11,34 @@ from neuralfec.arrays import Reals, Samples
 from neuralfec.errors import InputError
 from neuralfec.link.backend import cast
 from neuralfec.link.estimators.base import Estimator
+from neuralfec.link.interpolation import INTERPOLATIONS, interpolated
 from neuralfec.link.layout import MAX_ANTENNAS as MAX_ANTENNAS
 from neuralfec.link.layout import pilot_matrix
 from neuralfec.link.products import repeated, times_matrix
 from neuralfec.link.records import Estimate, Observation
+from neuralfec.options import choice
 
 
 @dataclass(frozen=True)
 class LsEstimator(Estimator):
-    """Ĥ = Y P† for each group of pilots."""
+    """Ĥ = Y P† for each group of pilots, interpolated over a grid: "linear" or "nearest".
+
+    The error variance is that of the noise which comes through. It leaves out what the
+    interpolation misses of the channel itself, of which least squares knows nothing.
+    """
 
     takes_tensors = fuses = True
 
+    interpolation: str = "linear"
+
+    def __post_init__(self) -> None:
+        method = choice("interpolation", self.interpolation, INTERPOLATIONS)
+        object.__setattr__(self, "interpolation", method)
+
     def estimate(self, observation: Observation) -> Estimate:
+        if not observation.layout.sounded:
+            channel, gain = interpolated(observation.pilots, observation.layout, self.interpolation)
+            return Estimate(channel, observation.variance * gain, observation.variance)
         _, tx, slots = observation.layout.sent.shape
         channel = repeated(ls_estimate(observation.pilots, tx), len(observation.layout.data))
         return Estimate(channel, observation.variance / slots, observation.variance)
