@@ -21,7 +21,7 @@ from neuralfec.arrays import (
     zeros,
 )
 from neuralfec.codes.interleaver import Interleaver
-from neuralfec.decoding import Decoder
+from neuralfec.decoding import Decoded, Decoder
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link import fused, iteration, receiver, transmission
 from neuralfec.link.backend import Seed, as_variance, generator
@@ -117,15 +117,18 @@ class Link(LinkSettings):
         After the first pass the detector has the decoder's extrinsics as its prior. A frame
         whose CRC passes, or whose bits are all sure, gets no more passes.
         """
-        iteration.check_decoder(self, decoder)
-        if decoder.code.n != reception.length:
-            raise InputError(
-                f"the reception has frames of {reception.length} bits, but the decoder's code "
-                f"has n={decoder.code.n}"
-            )
+        self._check_decoder(reception, decoder)
         if self.passes == 1:
             return decoder.decode(self.receive(reception))
         return iteration.iterate(self, reception, decoder)
+
+    def decode_passes(self, reception: Reception, decoder: Decoder) -> list[Decoded]:
+        """Run every pass on every frame; return the decoder's record after each.
+
+        On tensors, their `soft` bits have gradients if the detector and the decoder do.
+        """
+        self._check_decoder(reception, decoder)
+        return list(iteration.each_pass(self, reception, decoder))
 
     def equalise(self, reception: Reception) -> tuple[Samples, Reals]:
         """Return what the demapper gets: symbols (frames, vectors, tx) and their variance."""
@@ -158,6 +161,14 @@ class Link(LinkSettings):
             layout = self.layout(self.vectors(n))
             return len(layout.lattice if self.in_time else layout.places) * model.tx * model.rx
         return max(self.vectors(n), self.taps or 1) * model.tx * model.rx
+
+    def _check_decoder(self, reception: Reception, decoder: Decoder) -> None:
+        iteration.check_decoder(self, decoder)
+        if decoder.code.n != reception.length:
+            raise InputError(
+                f"the reception has frames of {reception.length} bits, but the decoder's code "
+                f"has n={decoder.code.n}"
+            )
 
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Link, method)

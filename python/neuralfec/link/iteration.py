@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, is_tensor, like, namespace
+from neuralfec.arrays import Array, Bits, SoftBits, is_tensor, like, namespace
 from neuralfec.decoding import Decoded, Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.limits import MAX_PRIOR
@@ -14,13 +15,12 @@ from neuralfec.link import receiver
 from neuralfec.link.records import Estimate, Reception
 from neuralfec.link.settings import LinkSettings
 
-FEEDBACK_SCALE = 0.8
-"""Max-log extrinsics are too sure of themselves."""
 FEEDBACK_LIMIT = 30.0
 SURE = 12.0
 """A frame with no CRC has converged when every data bit's soft value is at least this large."""
 
-_BETWEEN = ("bits", "soft", "extrinsic", "ok", "state")
+_LAST = ("bits", "soft", "ok")
+_BETWEEN = (*_LAST, "extrinsic", "state")
 
 
 def check_decoder(link: LinkSettings, decoder: Any) -> None:
@@ -34,30 +34,72 @@ def check_decoder(link: LinkSettings, decoder: Any) -> None:
         )
 
 
+class Loop:
+    """The frames that are still being worked on, and what one pass leaves for the next."""
+
+    def __init__(
+        self, link: LinkSettings, reception: Reception, found: Estimate | None = None
+    ) -> None:
+        self._link, self._order = link, link.order(reception.length)
+        self._samples = reception.samples
+        self._found = receiver.estimate(link, reception) if found is None else found
+        self._index = 0
+        self._soft: Array = None
+        self._extrinsic: Array = None
+        self._state: Any = None
+
+    def run_pass(self, decoder: Decoder, want: tuple[str, ...]) -> Decoded:
+        """Detect and decode. Unless this is the last pass, `want` has extrinsic and state."""
+        prior = self._prior() if self._index else None
+        self._soft = receiver.detect(self._link, self._samples, self._found, prior, self._index)
+        decoded = decoder.decode_full(self._order.to_code(self._soft), want=want, state=self._state)
+        self._extrinsic, self._state = decoded.extrinsic, decoded.state
+        self._index += 1
+        return decoded
+
+    def keep(self, rows: Array) -> None:
+        """Go on with the frames for which `rows` is true."""
+        self._samples, self._found = self._samples[rows], _rows_of(self._found, rows)
+        self._soft, self._extrinsic = self._soft[rows], self._extrinsic[rows]
+        self._state = None if self._state is None else self._state[rows]
+
+    def _prior(self) -> SoftBits:
+        scale, memory = self._link.parts.detector.feedback(self._index)
+        told = scale * self._extrinsic.clip(-FEEDBACK_LIMIT, FEEDBACK_LIMIT)
+        prior = self._order.to_channel(told, padding=-MAX_PRIOR)
+        if is_tensor(memory) or memory:
+            prior = prior + memory * self._soft.clip(-FEEDBACK_LIMIT, FEEDBACK_LIMIT)
+        return prior
+
+
+def each_pass(
+    link: LinkSettings, reception: Reception, decoder: Decoder, found: Estimate | None = None
+) -> Iterator[Decoded]:
+    """Run all the link's passes on all frames, and yield the decoder's record of each.
+
+    `found` stands in for the estimator's first result.
+    """
+    loop = Loop(link, reception, found)
+    for left in reversed(range(link.passes)):
+        yield loop.run_pass(decoder, _BETWEEN if left else _LAST)
+
+
 def iterate(link: LinkSettings, reception: Reception, decoder: Decoder) -> Bits:
     """Run the link's passes, each on the frames that have not converged; return the data bits."""
-    samples, found = reception.samples, receiver.estimate(link, reception)
-    order, rows = link.order(reception.length), like(np.arange(len(samples)), samples)
+    loop, rows = Loop(link, reception), like(np.arange(len(reception.samples)), reception.samples)
     bits: Array = None
-    prior = state = None
     for left in reversed(range(link.passes)):
-        soft = order.to_code(receiver.detect(link, samples, found, prior))
-        decoded = decoder.decode_full(soft, want=_BETWEEN if left else ("bits",), state=state)
+        decoded = loop.run_pass(decoder, _BETWEEN if left else ("bits",))
         if bits is None:
             bits = decoded.bits
         else:
             bits[rows] = decoded.bits
-        if not left:
-            break
-        extrinsic: Array = decoded.extrinsic
-        state, going = decoded.state, _going_on(decoded, decoder)
+        going = _going_on(decoded, decoder) if left else None
         if going is not None:
             if not going.any():
                 break
-            rows, samples, extrinsic = rows[going], samples[going], extrinsic[going]
-            found, state = _rows_of(found, going), None if state is None else state[going]
-        feedback = FEEDBACK_SCALE * extrinsic.clip(-FEEDBACK_LIMIT, FEEDBACK_LIMIT)
-        prior = order.to_channel(feedback, padding=-MAX_PRIOR)
+            rows = rows[going]
+            loop.keep(going)
     return bits
 
 

@@ -60,11 +60,15 @@ def equalise(link: LinkSettings, samples: Samples, found: Estimate) -> tuple[Sam
 
 
 def detect(
-    link: LinkSettings, samples: Samples, found: Estimate, prior: SoftBits | None = None
+    link: LinkSettings,
+    samples: Samples,
+    found: Estimate,
+    prior: SoftBits | None = None,
+    index: int = 0,
 ) -> SoftBits:
-    """Return extrinsic soft bits in the order in which they were sent, as `prior` is."""
+    """Return extrinsic soft bits in the order in which they were sent, as `prior` is, in pass `index`."""
     if not _is_flat(link):
-        detector = link.parts.detector
+        detector = link.parts.detector.in_pass(index)
         return soft_output(detector, samples, found, link.constellation, link.demapper, prior)
     symbols = samples.reshape(len(samples), samples.shape[1] * samples.shape[2])
     return demap(symbols, found.variance, link.constellation, link.demapper, prior=prior)
