@@ -53,6 +53,22 @@ def test_new_data_empties_the_buffer(flags):
     assert receive(pdus, blocks.HarqReceiver(CODE)) == ([], [(0, False), (0, False)])
 
 
+@pytest.mark.parametrize(
+    ("size", "metas"),
+    [
+        (504, [{"ndi": 0}, {"ndi": 0}]),
+        (504, [{"ndi": 1, "new_data": True}, {"ndi": 1, "new_data": False}]),
+        (1000, [{"ndi": 1, "transmission": 1, "sequence": i} for i in (0, 16)]),
+    ],
+)
+def test_a_block_behind_a_missed_one_is_new_though_its_indicator_is_old(size, metas):
+    sent = [fg.random_bits(1000), fg.random_bits(size, seed=1)]
+    words = [fg.soft(CODE.replace(k=len(bits)).encode(bits)) for bits in sent]
+    pdus = [fg.pdu(words[i], k=len(sent[i]), **metas[i]) for i in range(2)]
+    data, _ = receive(pdus, blocks.HarqReceiver(CODE))
+    assert [bits.tolist() for _, bits in data] == [bits.tolist() for bits in sent]
+
+
 def test_a_bad_transmission_leaves_the_buffer_alone():
     bits, receiver = fg.random_bits(1000), blocks.HarqReceiver(CODE, processes=2)
     pdus = [

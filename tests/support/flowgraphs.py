@@ -113,6 +113,20 @@ class Collector(gr.basic_block):
         return [pmt.to_python(message) for message in self._messages]
 
 
+class Gate(gr.sync_block):
+    """Holds bytes back until `opened` is set."""
+
+    def __init__(self):
+        super().__init__("gate", [np.uint8], [np.uint8])
+        self.opened = threading.Event()
+
+    def work(self, input_items, output_items):
+        if not self.opened.wait(0.01):
+            return 0
+        output_items[0][:] = input_items[0]
+        return len(output_items[0])
+
+
 def through_pdus(messages, *chain, inlet="pdus", outlet="pdus"):
     """Send messages through the blocks; return the (metadata, payload) that come out."""
     top = gr.top_block()

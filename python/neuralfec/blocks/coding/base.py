@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from neuralfec.blocks.coding.variants import CODE_SETTINGS, followed, framed_code, samples_of
 from neuralfec.blocks.runtime.agreement import Signal
-from neuralfec.blocks.runtime.changes import CodeChange
-from neuralfec.blocks.runtime.cutting import Job
+from neuralfec.blocks.runtime.changes import CHANGE_KEY, CodeChange, mark, marked
+from neuralfec.blocks.runtime.cutting import Frames, Job
 from neuralfec.blocks.runtime.frames import FrameBlock
-from neuralfec.blocks.runtime.pdu import Setting
+from neuralfec.blocks.runtime.pdu import Pmt, Setting
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, rehearse
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
@@ -60,6 +60,20 @@ class CodeBlock(FrameBlock):
     def _follow_code(self, change: CodeChange) -> None:
         if code := followed(self.code, change.old, change.new):
             self._use(self._checked(code))
+
+    def _restate_change(self, frames: Frames, form: Callable[[Code], Code]) -> None:
+        """Tell the blocks further on of a change of this code in the form that they receive."""
+
+        def restated(value: Pmt) -> Pmt:
+            change = marked(value)
+            if change is None or change.new.unmatched() != self.code.unmatched():
+                return value
+            return mark(CodeChange(*map(form, change)))
+
+        frames.tags = [
+            tag._replace(value=restated(tag.value)) if tag.named(CHANGE_KEY) else tag
+            for tag in frames.tags
+        ]
 
     def _sending(self, signal: Signal, length: int, matched: str | None) -> Signal:
         """The signal with this block's frames, and what it has done about rate matching."""

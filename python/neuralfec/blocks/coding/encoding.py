@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from neuralfec.blocks.coding.base import CodeBlock
-from neuralfec.blocks.coding.variants import code_of_length, size_note, vary
+from neuralfec.blocks.coding.variants import code_of_length, size_note, vary, with_rate_matching
 from neuralfec.blocks.runtime import formats
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.changes import CHANGE_KEY, CodeChange, mark
@@ -122,6 +122,10 @@ class RateMatcher(CodeBlock):
             lambda bits: Output([np.array(variant.rate_match(bits))], _for_each(bits, note)),
         )
 
+    def _deliver(self, frames: Frames, output: Output) -> None:
+        self._restate_change(frames, with_rate_matching)
+        super()._deliver(frames, output)
+
     def _pass_on(self, signal: Signal) -> Signal:
         self._refuse_twice(signal, "done", "Encoder")
         self._expect_frames(signal, self.code.mother_length)
@@ -152,6 +156,10 @@ class RateRecovery(CodeBlock):
             return Output([variant.rate_recover(soft)])
 
         return Job(variant.n, run)
+
+    def _deliver(self, frames: Frames, output: Output) -> None:
+        self._restate_change(frames, lambda code: code.unmatched())
+        super()._deliver(frames, output)
 
     def _pass_on(self, signal: Signal) -> Signal:
         self._refuse_twice(signal, "undone", "Decoder")

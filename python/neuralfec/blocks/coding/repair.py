@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from neuralfec.blocks.runtime.agreement import Signal
+from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import MAX_FRAME, Job, Output
 from neuralfec.blocks.runtime.frames import FrameBlock
 from neuralfec.blocks.runtime.pdu import Setting
@@ -25,6 +26,8 @@ class SoftBitRepair(FrameBlock):
         model: a shipped model's name or a model file; by default the shipped one.
     """
 
+    _not_copied = ("_jobs", "_pace", "_network")
+
     def __init__(
         self,
         length: int,
@@ -36,10 +39,15 @@ class SoftBitRepair(FrameBlock):
         from neuralfec.neural.hybrid.repair import SoftBitRepair as Network
 
         super().__init__("soft_bit_repair", ([np.float32], [np.float32]), framing, length_tag)
-        self._length = integer("length", length, 1, MAX_FRAME)
+        self.set_length(length)
         self._network = Network(model=model or None)
         self._hard_bits = HardBitsWatch(self._warn)
         self._prepare()
+
+    @live
+    def set_length(self, length: int) -> None:
+        """Change the soft bits in a frame of a fixed-length stream."""
+        self._length = integer("length", length, 1, MAX_FRAME)
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
         return Job(length or self._length, self._repair)

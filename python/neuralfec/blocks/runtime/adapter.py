@@ -14,6 +14,8 @@ from neuralfec.errors import InputError
 from neuralfec.options import choice
 
 _TYPES = {"byte": "bits", "float": "float", "complex": "complex"}
+#: Little, since lock() waits until it has been read.
+_BUFFER_ITEMS = 1 << 13
 
 
 class PduToStream(StreamBlock):
@@ -32,6 +34,7 @@ class PduToStream(StreamBlock):
         item = formats.ITEM_TYPES[_TYPES[choice("item_type", item_type, _TYPES)]]
         super().__init__("pdu_to_stream", (), [item])
         self._item_type, self._length_tag = item, str(length_tag)
+        self.set_min_output_buffer(0, _BUFFER_ITEMS)
         self._message_input(PDU_PORT, self._on_pdus)
 
     def _on_pdus(self, messages: list[Pmt]) -> None:

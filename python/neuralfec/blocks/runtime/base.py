@@ -16,13 +16,14 @@ import pmt
 from gnuradio import gr
 
 from neuralfec.blocks.runtime.agreement import check_agreement
-from neuralfec.blocks.runtime.failure import stop_flowgraph_of
+from neuralfec.blocks.runtime.failure import _flowgraphs_with, stop_flowgraph_of
 from neuralfec.blocks.runtime.inbox import WAKE, Inbox
 from neuralfec.blocks.runtime.pdu import Pmt
 from neuralfec.blocks.runtime.preview import previewing
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
+from neuralfec.blocks.runtime.relock import watch_locks
 from neuralfec.blocks.runtime.threads import ThreadState, reuse_large_arrays
-from neuralfec.blocks.runtime.wiring import note_owner
+from neuralfec.blocks.runtime.wiring import Wiring, note_owner
 from neuralfec.errors import ConfigError, NeuralFecError
 
 _Arguments = ParamSpec("_Arguments")
@@ -46,7 +47,11 @@ def keep_alive(block: object) -> None:
         owner = frame.f_locals.get("self") if frame else None
         if isinstance(owner, gr.hier_block2) and owner is not block:
             vars(owner).setdefault("_neuralfec_blocks", {})[id(block)] = block
-            note_owner(block, owner)
+            if isinstance(block, Block):
+                note_owner(block, owner)
+                block._watched = isinstance(owner, gr.top_block)
+                if block._watched:
+                    watch_locks(owner, block)
             return
 
 
@@ -99,7 +104,7 @@ class Block(gr.basic_block):
     _has_kernels = True
     #: Attributes that `_warm_up` uses as they are, where it gets copies of the others.
     _not_copied: tuple[str, ...] = ()
-    _built = _rehearsing = _running = False
+    _built = _rehearsing = _running = _watched = _locking = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -137,11 +142,14 @@ class Block(gr.basic_block):
         self._thread.retain()
         reuse_large_arrays()
         self.error = None
-        self._ends_seen = 0
+        self._ends_seen *= self._locking
         with self._guard():
-            self._reset()
-            check_agreement(self)
-        if self._unhandled():
+            for top in () if self._watched else _flowgraphs_with(self.alias()):
+                watch_locks(top, self)  # The block is inside a hierarchical one.
+            if not (self._locking and self._resume()):
+                self._reset()
+                check_agreement(self)
+        if self._unhandled() or self._ends_seen:
             self._wake()
         return True
 
@@ -150,11 +158,26 @@ class Block(gr.basic_block):
         for inbox in self._inboxes.values():
             if inbox.backlog:
                 inbox.collect()
-        if left := self._unhandled():
+        if (left := self._unhandled()) and not self._locking:
             self._warn(f"stopped with {left} messages not handled; they wait for the next start")
         self._running = False
         self._thread.release()
         return True
+
+    def _before_lock(self, wiring: Wiring, first: bool) -> None:
+        """The flowgraph is about to be locked. No stream leads from our blocks to a ``first`` one."""
+        self._locking = True
+
+    def _in_flight(self) -> tuple[int, object]:
+        """The items that a restart would lose, and something that changes as the block works."""
+        return 0, None
+
+    def _resume(self) -> bool:
+        """Go on after ``unlock()`` as if nothing had happened, if that is possible."""
+        return False
+
+    def _after_unlock(self) -> None:
+        self._locking = False
 
     def to_basic_block(self) -> Any:
         """Called when the block is connected."""

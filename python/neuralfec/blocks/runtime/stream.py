@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +13,12 @@ from gnuradio import gr
 
 from neuralfec.blocks.runtime.base import Block
 from neuralfec.blocks.runtime.pdu import view_of
+from neuralfec.blocks.runtime.relock import unread_output
 from neuralfec.blocks.runtime.tags import Tag, shifted
+from neuralfec.blocks.runtime.wiring import Wiring
 
 _WORK_DONE = -1
+_PAUSE_SECONDS = 0.002
 #: A call costs as much as copying a few hundred kilobytes, so it should carry many times that.
 _LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 18, 1 << 21
 
@@ -51,6 +55,9 @@ class StreamBlock(Block):
         self._held_tags: list[Tag] = []
         self._held_count = 0
         self._left = 0  # Items seen, and left in the scheduler's buffer.
+        self._paused = False
+        self._fed_by: set[str] | None = None  # Before a lock(), if the block can go on after it.
+        self._unread: tuple[list[np.ndarray], list[Tag]] | None = None  # Copied while paused.
         self._roomiest = 0  # The most room for output that the scheduler has offered at once.
         self._widest = 0  # The most items that the scheduler has offered at once.
         self._input_types, self._output_types = tuple(self.in_sig()), tuple(self.out_sig())
@@ -93,6 +100,48 @@ class StreamBlock(Block):
         self._held, self._held_tags = [], []
         self._needed, self._held_count, self._left = 1, 0, 0
 
+    def _idle(self) -> bool:
+        return bool(self._input_types) or not self._pieces
+
+    def _before_lock(self, wiring: Wiring, first: bool) -> None:
+        reads_itself = type(self)._read is not StreamBlock._read
+        with self._working:
+            super()._before_lock(wiring, first)
+            resumes = not reads_itself and (bool(self._output_types) or not first)
+            self._fed_by = wiring.upstream(self.alias()) if resumes else None
+            self._paused = first and resumes
+        self._wake()
+
+    def _in_flight(self) -> tuple[int, object]:
+        with self._working:
+            unread = unread_output(self) + (0 if self._paused else self._left)
+            unread += sum(len(piece.arrays[0]) - piece.sent for piece in self._due())
+            written = self.nitems_written(0) if self.detail().noutputs() else 0
+            return unread, (written, self._left)
+
+    def _due(self) -> Sequence[_Piece]:
+        """The output to write. A paused source only completes the packet that it has begun."""
+        if self._input_types or not self._paused:
+            return self._pieces
+        return [self._pieces[0]] if self._pieces and self._pieces[0].sent else []
+
+    def _resume(self) -> bool:
+        unread, self._unread, self._paused = self._unread, None, False
+        if not self._input_types or self._fed_by != Wiring(self).upstream(self.alias()):
+            return False
+        if unread is not None and len(unread[0][0]):
+            self._held.append(unread[0])
+            self._held_tags += unread[1]
+            self._held_count += len(unread[0][0])
+        self._left = 0
+        return True
+
+    def _after_unlock(self) -> None:
+        with self._working:
+            super()._after_unlock()
+            self._unread, self._paused = None, False
+        self._wake()
+
     def _request_input_buffers(self) -> None:
         """The scheduler sizes the buffers upstream by this block's claimed decimation."""
         self.set_relative_rate(1, self._batch_items)
@@ -108,13 +157,16 @@ class StreamBlock(Block):
         self._request_input_buffers()
         self.set_output_multiple(1)
         partial = self._held_count + self._left
-        if 0 < partial < self._needed and self.error is None:
+        if 0 < partial < self._needed and self.error is None and not self._locking:
             self._log("info", f"stopped {partial} items into a frame of {self._needed}")
+        if self._pieces and not self._input_types and not self._locking:
+            self._warn(f"stopped with {len(self._pieces)} packets unsent; they wait for a start")
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Ask for no input while output is pending, or the scheduler would end the block."""
-        if self._pieces or self.error is not None or self._busy():
+        pending = self._pieces or self.error is not None or self._busy()
+        if pending or (self._locking and (self._paused or self._left)):
             return [0] * ninputs
         return [max(0, min(self._needed - self._held_count, self._left + 1))] * ninputs
 
@@ -137,13 +189,26 @@ class StreamBlock(Block):
         """Called by the scheduler to move items."""
         if self.error is None:
             try:
+                if self._paused and not self._due():
+                    time.sleep(_PAUSE_SECONDS)
                 with self._working:
-                    if not self._pieces and not (input_items and self._read(input_items)):
+                    if self._paused:
+                        self._copy_unread(input_items)
+                    elif not self._pieces and not (input_items and self._read(input_items)):
                         self._continue()
-                    return self._write(output_items)
+                    written = self._write(output_items)
+                    if self._ends_seen and not input_items:
+                        self._finish_if_idle()
+                    return written
             except Exception as error:
                 self._fail(error)
         return _WORK_DONE
+
+    def _copy_unread(self, inputs: list[np.ndarray]) -> None:
+        count = min(map(len, inputs), default=0)
+        if inputs and (self._unread is None or count > self._left):
+            self._unread = [array[:count].copy() for array in inputs], self._input_tags(count)
+            self._left = count
 
     def _read(self, inputs: list[np.ndarray]) -> bool:
         """Offer the input to ``_take``, if there is enough of it."""
@@ -152,7 +217,7 @@ class StreamBlock(Block):
         self._left = count
         tags = self._held_tags + self._input_tags(count)
         enough = held + count >= self._needed or self._interrupted(tags)
-        if not enough and not held and 2 * self._needed <= self._widest:
+        if not (enough or held or self._locking) and 2 * self._needed <= self._widest:
             return False  # The frame fits the buffer, so it can complete there with no copy.
         items = [array[:count] for array in inputs]
         if not enough:
@@ -191,7 +256,7 @@ class StreamBlock(Block):
             self._pieces.clear()
             return 0
         room, written = len(outputs[0]), 0
-        while self._pieces and written < room:
+        while self._due() and written < room:
             piece = self._pieces[0]
             count = min(room - written, len(piece.arrays[0]) - piece.sent)
             for output, array in zip(outputs, piece.arrays, strict=False):
