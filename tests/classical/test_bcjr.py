@@ -113,6 +113,16 @@ def test_extrinsics_of_an_endless_trellis_belong_to_their_bits(termination):
     assert ((found.extrinsic > 0) == code.encode(bits)).mean() > 0.999
 
 
+def test_a_frame_decodes_alike_in_any_batch():
+    code = nf.WifiCode(203, "2/3")
+    _, llr = send(code, 7, 2.0)
+    llr[[0, 3], 5] = np.inf  # These go to the float kernel.
+    decoder = nf.decoder("bcjr", code)
+    together, alone = decoder.decode_full(llr), [decoder.decode_full(row) for row in llr]
+    assert np.array_equal(together.soft, [found.soft for found in alone])
+    assert np.array_equal(together.extrinsic, [found.extrinsic for found in alone])
+
+
 def test_a_frame_too_large_for_memory_is_refused():
     with pytest.raises(nf.ConfigError, match="GiB"):
         nf.decoder("bcjr", nf.ConvolutionalCode(100000, "46321,51271"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from neuralfec import registry
-from neuralfec.arrays import to_tensor
+from neuralfec.arrays import to_numpy, to_tensor
 from neuralfec.bench.harness import Absent, Contender, where_installed
 from neuralfec.bench.workload import Workload, turbo_workload, viterbi_workload
 from neuralfec.devices import resolve_device
@@ -27,4 +27,4 @@ def contenders() -> Iterator[Contender | Absent]:
 def _on_device(name: str, work: Workload, decoder: str, options: dict[str, Any]) -> Contender:
     decode = registry.decoder(decoder, work.code, **options).decode
     llr = to_tensor(work.llr, options["device"])
-    return work.contender(name, lambda: decode(llr).cpu(), wall_clock=True)
+    return work.contender(name, lambda: to_numpy(decode(llr)), wall_clock=True)

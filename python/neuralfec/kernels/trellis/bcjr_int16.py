@@ -2,7 +2,9 @@
 
 It needs a symmetric trellis, on which the four branches of a butterfly score +g, -g, -g and +g.
 A bit's posterior is the difference of two maxima over all branches. Each step only notes the
-candidates, and the maxima of a run of steps are then taken together.
+candidates, and the maxima of a run of steps are then taken together. Each step of a recursion
+waits for the one before, so the next frame's forward pass runs beside this frame's backward pass,
+and writes its alphas where that has just read.
 """
 
 from __future__ import annotations
@@ -58,6 +60,12 @@ class _Quantised(NamedTuple):
     rounded: Array
 
 
+@kernel
+def _room(steps: int, outputs: int, given: int) -> _Quantised:
+    mother, prior = np.zeros(steps * outputs, np.int16), np.zeros(steps, np.int16)
+    return _Quantised(mother, prior, np.empty(given, np.float32), np.empty(given, np.int16))
+
+
 @inline
 def _take(frames: SoftFrames, frame: int, limit: int, work: _Quantised) -> Any:
     """Quantise a frame. Return the size of a step, or 0 if it is refused."""
@@ -73,6 +81,16 @@ def _take(frames: SoftFrames, frame: int, limit: int, work: _Quantised) -> Any:
         step = quantise(llr, frames.steps, limit, _COARSE, out)
     place(out, frames.selection, work.mother)
     return step
+
+
+@inline
+def _take_next(frames: SoftFrames, first: int, limit: int, work: _Quantised) -> tuple[int, Any]:
+    """Quantise the next frame that allows it. Return its number and half of its step."""
+    for frame in range(first, len(frames.llr)):
+        step = _take(frames, frame, limit, work)
+        if step:
+            return frame, np.float32(step / 2)
+    return len(frames.llr), np.float32(0)
 
 
 @inline
@@ -143,12 +161,7 @@ def make_kernel(memory: int, outputs: int, recursive: bool) -> Kernel:
         shape, steps, coded = _Shape(outputs, recursive), frames.steps, out.extrinsic.shape[1] > 0
         wide, like = splat(np.int16(0), states), splat(np.int16(0), lanes)
         padded, given = steps + run, frames.llr.shape[1] + frames.prior.shape[1]
-        work = _Quantised(
-            np.zeros(padded * outputs, np.int16),
-            np.zeros(padded, np.int16),
-            np.empty(given, np.float32),
-            np.empty(given, np.int16),
-        )
+        work, coming = _room(padded, outputs, given), _room(padded, outputs, given)
         alphas = aligned_zeros(steps * states, np.int16)
         notes, row = aligned_zeros(columns * run * lanes, np.int16), np.empty(states, np.int16)
         soft, extrinsic = np.empty(padded, np.float32), np.empty(padded * outputs, np.float32)
@@ -156,25 +169,29 @@ def make_kernel(memory: int, outputs: int, recursive: bool) -> Kernel:
         for j in range(columns):
             signs[j] = load(straight, j * half, half)
         limit = most_gain // (columns if frames.prior.shape[1] else outputs)
-        for frame in range(len(left)):
-            unit = np.float32(_take(frames, frame, limit, work) / 2)
-            if not unit:
-                continue
+        frame, unit = _take_next(frames, 0, limit, work)
+        alpha = _begin(row, frames.start, wide)
+        for t in range(steps if unit else 0):
+            store(alphas, t * states, alpha)
+            alpha = _forward(alpha, _gains(work, t, signs, shape))
+            if t % _PERIOD == 0:
+                alpha = _normalise(alpha)
+        slot, stride = (steps - 1) * states, -states
+        while unit:
+            following, next_unit = _take_next(frames, frame + 1, limit, coming)
             alpha = _begin(row, frames.start, wide)
-            for t in range(steps):
-                store(alphas, t * states, alpha)
-                alpha = _forward(alpha, _gains(work, t, signs, shape))
-                if t % _PERIOD == 0:
-                    alpha = _normalise(alpha)
             beta = _begin(row, frames.end, wide)
             for first in range((steps - 1) // run * run, -1, -run):
                 for i in range(min(run, steps - first) - 1, -1, -1):
                     t = first + i
                     p0, p1, p2, p3 = _onward(beta, _gains(work, t, signs, shape))
                     beta = concatenate(maximum(p0, p1), maximum(p2, p3))
+                    a, b = load(alphas, slot, half), load(alphas, slot + half, half)
+                    store(alphas, slot, alpha)
+                    alpha = _forward(alpha, _gains(coming, steps - 1 - t, signs, shape))
+                    slot += stride
                     if t % _PERIOD == 0:
-                        beta = _normalise(beta)
-                    a, b = load(alphas, t * states, half), load(alphas, t * states + half, half)
+                        alpha, beta = _normalise(alpha), _normalise(beta)
                     p0, p1, p2, p3 = plus(a, p0), plus(a, p1), plus(b, p2), plus(b, p3)
                     direct, crossed = maximum(p0, p3), maximum(p1, p2)
                     if recursive:
@@ -193,7 +210,8 @@ def make_kernel(memory: int, outputs: int, recursive: bool) -> Kernel:
                     store(extrinsic, at, doubled * unit)
             copy(soft, out.soft[frame], out.soft.shape[1])
             pick(extrinsic, frames.selection, out.extrinsic[frame])
-            left[frame] = False
+            left[frame], frame, unit = False, following, next_unit
+            work, coming, slot, stride = coming, work, slot - stride, -stride
         return not left.any()
 
     return bcjr_int16

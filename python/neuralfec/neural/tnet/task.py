@@ -34,7 +34,7 @@ class TnetTask(Task):
         self, network: TnetNetwork, batch: list[Frames], stage: Stage, step: int
     ) -> torch.Tensor:
         # All rates go through the network together, as mother words.
-        mother = torch.cat([part.code.rate_recover(torch.from_numpy(part.llr)) for part in batch])
+        mother = torch.cat([torch.as_tensor(part.code.rate_recover(part.llr)) for part in batch])
         logits = network.logits(batch[0].code.unmatched(), mother.to(self.device))
         bits = torch.cat([torch.from_numpy(part.bits) for part in batch])
         return functional.binary_cross_entropy_with_logits(logits, bits.to(logits))
