@@ -14,7 +14,6 @@ def contenders() -> Iterator[Contender | Absent]:
     work = viterbi_workload()
     yield work.ours("neuralfec viterbi", "viterbi", {YARDSTICK: 4})
     yield work.ours("neuralfec viterbi, traceback 112", "viterbi", traceback=112)
-    yield work.ours("neuralfec bcjr, max-log", "bcjr")
     yield where_installed("gr-fec extended_decoder", peers.gr_fec, work, True)
     yield where_installed("gr-trellis", peers.gr_trellis, work)
     yield where_installed("libfec", peers.libfec, work)
