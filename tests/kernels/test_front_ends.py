@@ -74,3 +74,9 @@ def test_the_search_is_a_normalised_correlation():
     expected = np.maximum(*fits) / np.convolve(abs(symbols) ** 2, np.ones(13), "valid")
     symbols[40] = np.nan
     np.testing.assert_allclose(word_search.match_word(symbols, word), expected, rtol=1e-4)
+    places = np.arange(len(expected))
+    _, match, mirrored, _, _ = word_search.sight_word(
+        symbols, places, word.astype(complex), True, 0.0
+    )
+    np.testing.assert_allclose(match, expected, rtol=1e-4)
+    assert (mirrored == (fits[1] > fits[0])).all()

@@ -10,6 +10,7 @@ SUITES = (
     "lone",
     "threads",
     "link",
+    "modems",
     "sizes",
     "hybrid",
     "syndrome",

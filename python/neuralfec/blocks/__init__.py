@@ -18,6 +18,8 @@ from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
 from neuralfec.blocks.modems.noise import NoiseEstimator
+from neuralfec.blocks.modems.ofdm import OfdmReceiver
+from neuralfec.blocks.modems.sync import FrameSync, SyncInserter
 from neuralfec.blocks.runtime.adapter import PduToStream
 from neuralfec.blocks.sinks.curves import CurveSink
 from neuralfec.blocks.sinks.recording import RecordingSink
@@ -41,6 +43,7 @@ __all__ = [
     "Demapper",
     "Encoder",
     "ErrorCounter",
+    "FrameSync",
     "HarqReceiver",
     "HarqSender",
     "ImpulseChannel",
@@ -50,11 +53,13 @@ __all__ = [
     "MimoChannel",
     "MimoDetector",
     "NoiseEstimator",
+    "OfdmReceiver",
     "PduToStream",
     "RateMatcher",
     "RateRecovery",
     "RecordingSink",
     "SoftBitRepair",
+    "SyncInserter",
     "WifiDecodeMac",
     "WifiReceiver",
     "WifiTransmitter",

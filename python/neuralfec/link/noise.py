@@ -104,7 +104,7 @@ def _as_frames(symbols: np.ndarray) -> np.ndarray:
 
 def _model(constellation: Constellation) -> tuple[Mixture, complex]:
     """The constellation's mixture, and the direction of its first axis."""
-    if not getattr(constellation, "separable", True):
+    if not constellation.separable:
         return mixture(tuple(constellation.points.tolist())), 1
     levels, axes = tuple(constellation.levels.tolist()), len(constellation.axis_bits)
     return mixture(levels, axes), constellation.rotation

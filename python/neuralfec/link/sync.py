@@ -22,8 +22,8 @@ _SEEN = 7.0
 _PRESENT = 13.0
 #: Up to so many earlier words add to a weak one's evidence, each at a price for the extra chance.
 _EARLIER, _PRICE = 3, 4.0
-#: The fewest places that are searched at once.
-_STRETCH = 8192
+#: The places that are searched at once: few just after a frame, many in a long silence.
+_SHORTEST, _LONGEST = 1 << 11, 1 << 15
 
 
 class SyncedFrames(NamedTuple):
@@ -119,7 +119,8 @@ class FrameSynchroniser:
                 return whole == len(due) or run < len(due)
             if run:
                 return False
-        stop = self._end + self.length if self._locked else self._scan + _STRETCH
+        stretch = min(max(self._scan - self._end, _SHORTEST), _LONGEST)
+        stop = self._end + self.length if self._locked else self._scan + stretch
         place = self._search(min(stop, last))
         if place is not None:
             return self._acquire(place)

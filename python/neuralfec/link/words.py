@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import reprlib
 from typing import NamedTuple
 
@@ -17,8 +18,6 @@ from neuralfec.options import integer
 MIN_WORD, MAX_WORD = 8, 4096
 
 _CANDIDATES = 64
-#: No match counts as better than this, since rounding decides beyond it.
-_PERFECT = 1 - 1e-7
 
 
 def sync_word(length: int = 64, constellation: Constellation | str = "qpsk") -> Samples:
@@ -57,13 +56,13 @@ def as_word(word: object) -> np.ndarray:
             f"word={reprlib.repr(word)} must be a list of {MIN_WORD} to {MAX_WORD} symbols, "
             "such as neuralfec.link.sync_word(64)"
         )
-    if not np.isfinite(symbols).all() or 2 * np.count_nonzero(symbols) <= len(symbols):
-        raise ConfigError(f"word={reprlib.repr(word)} must be finite symbols, mostly not 0")
     if np.isin(symbols, (0, 1)).all() or (symbols == symbols[0]).all():
         raise ConfigError(
             f"word={reprlib.repr(word)} must be symbols that vary, not bits or one value; "
             "map bits with Constellation.map"
         )
+    if not np.isfinite(symbols).all() or 2 * np.count_nonzero(symbols) <= len(symbols):
+        raise ConfigError(f"word={reprlib.repr(word)} must be finite symbols, mostly not 0")
     return symbols
 
 
@@ -97,33 +96,22 @@ class WordMatcher:
     def __init__(self, word: object, constellation: Constellation) -> None:
         symbols, points = as_word(word).astype(complex), constellation.points
         self.word = symbols / np.linalg.norm(symbols)
-        flatness = abs(self.word @ self.word)
+        flatness = float(abs(self.word @ self.word))
         #: A word on one line is its own conjugate, and cannot show a swap.
-        self._shows_swap = flatness < 0.9
+        self._shows_swap = bool(flatness < 0.9)
         #: Data on one line, as BPSK's is, matches such a word by chance much more often.
-        self._lined = flatness * (abs(points @ points) > 0.9 * np.vdot(points, points).real)
+        self._lined = flatness * bool(abs(points @ points) > 0.9 * np.vdot(points, points).real)
 
     def look(self, symbols: np.ndarray, places: np.ndarray) -> Sightings:
         """Compare the word with ``symbols`` at each of ``places``."""
-        size = len(self.word)
-        windows = symbols[places[:, None] + np.arange(size)].astype(complex)
-        windows[~np.isfinite(windows)] = 0
-        parts = windows.view(float)
-        energy = np.einsum("ij,ij->i", parts, parts) + 1e-300
-        upright = np.einsum("ij,j->i", windows, self.word.conj())
-        swapped = np.einsum("ij,j->i", windows, self.word).conj()
-        mirrored = (np.abs(swapped) > np.abs(upright)) & self._shows_swap
-        fit = np.where(mirrored, swapped, upright)
-        match = np.minimum(np.abs(fit) ** 2 / energy, _PERFECT)
-        evidence = (1 - size) * np.log1p(-match)
-        if self._lined:
-            evidence /= 1 + self._lined * np.abs(np.einsum("ij,ij->i", windows, windows)) / energy
-        noise = energy * (1 - match) / (size - 1)
-        return Sightings(places, evidence, match, mirrored, np.angle(fit), noise)
+        from neuralfec.kernels.modem.word_search import sight_word
+
+        seen = sight_word(symbols, places, self.word, self._shows_swap, self._lined)
+        return Sightings(places, *seen)
 
     def candidates(self, symbols: np.ndarray, evidence: float) -> np.ndarray:
         """Places that include all with this much evidence."""
         from neuralfec.kernels.modem.word_search import match_word
 
         matches = match_word(symbols, self.word.astype(np.complex64))
-        return np.flatnonzero(matches >= -0.999 * np.expm1(evidence / (1 - len(self.word))))
+        return np.flatnonzero(matches >= -0.999 * math.expm1(evidence / (1 - len(self.word))))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pmt
 
 from neuralfec.arrays import as_bits
 from neuralfec.blocks.link.base import (
@@ -17,9 +18,9 @@ from neuralfec.blocks.link.base import (
 )
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.cutting import Job, Output
-from neuralfec.blocks.runtime.pdu import Setting
-from neuralfec.errors import InputError
+from neuralfec.blocks.runtime.cutting import Frames, Job, Output
+from neuralfec.blocks.runtime.pdu import Setting, to_setting, vector_to_array
+from neuralfec.errors import InputError, NeuralFecError
 from neuralfec.link import Constellation, Link, demap
 from neuralfec.link.demapping import demapper_name
 from neuralfec.link.layout import MAX_ANTENNAS
@@ -105,11 +106,11 @@ class Demapper(_Modem):
         method: "max-log" or "exact", both weighted by the noise variance, or "distance".
         link: a `Link`, in place of `modulation`, `labelling`, `method` and `streams`.
         variance: the noise variance of a complex symbol. With None it comes with each symbol on
-            a second input, or with each PDU as ``noise_variance``.
+            a second input, or with each PDU as ``noise_variance``: one number, or one a symbol.
         modulation, labelling, length, streams: as for the `Mapper`.
     """
 
-    _settings = ("pad_bits", "noise_variance")
+    _settings = ("pad_bits",)
 
     def __init__(
         self,
@@ -163,13 +164,38 @@ class Demapper(_Modem):
         if length:
             symbols, room = length, length * self._constellation.bits_per_symbol
             bits = room - integer("pad_bits", settings.get("pad_bits", 0), 0, room - 1)
-        told = settings.get("noise_variance") if self._variance is None else None
-        told = None if told is None else number("noise_variance", told, 0)
 
-        def run(received: np.ndarray, variance: np.ndarray | float | None = told) -> Output:
-            variance = self._variance if variance is None else variance
-            if variance is None:
-                raise InputError("the PDU has no noise_variance, and the block was given none")
+        def run(received: np.ndarray, told: np.ndarray | None = None) -> Output:
+            variance = self._variance if told is None else told
             return Output([demap(received, variance, self._constellation, self._method)[:, :bits]])
 
         return Job(symbols, run)
+
+    def _submit(self, frames: list[Frames]) -> None:
+        """Hand each PDU's variance to its job as the second input."""
+        if self._framing != "pdu" or self._variance is not None:
+            return super()._submit(frames)
+        told = []
+        for part in frames:
+            try:
+                part.arrays = [part.arrays[0], _variances(part)[None]]
+                told.append(part)
+            except NeuralFecError as error:
+                self._drop(error)
+        return super()._submit(told)
+
+
+def _variances(pdu: Frames) -> np.ndarray:
+    """A PDU's ``noise_variance``, for each of its symbols."""
+    key, count = "noise_variance", pdu.job.length
+    value = pmt.dict_ref(pdu.meta, pmt.intern(key), pmt.PMT_NIL)
+    if pmt.is_null(value):
+        raise InputError(f"the PDU has no {key}, and the block was given none")
+    if pmt.is_uniform_vector(value):
+        told = vector_to_array(value)
+    else:
+        told = np.full(count, number(key, to_setting(key, value), 0))
+    if len(told) != count or told.dtype.kind != "f" or not (told >= 0).all():
+        raise InputError(f"{key} must be a number, or {count} floats of at least 0")
+    with np.errstate(over="ignore"):
+        return told.astype(np.float32)

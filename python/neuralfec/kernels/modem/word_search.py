@@ -9,6 +9,9 @@ from neuralfec.kernels.modem.posterior import LANES
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import fma, load, maximum, splat, store
 
+#: No match counts as better than this, since rounding decides beyond it.
+_PERFECT = 1 - 1e-7
+
 
 @inline
 def _power(real: Any, imag: Any) -> Any:
@@ -41,3 +44,32 @@ def match_word(symbols: np.ndarray, word: np.ndarray) -> np.ndarray:
         mirrored = _power(both_real - both_imag, imag_real + real_imag)
         store(matches, place, maximum(upright, mirrored) / maximum(energy, 1e-37))
     return matches[:places]
+
+
+@kernel
+def sight_word(
+    symbols: np.ndarray, places: np.ndarray, word: np.ndarray, shows_swap: bool, lined: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The evidence, match, mirroring, phase and noise at each place; see `link.words`."""
+    count, size = len(places), len(word)
+    evidence, match, phase, noise = (
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
+    mirrored = np.empty(count, np.bool_)
+    for n in range(count):
+        energy, upright, swapped, square = 1e-300, 0j, 0j, 0j
+        for i in range(size):
+            y: Any = np.complex128(symbols[places[n] + i])
+            power = y.real**2 + y.imag**2
+            if power < math.inf:
+                energy, square = energy + power, square + y * y
+                upright, swapped = upright + y * word[i].conjugate(), swapped + y * word[i]
+        mirrored[n] = shows_swap and abs(swapped) > abs(upright)
+        fit = swapped.conjugate() if mirrored[n] else upright
+        match[n], phase[n] = min(abs(fit) ** 2 / energy, _PERFECT), math.atan2(fit.imag, fit.real)
+        evidence[n] = (1 - size) * math.log1p(-match[n]) / (1 + lined * abs(square) / energy)
+        noise[n] = energy * (1 - match[n]) / (size - 1)
+    return evidence, match, mirrored, phase, noise
