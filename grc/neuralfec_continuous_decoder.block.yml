@@ -35,6 +35,18 @@ parameters:
   options: [bits, packed]
   option_labels: [Bits, Packed bytes]
   hide: ${ 'part' if output_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if output_type == 'packed' else 'all' }
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: part
 - id: model
   label: 'Model (empty: shipped)'
   dtype: file_open
@@ -66,11 +78,7 @@ outputs:
   dtype: byte
 
 asserts:
-- ${ isinstance(code, neuralfec.Code) }
-- ${ code.continuous }
-- ${ decoder.lower() in neuralfec.decoder_names(code) }
-- ${ threads >= 0 }
-- ${ isinstance(options, dict) }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -81,14 +89,9 @@ templates:
         align=${align},
         input_type='${input_type}',
         output_type='${output_type}',
-    % if model() or model.isidentifier():
-        model=${ model if model.isidentifier() else repr(model()) } or None,
-    % endif
-        device=${ device if device.isidentifier() else repr(device()) },
-        threads=${threads},
-    % if str(options) != "{}":
-        **(${options}),
-    % endif
+        bit_order='${bit_order}',
+        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
+        **${ 'neuralfec.blocks.coding.decoder_options(%s, %s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads) },
     )
 
 documentation: |-
@@ -96,7 +99,8 @@ documentation: |-
   with the termination Continuous. The last bits come out when the stream ends.
 
   Find alignment: for a stream that starts anywhere or slips, such as a satellite's. The decoder \
-  finds where the pairs and the puncturing pattern start.
+  finds where the pairs and the puncturing pattern start, and whether QPSK is turned or has I \
+  and Q swapped.
 
   Other options: a dictionary for the decoder, such as {'traceback': 200}.
 

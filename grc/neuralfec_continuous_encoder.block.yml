@@ -15,6 +15,18 @@ parameters:
   options: [bits, packed]
   option_labels: [Bits, Packed bytes]
   hide: ${ 'part' if input_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if input_type == 'packed' else 'all' }
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: part
 
 inputs:
 - domain: stream
@@ -25,8 +37,7 @@ outputs:
   dtype: byte
 
 asserts:
-- ${ isinstance(code, neuralfec.Code) }
-- ${ code.continuous }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -34,6 +45,8 @@ templates:
     neuralfec.blocks.ContinuousEncoder(
         ${code},
         input_type='${input_type}',
+        bit_order='${bit_order}',
+        length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
 
 documentation: |-

@@ -43,18 +43,47 @@ parameters:
   option_attributes:
     dtype: [byte, byte, float]
   hide: ${ 'part' if output_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if output_type == 'packed' or crc != 'none' else 'all' }
 - id: framing
   label: Framing
   dtype: enum
   default: stream
-  options: [stream, tagged, pdu]
-  option_labels: [Fixed-length stream, Tagged stream, PDUs]
+  options: [stream, tagged, pdu, marked]
+  option_labels: [Fixed-length stream, Tagged stream, PDUs, From a tag on]
   hide: ${ 'part' if framing == 'stream' else 'none' }
 - id: length_tag
   label: Length tag
   dtype: string
   default: packet_len
-  hide: ${ 'part' if framing == 'tagged' else 'all' }
+  hide: ${ 'part' if framing in ('tagged', 'marked') else 'all' }
+- id: start_tag
+  label: Start tag
+  dtype: string
+  default: frame_start
+  hide: ${ 'none' if framing == 'marked' else 'all' }
+- id: fixed_length
+  label: Fixed length
+  dtype: bool
+  default: 'False'
+  hide: ${ ('none' if fixed_length else 'part') if framing in ('tagged', 'pdu') else 'all' }
+- id: crc
+  label: CRC in the data
+  dtype: enum
+  default: none
+  options: [none, crc32, crc32-be, ccitt, 24a, 24b, '16', '8']
+  option_labels: [None, CRC-32 (stock blocks), 'CRC-32, high byte first', CCITT (CCSDS), LTE 24A, LTE 24B, LTE 16, LTE 8]
+  hide: ${ 'part' if crc == 'none' else 'none' }
+- id: drop_failed
+  label: Drop failed frames
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if drop_failed else 'part' }
 - id: interleaver
   label: Interleaver before it
   dtype: enum
@@ -106,13 +135,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ isinstance(code, neuralfec.Code) }
-- ${ not code.continuous }
-- ${ decoder.lower() in ['auto', *neuralfec.decoder_names(code)] }
-- ${ output_type != 'soft' or decoder.lower() != 'viterbi' }
-- ${ threads >= 0 }
-- ${ isinstance(options, dict) }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -122,30 +145,38 @@ templates:
         ${ decoder if decoder.isidentifier() else repr(decoder()) },
         input_type='${input_type}',
         output_type='${output_type}',
+        bit_order='${bit_order}',
         int8_step=${int8_step},
         framing='${framing}',
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
-    % if decoder().lower() == 'hybrid' and interleaver != 'none':
-        interleaver='${interleaver}',
-    % endif
-    % if iterations():
-        iterations=${iterations},
-    % endif
-    % if model() or model.isidentifier():
-        model=${ model if model.isidentifier() else repr(model()) } or None,
-    % endif
-        device=${ device if device.isidentifier() else repr(device()) },
-        threads=${threads},
-    % if str(options) != "{}":
-        **(${options}),
-    % endif
+        start_tag=${ start_tag if start_tag.isidentifier() else repr(start_tag()) },
+        fixed_length=${fixed_length},
+        crc='${crc}',
+        drop_failed=${drop_failed},
+        **${ 'neuralfec.blocks.coding.decoder_options(%s, %s, %r, iterations=%s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, str(interleaver), iterations, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code if rate_matching == 'included' else '(%s).unmatched()' % code) }
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_decoder', decoder if decoder.isidentifier() else repr(decoder()), 'neuralfec.blocks.coding.decoder_options(%s, %s, %r, iterations=%s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, str(interleaver), iterations, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads)) }
 
 documentation: |-
   Decodes frames of n soft bits to k bits, with any classical or neural decoder. Soft bits are \
   log P(1)/P(0): positive means 1.
 
-  Decoder: choose a name or type one; auto takes the code's classical decoder.
+  Decoder: choose a name or type one, such as a plug-in's; auto takes the code's classical \
+  decoder. The code, the decoder and its options can follow widgets.
+
+  From a tag on: a frame is the n soft bits from each Start tag, as behind Correlate Access \
+  Code - Tag. The output is a tagged stream.
+
+  Fixed length: ignore what follows the first n soft bits of a packet, such as the CRC-32 that \
+  the stock OFDM transmitter appends.
+
+  First bit of a byte: the stock OFDM modem, and gr-fec with Rev. Packing, have the lowest first.
+
+  Drop failed frames: deliver only those that pass the code's CRC and the CRC in the data.
 
   Interleaver before it: the hybrid decoder looks at neighbours on the channel, so tell it what \
   the Deinterleaver undid. For other interleavers, put a Soft-Bit Repair block before the \

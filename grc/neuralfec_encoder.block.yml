@@ -29,6 +29,13 @@ parameters:
   options: [bits, packed]
   option_labels: [Bits, Packed bytes]
   hide: ${ 'part' if output_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if input_type == 'packed' or output_type == 'packed' else 'all' }
 - id: framing
   label: Framing
   dtype: enum
@@ -59,10 +66,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ isinstance(code, neuralfec.Code) }
-- ${ not code.continuous }
-- ${ input_type != 'packed' or framing != 'stream' or code.k % 8 == 0 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -71,14 +75,19 @@ templates:
         ${ code if rate_matching == 'included' else '(%s).unmatched()' % code },
         input_type='${input_type}',
         output_type='${output_type}',
+        bit_order='${bit_order}',
         framing='${framing}',
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code if rate_matching == 'included' else '(%s).unmatched()' % code) }
 
 documentation: |-
   Encodes frames of k bits to n bits.
 
-  Code: the ID of a block from the category Codes.
+  Code: the ID of a block from the category Codes. It can follow a slider: the blocks further \
+  on change at the same frame.
 
   Rate matching: with Separate block, the mother code goes out, for a Rate Matcher.
 

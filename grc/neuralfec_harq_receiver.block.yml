@@ -38,6 +38,13 @@ parameters:
   options: [bits, packed]
   option_labels: [Bits, Packed bytes]
   hide: ${ 'part' if output_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if output_type == 'packed' else 'all' }
 - id: iterations
   label: 'Iterations (0: default)'
   dtype: int
@@ -78,11 +85,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(code, neuralfec.LteTransportBlock) }
-- ${ decoder.lower() in ['auto', *neuralfec.decoder_names(code)] }
-- ${ 1 <= processes <= 64 }
-- ${ threads >= 0 }
-- ${ isinstance(options, dict) }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -93,26 +96,22 @@ templates:
         processes=${processes},
         input_type='${input_type}',
         output_type='${output_type}',
+        bit_order='${bit_order}',
         int8_step=${int8_step},
-    % if iterations():
-        iterations=${iterations},
-    % endif
-    % if model() or model.isidentifier():
-        model=${ model if model.isidentifier() else repr(model()) } or None,
-    % endif
-        device=${ device if device.isidentifier() else repr(device()) },
-        threads=${threads},
-    % if str(options) != "{}":
-        **(${options}),
-    % endif
+        **${ 'neuralfec.blocks.coding.decoder_options(%s, %s, iterations=%s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, iterations, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code) }
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_decoder', decoder if decoder.isidentifier() else repr(decoder()), 'neuralfec.blocks.coding.decoder_options(%s, %s, iterations=%s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, iterations, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads)) }
 
 documentation: |-
   Combines and decodes the transmissions of LTE transport blocks. Each PDU holds the soft bits \
   of one; positive means 1.
 
   Its metadata may give harq_process, rv and k. It starts a new block if new_data is true, if \
-  ndi has changed, or if it has neither.
+  ndi or the size has changed, or if it has neither.
 
   A block that passes its CRC goes out once on pdus. Every transmission is answered on feedback \
   with its metadata and ack.

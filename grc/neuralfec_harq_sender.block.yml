@@ -28,6 +28,13 @@ parameters:
   options: [bits, packed]
   option_labels: [Bits, Packed bytes]
   hide: ${ 'part' if input_type == 'bits' else 'none' }
+- id: bit_order
+  label: First bit of a byte
+  dtype: enum
+  default: msb
+  options: [msb, lsb]
+  option_labels: [Highest (MSB), Lowest (LSB)]
+  hide: ${ 'none' if input_type == 'packed' else 'all' }
 
 inputs:
 - domain: message
@@ -40,10 +47,7 @@ outputs:
   id: pdus
 
 asserts:
-- ${ isinstance(code, neuralfec.LteTransportBlock) }
-- ${ 1 <= processes <= 64 }
-- ${ len(rvs) > 0 and all(0 <= rv <= 3 for rv in rvs) }
-- ${ timeout > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -54,7 +58,11 @@ templates:
         rvs=list((${rvs})),
         timeout=${timeout},
         input_type='${input_type}',
+        bit_order='${bit_order}',
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code) }
 
 documentation: |-
   Encodes each PDU as an LTE transport block, and repeats it with the next redundancy version \

@@ -26,7 +26,7 @@ outputs:
   dtype: ${ item_type }
 
 asserts:
-- ${ length_tag == length_tag.strip() }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks

@@ -38,9 +38,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ isinstance(code, neuralfec.Code) }
-- ${ not code.continuous }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -50,6 +48,9 @@ templates:
         framing='${framing}',
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code) }
 
 documentation: |-
   Undoes rate matching on soft bits: repeats add up and punctured bits are 0. It precedes a \

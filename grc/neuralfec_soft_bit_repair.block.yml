@@ -44,8 +44,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ framing != 'stream' or length >= 1 }
-- ${ framing != 'tagged' or len(length_tag) > 0 }
+- ${ neuralfec.blocks.companion.check() }
 
 templates:
   imports: import neuralfec.blocks
@@ -56,6 +55,9 @@ templates:
         framing='${framing}',
         length_tag=${ length_tag if length_tag.isidentifier() else repr(length_tag()) },
     )
+  callbacks:
+  - |-
+    <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_length', length if framing == 'stream' else 1) }
 
 documentation: |-
   The hybrid decoder's network alone: it reweights soft bits by what their neighbours reveal of \

@@ -103,7 +103,7 @@ def test_a_decoder_added_to_the_registry_needs_no_new_block(platform, tmp_path, 
     [
         (("neuralfec_lte_turbo_code", {"k": "1000"}), None, "992 and 1008"),
         (("neuralfec_wifi_code", {"rate": "7/8"}), None, "allowed: 1/2"),
-        (("neuralfec_wifi_code", {}), ("neuralfec_decoder", {"decoder": "turbo"}), "decoder_names"),
+        (("neuralfec_wifi_code", {}), ("neuralfec_decoder", {"decoder": "turbo"}), "allowed: vit"),
         (("neuralfec_wifi_code", {}), ("neuralfec_harq_sender", {}), "LteTransportBlock"),
         (("neuralfec_wifi_code", {}), ("neuralfec_mapper", {"modulation": "7psk"}), "modulation"),
         (

@@ -93,13 +93,15 @@ class Decoder(CodeBlock):
         """The frames that have failed a CRC, whether they were delivered or not."""
         return self._engine.work.failed
 
-    def set_decoder(self, decoder: str = "auto", **options: Any) -> None:
+    def set_decoder(
+        self, decoder: str = "auto", options: Mapping[str, Any] | None = None, **more: Any
+    ) -> None:
         """Change the decoder and all its options at the next frame.
 
         The old one goes on meanwhile, and stays if the new one is refused; the log says why.
         """
         with self._keeping_old_settings():
-            engine = self._engine.changed(decoder, options)
+            engine = self._engine.changed(decoder, {**(options or {}), **more})
             with announcing_compilation(type(self).__name__):
                 engine.warm_up(self.code, self._pace)
             with self._between_frames():

@@ -116,10 +116,12 @@ class HarqReceiver(Block):
         """Change the code that gives a transmission what its metadata leaves out."""
         self.code = transport_code(code)
 
-    def set_decoder(self, decoder: str = "auto", **options: Any) -> None:
+    def set_decoder(
+        self, decoder: str = "auto", options: Mapping[str, Any] | None = None, **more: Any
+    ) -> None:
         """Change the decoder and all its options, as `Decoder.set_decoder` does."""
         with self._keeping_old_settings():
-            engine = self._engine.changed(decoder, options)
+            engine = self._engine.changed(decoder, {**(options or {}), **more})
             with announcing_compilation(type(self).__name__):
                 engine.warm_up(self.code, unmatched=True)
             with self._between_frames():
