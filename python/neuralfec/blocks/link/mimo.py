@@ -12,7 +12,7 @@ from neuralfec.blocks.link.noisy import NoisyBlock
 from neuralfec.blocks.link.ports import Antennas, port, typed_link
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.cutting import MAX_FRAME, Job, Output
+from neuralfec.blocks.runtime.cutting import MAX_FRAME, Cutter, Job, Output
 from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.codes.base import Rate
 from neuralfec.errors import ConfigError, InputError
@@ -20,6 +20,9 @@ from neuralfec.link import Link, transmission
 from neuralfec.link.products import repeated
 from neuralfec.link.randomness import random_words
 from neuralfec.options import choice, integer
+
+#: Complex values in a batch's pilots. The output is many times the input, and should stay cached.
+_BATCH_VALUES = 1 << 17
 
 
 class MimoChannel(NoisyBlock):
@@ -100,6 +103,9 @@ class MimoChannel(NoisyBlock):
             raise InputError(f"{length} symbols do not fill {self._tx} antennas; set streams")
         symbols = symbols_for(self._frame_bits or 1, self._constellation, self._tx)
         return Job(length or symbols, self._send)
+
+    def _cut(self, cutter: Cutter, budget: int) -> None:
+        super()._cut(cutter, min(budget, _BATCH_VALUES * self._tx // self._size.heard))
 
     def _send(self, symbols: np.ndarray) -> Output:
         vectors = symbols.reshape(len(symbols), -1, self._tx)
