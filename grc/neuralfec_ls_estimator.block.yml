@@ -46,13 +46,13 @@ inputs:
   label: N0
   dtype: float
   optional: true
-  hide: ${ not link }
+  hide: ${ not (link and (length or framing == 'tagged')) }
 - domain: stream
   label: y
   dtype: complex
   vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx).rx }
   optional: true
-  hide: ${ not link }
+  hide: ${ not (link and (length or framing == 'tagged')) }
 
 outputs:
 - domain: stream
@@ -63,12 +63,12 @@ outputs:
   label: err
   dtype: float
   optional: true
-  hide: ${ not link }
+  hide: ${ not (link and (length or framing == 'tagged')) }
 - domain: stream
   label: N0
   dtype: float
   optional: true
-  hide: ${ not link }
+  hide: ${ not (link and (length or framing == 'tagged')) }
 
 asserts:
 - ${ neuralfec.blocks.companion.check() }
@@ -97,7 +97,8 @@ documentation: |-
   Both items are matrices with one row for each receive antenna.
 
   With a Link it runs that link's estimator. Any but ls works on whole frames: give Frame bits, \
-  such as code.n, connect N0, and take err, the variance of the estimate's error, to the MIMO \
+  such as code.n, which brings out more ports. Connect N0, and take err, \
+  the variance of the estimate's error, to the MIMO \
   Detector. The input y and the output N0 serve an estimator that also looks at the data, or that \
   measures the noise.
 

@@ -27,6 +27,7 @@ class Joiner(StreamBlock):
     """
 
     _has_kernels = False
+    _most_held = MOST_HELD
 
     def __init__(
         self, name: str, ports: tuple[Any, Any], lengths: Sequence[int], framing: str, tag: str
@@ -72,9 +73,8 @@ class Joiner(StreamBlock):
         before = sum(self._seen)
         for port, items in enumerate(inputs):
             known = min(self._seen[port], 1)
-            if len(items) > known and (
-                self._queues[port].held < MOST_HELD or port == self._awaited()
-            ):
+            wanted = self._queues[port].held < self._most_held or port == self._awaited()
+            if wanted and len(items) > known:
                 found = self.gateway.get_tags_in_window(port, known, len(items))
                 tags = [Tag(t.offset - self._zero[port], t.key, t.value) for t in found]
                 self._queues[port].add(items[known:], tags)

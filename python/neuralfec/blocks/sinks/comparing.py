@@ -59,7 +59,7 @@ class Comparer(Joiner):
             while compared := aligner.compare():
                 self._count(receiver, compared)
                 self._heard = time.monotonic()
-        if sent.held >= MOST_HELD and time.monotonic() > self._heard + _PATIENCE:
+        if sent.held >= self._most_held and time.monotonic() > self._heard + _PATIENCE:
             self._give_up()
         sent.release(min(aligner.position for aligner in self._aligners) - NEAR)
 
@@ -67,6 +67,8 @@ class Comparer(Joiner):
         """A receiver that loses everything must not stop the source that would feed it more."""
         wiring, port, sent = Wiring(self), self._awaited(), self._queues[0]
         self._heard = time.monotonic()
-        if port and wiring.upstream(self.alias(), "0") & wiring.upstream(self.alias(), str(port)):
+        if self._most_held < MOST_HELD:
+            self._most_held, self._look = min(4 * self._most_held, MOST_HELD), True
+        elif port and wiring.upstream(self.alias(), "0") & wiring.upstream(self.alias(), str(port)):
             self._aligners[port - 1].skip((sent.first + sent.end) // 2)
             self._look = True

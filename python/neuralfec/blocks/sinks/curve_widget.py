@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from neuralfec.blocks.sinks.curves import CurveSink
 
 #: Drawing holds the interpreter's lock, which the blocks need too.
-_REFRESH_MS = 1000
+_REFRESH_MS = 2000
 
 
 def _crossings(curve: Curve) -> str:

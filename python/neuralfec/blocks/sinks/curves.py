@@ -44,6 +44,9 @@ class CurveSink(Comparer):
         item_type, framing: as for the `ErrorCounter`.
     """
 
+    #: Holding the source back keeps few frames on their way, so that a step takes effect soon.
+    _most_held = 1 << 17
+
     def __init__(
         self,
         length: int,
