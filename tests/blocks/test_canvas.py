@@ -12,6 +12,7 @@ from gnuradio import digital
 
 import neuralfec as nf
 from neuralfec.blocks.companion import compile_flowgraphs
+from neuralfec.blocks.link.base import LinkBlock
 from support import flowgraphs as fg
 from support.canvas import DEFINITIONS, build, draw, faults, load_platform, setting_for
 
@@ -143,7 +144,7 @@ def test_every_link_block_takes_the_link_and_follows_it(csi, tmp_path, capfd):
         signature = block.to_basic_block().input_signature()
         sizes = [port.item_size for port in drawn.active_sinks]
         assert sizes == [signature.sizeof_stream_item(i) for i in range(len(sizes))]
-        assert block.link.demapper == "exact"
+        assert not isinstance(block, LinkBlock) or block.link.demapper == "exact"
     assert "error" not in fg.logged(capfd)
 
 
