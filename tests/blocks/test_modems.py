@@ -131,7 +131,7 @@ def ofdm_packets(bits, width, **settings):
     [
         ("qpsk", 1920, -2.7, {}),
         ("bpsk", 200, 1.0, {}),
-        ("qpsk", 4800, 0.4, {}),
+        ("qpsk", 3840, 0.4, {}),
         ("qpsk", 4000, 2.2, WIDE),
     ],
 )
