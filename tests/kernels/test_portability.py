@@ -32,7 +32,7 @@ def test_sse2_gives_the_same_bits_and_the_kernels_compile_for_aarch64(root, tmp_
     assert report["register_bytes"] == 16
     assert report["digests"] == digests()
     assert all(0 < errors < 9 for _, errors in report["digests"].values())
-    assert len(report["neon"]) == 5 and min(report["neon"].values()) > 100
+    assert len(report["neon"]) == 6 and min(report["neon"].values()) > 100
 
 
 @on_x86

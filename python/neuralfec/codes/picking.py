@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, is_tensor, take
+from neuralfec.arrays import Array, Bits, take
 
 
 def pick_bits(bits: Bits, index: np.ndarray) -> Bits:
     """``bits[..., index]`` of 1-D or 2-D bits, for positions that are known to lie within them."""
-    if is_tensor(bits) or bits.dtype != np.uint8:
+    if not isinstance(bits, np.ndarray) or bits.dtype != np.uint8:
         return take(bits, index)
     from neuralfec.codes.bit_kernels import pick
 
