@@ -168,6 +168,13 @@ def test_an_example_reports_the_expected_error_rates(scripts, name, frames, limi
     assert all(limits[label][0] <= float(ber) <= limits[label][1] for label, ber in found), output
 
 
+def test_the_packet_example_delivers_through_frequency_timing_and_multipath_errors(scripts):
+    output = run(scripts["packet_async"], "--frames", "100")
+    counts = re.search(r" (\d+) bit errors in (\d+) bits", output)
+    assert int(counts[1]) == 0
+    assert int(counts[2]) >= 95 * 768
+
+
 def test_the_harq_example_repeats_and_delivers(scripts):
     output = run(scripts["lte_harq"], "--frames", "20")
     assert "20 blocks delivered and 0 given up, in 40 transmissions" in output
