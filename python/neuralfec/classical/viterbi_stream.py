@@ -29,7 +29,6 @@ from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import ANY, Paths
-from neuralfec.kernels.trellis.misfit import misfit
 from neuralfec.torch_state import plain_torch
 
 MAX_ALIGNMENTS = 64
@@ -140,6 +139,8 @@ class Windows:
             llr = windows.reshape(frames * count, len(selection))
             paths = self._find(llr, selection, steps, (start.ravel(), end), steps)
             return paths.bits.reshape(frames, count, steps), 0
+        from neuralfec.kernels.trellis.misfit import misfit  # Blocks import this module at start.
+
         # Phase p takes the stream to begin with soft bit p of the pattern.
         shifted = _slide(to_numpy(windows[0]), len(selection), 1)[:, ::-1]
         llr = shifted.reshape(count * self._phases, len(selection))
