@@ -50,6 +50,15 @@ def test_each_carrier_is_weighted_by_the_tag_or_blindly(framing, carriers):
     np.testing.assert_allclose(soft, link.demap(fit.symbols, fit.variance, QPSK), rtol=1e-4)
 
 
+def test_a_pdu_whose_variances_do_not_fit_is_dropped():
+    demapper, frame = blocks.Demapper("qpsk", framing="pdu"), symbols(4)
+    told = [np.ones(3, np.float32), -np.ones(4, np.float32), "text", np.ones(4, np.float32), 1.0]
+    messages = [fg.pdu(frame), *(fg.pdu(frame, noise_variance=value) for value in told)]
+    soft = [payload for _, payload in fg.through_pdus(messages, demapper)]
+    np.testing.assert_allclose(soft, [link.demap(frame, 1.0, QPSK)] * 2)
+    assert demapper.dropped == 4
+
+
 def test_a_tag_that_fits_no_carriers_is_reported_once(capfd):
     soft_bits(
         "tagged", symbols(3, 200), [{CHANNEL_TAG: np.ones(128, np.complex64)}] * 3, period=100
@@ -71,6 +80,14 @@ def test_both_front_ends_take_any_constellation(modulation):
     assert np.mean(abs(upright - sent.ravel()) ** 2) == pytest.approx(0.02, rel=0.06)
     variance = link.estimate_frame_noise(upright.reshape(6, -1), constellation, 48).variance
     assert np.median(variance) == pytest.approx(0.02, rel=0.1)
+
+
+@pytest.mark.parametrize(("sent", "agrees"), [("qpsk", True), ("16qam", False)])
+def test_the_blind_blocks_need_the_mappers_points_but_not_its_labels(sent, agrees):
+    for blind in (blocks.NoiseEstimator("qpsk", length=8), blocks.FrameSync(WORD, length=8)):
+        chain = blocks.Mapper(sent, "lte"), blocks.SyncInserter(WORD, length=8), blind
+        received, _ = fg.through(fg.random_bits(32), *chain, dtype=np.complex64)
+        assert (blind.error is None, len(received) > 0) == (agrees, agrees)
 
 
 @pytest.mark.parametrize("length", [1, 960, 300_000])

@@ -118,6 +118,24 @@ def test_weak_words_add_up(modulation, size, snr_db):
     assert frames.start.tolist() == (500 + size + (size + 2000) * np.arange(30)).tolist()
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_any_stream_gives_the_same_frames_in_any_pieces(seed):
+    rng = np.random.default_rng(seed)
+    word, length = sync_word(rng.choice([8, 16, 64])), int(rng.choice([1, 20, 130, 500]))
+    sent = framed(30, QPSK, word, length) * 1j ** rng.integers(4, size=(30, 1))
+    sent[rng.random(30) < 0.2, : len(word)] = 0
+    pieces = np.split(sent.ravel(), np.sort(rng.integers(0, sent.size, 6)))
+    stream = np.concatenate([np.pad(p[rng.integers(3) :], (0, rng.integers(300))) for p in pieces])
+    stream, hold = noisy(stream, rng.uniform(-2, 20)), rng.integers(6)
+    whole = found(stream, QPSK, word, length, hold=hold)
+    cut = found(stream, QPSK, word, length, np.sort(rng.integers(0, len(stream), 60)), hold=hold)
+    assert cut.start.tolist() == whole.start.tolist()
+    assert (np.diff(whole.start) > 0).all()
+    np.testing.assert_allclose(cut.symbols, whole.symbols, atol=1e-5)
+    sources = stream[whole.start[:, None] + np.arange(length)]
+    np.testing.assert_allclose(abs(whole.symbols), abs(sources), atol=1e-5)
+
+
 def test_data_that_repeats_or_holds_the_word_is_not_taken_for_it():
     sent = np.tile(framed(1), (6, 1))
     assert found(noisy(sent, 20)[70:]).start.tolist() == (starts(6)[1:] - 70).tolist()

@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from neuralfec.blocks.link.base import checked_link, points_of
+from neuralfec.blocks.link.base import checked_link
+from neuralfec.blocks.modems.points import expect_points
 from neuralfec.blocks.modems.stock import CHANNEL_TAG, STOCK_FFT_LEN, stock_carriers
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
@@ -79,7 +80,7 @@ class NoiseEstimator(FrameBlock):
             raise ConfigError(f"length={length} must be at least period={self._period}")
 
     def _pass_on(self, signal: Signal) -> Signal:
-        signal.expect("points", *points_of(self._constellation))
+        expect_points(signal, self._constellation)
         return signal
 
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:

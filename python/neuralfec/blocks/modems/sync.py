@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from neuralfec.arrays import Samples
-from neuralfec.blocks.link.base import checked_link, points_of
+from neuralfec.blocks.link.base import checked_link
 from neuralfec.blocks.modems.finder import FrameFinder
+from neuralfec.blocks.modems.points import expect_points
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.cutting import Frames, Job, Output
 from neuralfec.blocks.runtime.delivery import on_stream
@@ -111,7 +112,7 @@ class FrameSync(FrameFinder):
         self._sync.reset()
 
     def _pass_on(self, signal: Signal) -> Signal:
-        signal.expect("points", *points_of(self._constellation))
+        expect_points(signal, self._constellation)
         signal.expect("synced", self._sync.length, f"length={self._sync.length}")
         return signal
 
