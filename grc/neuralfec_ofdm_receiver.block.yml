@@ -95,7 +95,7 @@ outputs:
   hide: ${ framing != 'pdu' }
 
 asserts:
-- ${ neuralfec.blocks.companion.check() }
+- ${ neuralfec.blocks.companion.check(fixed_link=True) }
 
 templates:
   imports: import neuralfec.blocks

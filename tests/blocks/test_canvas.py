@@ -94,6 +94,14 @@ def test_a_parameter_follows_a_widget_or_the_canvas_says_that_it_cannot(
     assert "error" not in fg.logged(capfd)
 
 
+def test_a_links_receiver_may_follow_a_widget_but_its_modulation_may_not():
+    stage, width = ("neuralfec_noise_estimator", {"link": "link"}), "['bpsk', 'qpsk'][size % 2]"
+    link = "neuralfec_link", {"bursts": "{'power_db': size}"}
+    assert messages(size=SLIDER, link=link, stage=stage) == []
+    (found,) = messages(size=SLIDER, link=("neuralfec_link", {"modulation": width}), stage=stage)
+    assert found.startswith("Modulation cannot change")
+
+
 def test_a_missing_model_is_named():
     stage = {"decoder": "hybrid", "model": "absent.safetensors"}
     (found,) = messages(**setting_for("neuralfec_decoder", stage))

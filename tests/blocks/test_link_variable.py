@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import analog, digital, gr
 from gnuradio import blocks as stock
+from numba.core import event
 
 import neuralfec as nf
 from neuralfec import blocks, link
@@ -45,7 +46,9 @@ def carried(settings, bits, ebn0_db, trickle=False):
         gate.set_max_noutput_items(3001)
     top.connect(fg.source(bits), gate, chain.first)
     top.connect(chain.last, last)
-    fg.finish(top)
+    with event.install_recorder("numba:compile") as compiled:
+        fg.finish(top)
+    assert compiled.buffer == []
     assert [block.error for block in chain.blocks if block.error] == []
     return np.float32(last.data()).reshape(bits.shape)
 

@@ -63,11 +63,12 @@ class Faulty:
         return f"the variable {self._name} has an error; mend that first"
 
 
-def check(fixed: Collection[str] = (), **replaced: object) -> bool:
+def check(fixed: Collection[str] = (), *, fixed_link: bool = False, **replaced: object) -> bool:
     """Put on the canvas, in plain words, whatever is wrong with the block being validated.
 
     Args:
         fixed: parameters that cannot follow a widget, though a callback names them.
+        fixed_link: the block takes from its Link only what cannot change, as the modulation.
         **replaced: keyword arguments to build the block with instead, such as ``pcap=None``
             where it would write a file. A constructor can also ask `runtime.preview.previewing`.
     """
@@ -89,7 +90,7 @@ def check(fixed: Collection[str] = (), **replaced: object) -> bool:
         except Exception as error:
             plain = isinstance(error, NeuralFecError | OSError)
             faults.append(str(error) if plain else f"these settings do not work: {error}")
-    for fault in (*faults, *unheeded_widgets(block, fixed)):
+    for fault in (*faults, *unheeded_widgets(block, fixed, fixed_link)):
         block.add_error_message(fault)
     return True
 

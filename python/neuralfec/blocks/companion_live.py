@@ -19,8 +19,6 @@ from typing import Any
 
 from gnuradio import gr
 
-from neuralfec.errors import NeuralFecError
-
 #: Parameters that Companion adds to every block, or that only place its widget.
 _NOT_OURS = ("id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "gui_hint")
 _NAME = re.compile(r"[\w.+-]*")
@@ -91,7 +89,7 @@ def attempt(name: str, change: Callable[[], object]) -> None:
     """Make a change, or log why not: an exception in a widget's slot would abort the program."""
     try:
         change()
-    except NeuralFecError as error:
+    except Exception as error:
         gr.logger(name).error(f"keeping the earlier setting: {error}")
 
 
@@ -110,9 +108,11 @@ def live_parameters(block: Any) -> set[str]:
     return set(re.findall(r"\w+", re.sub(r"'[^']*'", "", callbacks))) & set(block.params)
 
 
-def unheeded_widgets(block: Any, fixed: Collection[str] = ()) -> Iterator[str]:
+def unheeded_widgets(block: Any, fixed: Collection[str], fixed_link: bool) -> Iterator[str]:
     """Say which of a block's parameters depend on a widget that they cannot follow."""
     variables = {b.name: b for b in block.parent_flowgraph.iter_enabled_blocks() if b.is_variable}
+    if fixed_link:
+        variables = {name: b for name, b in variables.items() if b.key != "neuralfec_link"}
     live = live_parameters(block) - set(fixed)
     for key, parameter in block.params.items():
         if key in live or key in _NOT_OURS or parameter.hide == "all":

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from neuralfec.blocks.link.ports import Antennas
 from neuralfec.blocks.runtime.agreement import Signal
@@ -11,13 +14,15 @@ from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.changes import CodeChange
 from neuralfec.blocks.runtime.cutting import MAX_FRAME
 from neuralfec.blocks.runtime.frames import FrameBlock
+from neuralfec.blocks.runtime.rehearsal import announcing_compilation
 from neuralfec.blocks.runtime.wiring import Wiring
-from neuralfec.errors import ConfigError
+from neuralfec.errors import ConfigError, NeuralFecError
 from neuralfec.link import Constellation, Link
 from neuralfec.options import integer, parameters
 
 #: Settings that both ends must change at the same frame, or that size a port.
 FIXED_SETTINGS = ("modulation", "labelling", "interleaver", "antennas", "subcarriers")
+_REHEARSED_BITS = 512
 
 
 def checked_link(link: object, block: Any = None, **typed: object) -> Link | None:
@@ -71,9 +76,18 @@ class LinkBlock(FrameBlock):
     def _use_link(self, link: Link) -> None:
         """Hook: take the settings that may change."""
 
-    @live
     def set_link(self, link: Link | None) -> None:
-        """Follow another link from the next frame. Those of `FIXED_SETTINGS` must stay."""
+        """Follow another link from the next frame. Those of `FIXED_SETTINGS` must stay.
+
+        Its kernels are compiled first, while the stream goes on. A refused link is logged.
+        """
+        if isinstance(link, Link):
+            with announcing_compilation(type(self).__name__), suppress(NeuralFecError):
+                link.transmit(np.zeros((2, _REHEARSED_BITS), np.uint8), 10.0, 1, 0)
+        self._change_link(link)
+
+    @live
+    def _change_link(self, link: Link | None) -> None:
         if (link := checked_link(link)) is None or self.link is None:
             if link is not self.link:
                 raise ConfigError("link can only be changed in a block that was built with one")
@@ -92,6 +106,10 @@ class LinkBlock(FrameBlock):
         """
         bits = None if length is None else integer("length", length, 1, MAX_FRAME)
         self._with_the_encoder(lambda: self._use_length(bits))
+
+    def _prepare(self) -> None:
+        self._batch_items *= 2  # These kernels are so fast that the calls would cost more.
+        super()._prepare()
 
     def _use_length(self, bits: int | None) -> None:
         with self._between_frames():

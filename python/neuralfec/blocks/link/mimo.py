@@ -22,7 +22,7 @@ from neuralfec.link.randomness import random_words
 from neuralfec.options import choice, integer
 
 #: Complex values in a batch's pilots. The output is many times the input, and should stay cached.
-_BATCH_VALUES = 1 << 17
+_BATCH_VALUES = 1 << 18
 
 
 class MimoChannel(NoisyBlock):

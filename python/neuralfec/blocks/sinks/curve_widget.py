@@ -34,8 +34,8 @@ class CurveWidget(QtWidgets.QWidget):
         self._status, row = QtWidgets.QLabel(), QtWidgets.QHBoxLayout()
         self._status.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         row.addWidget(self._status, 1)
-        for text, action in (("Save…", self._save), ("Reset", sink.reset)):
-            button = QtWidgets.QPushButton(text)
+        save, self._reset = QtWidgets.QPushButton("Save…"), QtWidgets.QPushButton("Reset")
+        for button, action in ((save, self._save), (self._reset, sink.reset)):
             button.clicked.connect(lambda _, action=action: action())
             row.addWidget(button)
         column = QtWidgets.QVBoxLayout(self)
@@ -61,6 +61,7 @@ class CurveWidget(QtWidgets.QWidget):
         head = f"{result.title}: {progress}" if result.title else progress
         reached = ";   ".join(f"{curve.label} {_crossings(curve)}" for curve in result.curves)
         self._status.setText(f"{head}\nEb/N0 in dB at BER 1e-3 / 1e-4:   {reached}")
+        self._reset.setEnabled(not self._sink.finished)  # The stream has ended by then.
         self._canvas.draw_idle()
 
     def _save(self) -> None:
