@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.modem.mixture import Mixture
-from neuralfec.kernels.modem.posterior import LANES, bounded, log, pair_posterior, posterior
+from neuralfec.kernels.modem.posterior import (
+    LANES,
+    axis_posterior,
+    bounded,
+    log,
+    pair_posterior,
+    posterior,
+)
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import convert, evens, fma, load, odds, select, splat, store
 
@@ -78,6 +85,9 @@ def _terms(real: Any, imag: Any, precision: Any, model: Mixture) -> tuple[Any, A
         size = abs(real)
         across, mean, nearest, mass = pair_posterior(size, precision, abs(model.real[0]))
         return mean, across * size - mean, nearest, mass
+    if model.split:
+        across, mean, nearest, mass = axis_posterior(real, precision, model.real)
+        return mean, across * real - mean, nearest, mass
     across, up, mean, nearest, mass = posterior(real, imag, precision, model)
     return mean, fma(across, real, up * imag) - mean, nearest, mass
 

@@ -72,6 +72,24 @@ def posterior(
 
 
 @inline
+def axis_posterior(value: Any, precision: Any, levels: np.ndarray) -> tuple[Any, Any, Any, Any]:
+    """`posterior` on one axis."""
+    gap = splat(np.inf, value)
+    for level in levels:
+        gap = minimum(abs(value - level), gap)
+    nearest, slope = gap * gap, precision * _LOG2_E
+    mass = mean_error = mean_distance = splat(0.0, value)
+    for level in levels:
+        error = value - level
+        weight = exp2((nearest - error * error) * slope)
+        pull = weight * error
+        mass, mean_error = mass + weight, mean_error + pull
+        mean_distance = fma(pull, error, mean_distance)
+    share = 1.0 / mass
+    return mean_error * share, mean_distance * share, nearest, mass
+
+
+@inline
 def pair_posterior(size: Any, precision: Any, level: float) -> tuple[Any, Any, Any, Any]:
     """`posterior` on one axis, for the points ±level and a coordinate ``size`` ≥ 0."""
     extra = size * (4 * level)
