@@ -43,6 +43,7 @@ class Loop:
         self._link, self._order = link, link.order(reception.length)
         self._samples = reception.samples
         self._found = receiver.estimate(link, reception) if found is None else found
+        self._observation = receiver.for_later_passes(link, reception)
         self._index = 0
         self._soft: Array = None
         self._extrinsic: Array = None
@@ -51,6 +52,8 @@ class Loop:
     def run_pass(self, decoder: Decoder, want: tuple[str, ...]) -> Decoded:
         """Detect and decode. Unless this is the last pass, `want` has extrinsic and state."""
         prior = self._prior() if self._index else None
+        if self._index and self._observation is not None:
+            self._found = receiver.estimate_again(self._link, self._observation, self._posterior())
         self._soft = receiver.detect(self._link, self._samples, self._found, prior, self._index)
         decoded = decoder.decode_full(self._order.to_code(self._soft), want=want, state=self._state)
         self._extrinsic, self._state = decoded.extrinsic, decoded.state
@@ -62,6 +65,10 @@ class Loop:
         self._samples, self._found = self._samples[rows], _rows_of(self._found, rows)
         self._soft, self._extrinsic = self._soft[rows], self._extrinsic[rows]
         self._state = None if self._state is None else self._state[rows]
+        self._observation = self._observation and self._observation.of_frames(rows)
+
+    def _posterior(self) -> SoftBits:
+        return self._soft + self._order.to_channel(self._extrinsic, padding=-MAX_PRIOR)
 
     def _prior(self) -> SoftBits:
         scale, memory = self._link.parts.detector.feedback(self._index)

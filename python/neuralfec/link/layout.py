@@ -11,6 +11,7 @@ from neuralfec.arrays import Array
 from neuralfec.options import integer
 
 MAX_ANTENNAS = 64
+_USUAL_PREFIX = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,19 @@ class Layout:
     """Whether vector v has the channel of group v mod groups, and all groups send one matrix."""
     symbols: int = 0
     """OFDM symbols in the frame. The last slot is whole, however little data it has."""
+    reach: float = 0
+    """Without a grid: the longest path, in samples, for which the link must have room."""
 
     @property
     def prefix(self) -> int:
         """Samples of cyclic prefix; 0 without a grid."""
         return self.data.prefix
+
+    @property
+    def longest_path(self) -> float:
+        """The longest delay that a receiver allows for, in samples: on a grid, the prefix."""
+        size = self.data.carriers
+        return self.prefix or min(max(min(size / 4, _USUAL_PREFIX), self.reach), size)
 
     @cached_property
     def places(self) -> Places:
@@ -98,14 +107,16 @@ class Layout:
 
 
 @lru_cache(maxsize=64)
-def sounded_layout(tx: int, vectors: int, subcarriers: int | None = None) -> Layout:
+def sounded_layout(
+    tx: int, vectors: int, subcarriers: int | None = None, reach: float = 0
+) -> Layout:
     """Sound each subcarrier once, then send vector v on subcarrier v mod `subcarriers`."""
     size, matrix = subcarriers or vectors, pilot_matrix(tx)
     groups, slots = min(size, vectors), matrix.shape[1]
     rows, carriers = np.divmod(np.arange(vectors), size)
     data, pilots = Places(carriers, slots + rows, size), Places(*np.indices((groups, slots)), size)
     sent = np.broadcast_to(matrix, (groups, tx, slots))
-    return Layout(data, pilots, sent, True, slots + -(-vectors // max(size, 1)))
+    return Layout(data, pilots, sent, True, slots + -(-vectors // max(size, 1)), reach)
 
 
 def pilot_matrix(tx: int) -> np.ndarray:

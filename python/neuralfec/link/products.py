@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from neuralfec.arrays import Array, Samples, is_tensor, like
+from neuralfec.arrays import Array, Samples, is_tensor, like, namespace
 from neuralfec.link.backend import common_shape, flat, kernels
 
 
@@ -64,3 +67,40 @@ def rows_at(values: Array, index: np.ndarray) -> Array:
     return (
         values.index_select(1, like(index, values)) if is_tensor(values) else values.take(index, 1)
     )
+
+
+def product(a: Samples, b: Samples) -> Samples:
+    """Return ``a @ b`` for stacks of complex64 matrices."""
+    if is_tensor(a):
+        return a @ b
+    stack, left, right = _pairing(a.shape[:-2], b.shape[:-2])
+    out, matrices = (
+        np.empty((*stack, a.shape[-2], b.shape[-1]), np.complex64),
+        kernels("mimo.matrices"),
+    )
+    if out.size:
+        shape = matrices.Product(*a.shape[-2:], b.shape[-1], left, right)
+        matrices.multiply(flat(a, np.complex64), flat(b, np.complex64), shape, out.reshape(-1))
+    return out
+
+
+@lru_cache(maxsize=64)
+def _pairing(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[tuple[int, ...], Array, Array]:
+    """Return the shape of a stack of products, and the number of each one's two factors."""
+    numbers = (np.arange(math.prod(shape), dtype=np.int32).reshape(shape) for shape in (a, b))
+    left, right = np.broadcast_arrays(*numbers)
+    return left.shape, left.flatten(), right.flatten()
+
+
+def inverse(matrices: Samples) -> Samples:
+    """Invert a stack of complex64 Hermitian matrices that are at least I."""
+    if is_tensor(matrices):
+        return namespace(matrices).linalg.inv_ex(matrices).inverse
+    out = np.empty(matrices.shape, np.complex64)
+    kernels("mimo.matrices").invert(flat(matrices, np.complex64), out.shape[-1], out.reshape(-1))
+    return out
+
+
+def adjoint(matrices: Samples) -> Samples:
+    """Return the conjugate transpose of each matrix."""
+    return matrices.conj().swapaxes(-1, -2)

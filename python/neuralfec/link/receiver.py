@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from neuralfec.arrays import Reals, Samples, SoftBits, like
+from neuralfec.arrays import Reals, Samples, SoftBits, is_tensor, like
 from neuralfec.errors import InputError
+from neuralfec.link.decisions import soft_symbols
 from neuralfec.link.demapping import demap
 from neuralfec.link.detectors import equalised, soft_output
 from neuralfec.link.detectors.linear import LinearDetector
@@ -52,6 +53,20 @@ def estimate(link: LinkSettings, reception: Reception) -> Estimate:
     return found if found.power is not None else found._replace(power=1.0)
 
 
+def for_later_passes(link: LinkSettings, reception: Reception) -> Observation | None:
+    """Return the observation, if the estimator wants to see it again with decisions."""
+    layout = link.layout(reception.samples.shape[1])
+    wanted = not link.genie and link.parts.estimator.uses_decisions(layout)
+    return observe(link, reception) if wanted else None
+
+
+def estimate_again(link: LinkSettings, observation: Observation, soft: SoftBits) -> Estimate:
+    """Estimate the channel with the help of all that is known of the bits, in channel order."""
+    soft = soft.detach() if is_tensor(soft) else soft  # type: ignore[union-attr]
+    decisions = soft_symbols(soft, link.constellation, link.streams)
+    return estimated(link.parts.estimator, observation._replace(decisions=decisions))
+
+
 def equalise(link: LinkSettings, samples: Samples, found: Estimate) -> tuple[Samples, Reals]:
     """Return symbols (frames, vectors, tx) and their variance."""
     if _is_flat(link):
@@ -66,7 +81,7 @@ def detect(
     prior: SoftBits | None = None,
     index: int = 0,
 ) -> SoftBits:
-    """Return extrinsic soft bits in the order in which they were sent, as `prior` is, in pass `index`."""
+    """Return pass `index`'s extrinsic soft bits, in the order of sending, as `prior` is."""
     if not _is_flat(link):
         detector = link.parts.detector.in_pass(index)
         return soft_output(detector, samples, found, link.constellation, link.demapper, prior)

@@ -32,6 +32,13 @@ class Reception:
     """Received pilots, (frames, groups, rx, slots); see `Layout`."""
 
 
+class Decisions(NamedTuple):
+    """The symbols that were probably sent, (frames, vectors, tx)."""
+
+    mean: Samples
+    variance: Reals
+
+
 class Observation(NamedTuple):
     """All that an estimator is given: what a radio has."""
 
@@ -43,6 +50,14 @@ class Observation(NamedTuple):
     """Where both lie, and the pilots that were sent."""
     variance: Reals
     """N0 as the receiver has been told it, (frames, 1)."""
+    decisions: Decisions | None = None
+    """What the decoder made of the data in the pass before, if the estimator `uses_decisions`."""
+
+    def of_frames(self, rows: Any) -> Observation:
+        """Return the observation of some of the frames."""
+        decisions = self.decisions and Decisions(*(part[rows] for part in self.decisions))
+        variance = self.variance[rows]
+        return Observation(self.samples[rows], self.pilots[rows], self.layout, variance, decisions)
 
 
 class Estimate(NamedTuple):

@@ -288,7 +288,8 @@ class LinkSettings:
         """Return where the data and the pilots of a frame of so many symbol vectors lie."""
         if self.grid_in_use is not None:
             return self.grid_in_use.layout(self.streams, vectors)
-        return sounded_layout(self.streams, vectors, self.parts.channel.subcarriers)
+        model = self.parts.channel
+        return sounded_layout(self.streams, vectors, model.subcarriers, model.reach)
 
     @classmethod
     def from_options(cls: type[Self], options: Mapping[str, Any]) -> Self:

@@ -32,6 +32,7 @@ CHANNELS.add("tgn-d", "neuralfec.link.channels.profiles:TgnD")
 
 ESTIMATORS.add("perfect", "neuralfec.link.estimators.base:TrueChannel")
 ESTIMATORS.add("ls", "neuralfec.link.estimators.ls:LsEstimator")
+ESTIMATORS.add("lmmse", "neuralfec.link.estimators.lmmse.estimator:LmmseEstimator")
 
 DETECTORS.add("mmse", "neuralfec.link.detectors.linear:MmseDetector")
 DETECTORS.add("mmse-paper", "neuralfec.link.detectors.linear:PaperMmseDetector")

@@ -25,15 +25,16 @@ from neuralfec.kernels.tiles import (
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import fma, load, load_every, low, permute, registers, store_every
 
-_PAIRS, _QUARTET = LANES // 2, LANES // 4
+PAIRS, _QUARTET = LANES // 2, LANES // 4
 _HELD = 8
 """Tiles that stay in registers."""
 _SWAP = np.arange(LANES, dtype=np.int32) ^ 1
-_SIGNS = np.tile(np.array([-1, 1], np.float32), _PAIRS)
+_SIGNS = np.tile(np.array([-1, 1], np.float32), PAIRS)
 
 
 @inline
-def _times_i(pairs: Any) -> Any:
+def times_i(pairs: Any) -> Any:
+    """Return i times complex values whose parts alternate in the lanes."""
     return permute(pairs, load(_SWAP, 0, LANES)) * load(_SIGNS, 0, LANES)
 
 
@@ -66,11 +67,11 @@ def weigh_rows(weights: Any, rows: Any, terms: int, length: int, out: Any) -> No
     places, work = len(weights) // terms, scratch(2 * terms)
     for frame in range(len(rows) // (terms * length)):
         # From the right, so that what overruns a row is written over.
-        for first in range((length - 1) // _PAIRS * _PAIRS, -1, -_PAIRS):
+        for first in range((length - 1) // PAIRS * PAIRS, -1, -PAIRS):
             for term in range(terms):
                 index = (frame * terms + term) * length + first
-                pairs = load_every(rows, index, 1, length - first, _PAIRS)
-                put(work, term, (pairs, _times_i(pairs)))
+                pairs = load_every(rows, index, 1, length - first, PAIRS)
+                put(work, term, (pairs, times_i(pairs)))
             start = frame * places * length + first
             if terms == length == 4:  # Constants let the compiler unroll the usual cases.
                 _weigh(weights, 4, work, out, start, 4)

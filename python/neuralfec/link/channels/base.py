@@ -30,6 +30,11 @@ class Channel(LinkPart):
     """The grid of a link that names none. A channel that counts in Hz and s needs one."""
 
     @property
+    def reach(self) -> float:
+        """Without a grid: the longest path in samples, if the usual prefix may be too short."""
+        return 0
+
+    @property
     def fades(self) -> bool:
         """Whether there is an H to estimate."""
         return type(self).response is not Channel.response

@@ -36,6 +36,10 @@ class RayleighChannel(Channel):
 
     takes_tensors = fuses = True
 
+    @property
+    def reach(self) -> float:
+        return math.inf
+
     def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
         return complex_normal((frames, len(places), 1, 1), rng)
 
@@ -68,6 +72,10 @@ class MimoChannel(Channel):
             limits["subcarriers"] = MAX_SUBCARRIERS
         for name, limit in limits.items():
             object.__setattr__(self, name, integer(name, getattr(self, name), 1, limit))
+
+    @property
+    def reach(self) -> float:
+        return self.taps
 
     def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
         return self._respond(complex_normal((frames, self.taps, self.rx * self.tx), rng), places)

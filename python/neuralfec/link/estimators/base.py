@@ -5,12 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from neuralfec.errors import ConfigError, InputError
+from neuralfec.link.layout import Layout
 from neuralfec.link.parts import LinkPart, returned
 from neuralfec.link.records import Estimate, Observation
 
 
 class Estimator(LinkPart):
     """Finds the channel and the noise from what a radio has. A subclass implements `estimate`."""
+
+    def uses_decisions(self, layout: Layout) -> bool:
+        """Whether to be run again in each later pass, with the observation's `decisions`."""
+        return False
 
     def estimate(self, observation: Observation) -> Estimate:
         """Return the channel at every data vector, its error variance, and the noise."""
