@@ -118,7 +118,7 @@ def _arranged(windows: Array, starts: np.ndarray, arrangement: _Arrangement) -> 
 
 def resolving_qpsk(stream: Any) -> Any:
     """Make an aligning stream, Viterbi's own or a decoder's that ends in it, resolve QPSK."""
-    viterbi = stream if hasattr(stream, "_windows") else getattr(stream, "_decoder", None)
+    viterbi: Any = stream if hasattr(stream, "_windows") else getattr(stream, "_decoder", None)
     if hasattr(viterbi, "_windows"):
         viterbi._windows = QpskWindows(viterbi._windows)
     return stream

@@ -230,5 +230,5 @@ class ContinuousDecoder(gr.hier_block2):
 
     def to_basic_block(self) -> Any:
         """Called when the block is connected."""
-        keep_alive(self)
+        keep_alive(self, self._inner, self._inner.watch)
         return self._impl.to_basic_block()

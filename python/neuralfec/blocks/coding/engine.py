@@ -157,10 +157,13 @@ class Engine:
             want += ["ok", "block_ok"]
         return decoder.decode_full(soft, want=want + ["iterations"] * ports.iterations)
 
+    def _values(self, found: Decoded) -> Array:
+        return found.soft if self.ports.output_type == "soft" else found.bits
+
     def _joined(self, found: Decoded) -> Array:
         """Each frame's k values, then its verdicts: one array leaves a GPU in one transfer."""
-        values = found.soft if self.ports.output_type == "soft" else found.bits
-        verdicts = [] if found.ok is None else [found.ok[:, None], found.block_ok]
+        values = self._values(found)
+        verdicts: list[Array] = [] if found.ok is None else [found.ok[:, None], found.block_ok]
         return join([values, *(flags.to(values.dtype) for flags in verdicts if flags is not None)])
 
     def _split(self, joined: np.ndarray, k: int) -> Decoded:
@@ -181,7 +184,7 @@ class Engine:
         self, decoder: Decoder, found: Decoded, sample: np.ndarray, shorter: Decoder | None
     ) -> Output:
         ports, ok = self.ports, found.ok
-        values = found.soft if ports.output_type == "soft" else found.bits
+        values = self._values(found)
         if ports.crc is not None:
             bits = (values > 0).view(np.uint8)
             ok = ports.crc.passes(bits) & (True if ok is None else ok)

@@ -7,18 +7,16 @@ import inspect
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from neuralfec.blocks.runtime.agreement import check_agreement
 from neuralfec.blocks.runtime.failure import _flowgraphs_with, stop_flowgraph_of
-from neuralfec.blocks.runtime.inbox import WAKE, Inbox
-from neuralfec.blocks.runtime.pdu import Pmt
+from neuralfec.blocks.runtime.messages import MessageBlock
 from neuralfec.blocks.runtime.preview import previewing
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
 from neuralfec.blocks.runtime.relock import watch_locks
@@ -29,17 +27,15 @@ from neuralfec.errors import ConfigError, NeuralFecError
 _Arguments = ParamSpec("_Arguments")
 _Self = TypeVar("_Self", bound="Block")
 
-_SYSTEM = pmt.intern("system")
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
-
 #: Drops logged one by one; later ones are logged once in a thousand.
 _LOGGED_DROPS = 100
 
 
-def keep_alive(block: object) -> None:
+def keep_alive(block: object, *inner: Block) -> None:
     """Make the flowgraph that is connecting ``block`` hold a reference to it.
 
-    GNU Radio holds none, and crashes once Python has collected a block that it runs.
+    GNU Radio holds none, and crashes once Python has collected a block that it runs. The
+    ``inner`` blocks of a hierarchical block learn of the flowgraph too.
     """
     frame = inspect.currentframe()
     for _ in range(5):  # Only the calls between connect() and here.
@@ -47,11 +43,11 @@ def keep_alive(block: object) -> None:
         owner = frame.f_locals.get("self") if frame else None
         if isinstance(owner, gr.hier_block2) and owner is not block:
             vars(owner).setdefault("_neuralfec_blocks", {})[id(block)] = block
-            if isinstance(block, Block):
-                note_owner(block, owner)
-                block._watched = isinstance(owner, gr.top_block)
-                if block._watched:
-                    watch_locks(owner, block)
+            for ours in [block] if isinstance(block, Block) else inner:
+                note_owner(ours, owner)
+                ours._watched = isinstance(owner, gr.top_block)
+                if ours._watched:
+                    watch_locks(owner, ours)
             return
 
 
@@ -88,7 +84,7 @@ def _then_rehearsing(owner: type[Block], construct: Callable[..., None]) -> Call
     return build
 
 
-class Block(gr.basic_block):
+class Block(MessageBlock):
     """A block that never hangs its flowgraph.
 
     An exception in a subclass's hook is logged, kept in ``error``, and stops the flowgraph.
@@ -111,14 +107,10 @@ class Block(gr.basic_block):
         cls.__init__ = _then_rehearsing(cls, cls.__init__)  # type: ignore[method-assign]
 
     def __init__(self, name: str, inputs: Any = (), outputs: Any = ()) -> None:
-        super().__init__(name=f"neuralfec_{name}", in_sig=inputs, out_sig=outputs)
-        self.error: Exception | None = None
+        super().__init__(f"neuralfec_{name}", inputs, outputs)
         self.dropped = 0
-        self._inboxes: dict[str, Inbox] = {}
-        self._ends_seen = 0
         self._working = threading.RLock()
         self._thread = ThreadState()
-        self.set_msg_handler(_SYSTEM, self._on_system)
 
     def _warm_up(self) -> None:
         """Hook: run every kernel that the stream may need, and publish nothing.
@@ -131,10 +123,6 @@ class Block(gr.basic_block):
 
     def _reset(self) -> None:
         """Hook: forget partial frames. Runs at each start, since GNU Radio empties its buffers."""
-
-    def _idle(self) -> bool:
-        """Hook: whether the block may finish, now that a block that sends to it has."""
-        return True
 
     def start(self) -> bool:
         """Called by the scheduler before the first item or message."""
@@ -165,7 +153,7 @@ class Block(gr.basic_block):
         return True
 
     def _before_lock(self, wiring: Wiring, first: bool) -> None:
-        """The flowgraph is about to be locked. No stream leads from our blocks to a ``first`` one."""
+        """The flowgraph will be locked. No stream leads from our blocks to a ``first`` one."""
         self._locking = True
 
     def _in_flight(self) -> tuple[int, object]:
@@ -218,7 +206,7 @@ class Block(gr.basic_block):
                 if self._built:
                     self._settings_changed()
             except Exception:
-                vars(self).update(before)
+                self.__dict__.update(before)
                 raise
 
     def _log(self, level: str, text: str) -> None:
@@ -250,68 +238,3 @@ class Block(gr.basic_block):
         text = str(error) if expected else traceback.format_exc().rstrip()
         self._log("error", f"stopping the flowgraph: {text}")
         stop_flowgraph_of(self.alias(), lambda: self.error is not None)
-
-    def _message_input(self, name: str, handler: Callable[[list[Pmt]], None]) -> None:
-        """Add a message port. ``handler`` gets the waiting messages, a batch at a time."""
-        inbox = self._inboxes[name] = Inbox(self.gateway, pmt.intern(name), handler)
-
-        def on_message(first: Pmt) -> None:
-            behind = bool(inbox.backlog)
-            inbox.collect(first)
-            if not behind:
-                self._serve(inbox)
-            if inbox.backlog and not self.gateway.nmsgs(_SYSTEM):
-                self._wake()
-            self._finish_if_idle()
-
-        on_message.__name__ = f"_on_message_{name}"  # The scheduler finds handlers by name.
-        setattr(self, on_message.__name__, on_message)
-        self.message_port_register_in(inbox.port)
-        self.set_msg_handler(inbox.port, on_message)
-
-    def _message_output(self, name: str) -> Callable[[Pmt], None]:
-        """Add a message port and return the function that publishes on it."""
-        port, gateway = pmt.intern(name), self.gateway
-        gateway.message_port_register_out(port)
-        return lambda message: gateway.message_port_pub(port, message)
-
-    def _waiting(self, port: Pmt) -> Sequence[Pmt]:
-        """Take the next batch of a port's messages out of turn."""
-        inbox = self._inboxes[str(port)]
-        inbox.collect()
-        return inbox.take()[0]
-
-    def _unhandled(self) -> int:
-        """How many messages the block has taken from the scheduler and not handled yet."""
-        return sum(len(inbox.backlog) for inbox in self._inboxes.values())
-
-    def _wake(self, port: Pmt = _SYSTEM) -> None:
-        self.gateway._post(port, WAKE)
-
-    def _serve(self, inbox: Inbox) -> None:
-        if self.error is None:
-            with self._guard():
-                inbox.serve()
-        if self.error is not None:
-            inbox.backlog.clear()
-
-    def _on_system(self, message: Pmt) -> None:
-        """Work on a backlog. The scheduler may deliver an end notice before earlier messages.
-
-        A wake-up goes from here to another port and back, so that the scheduler gets a turn.
-        """
-        ended = pmt.is_pair(message) and pmt.equal(pmt.car(message), pmt.car(_DONE))
-        if not ended and not pmt.eq(message, WAKE):
-            self.system_handler(message)
-            return
-        self._ends_seen += ended
-        for inbox in self._inboxes.values():
-            inbox.collect()
-            self._serve(inbox)
-            if inbox.backlog:
-                self._wake(inbox.port)
-        self._finish_if_idle()
-
-    def _finish_if_idle(self) -> None:
-        if self.error is not None or (self._ends_seen and not self._unhandled() and self._idle()):
-            self.system_handler(_DONE)

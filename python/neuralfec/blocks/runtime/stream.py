@@ -20,7 +20,7 @@ from neuralfec.blocks.runtime.wiring import Wiring
 _WORK_DONE = -1
 _PAUSE_SECONDS = 0.002
 #: A call costs as much as copying a few hundred kilobytes, so it should carry many times that.
-_LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 18, 1 << 21
+_LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 19, 1 << 22
 
 
 @dataclass
