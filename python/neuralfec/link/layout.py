@@ -114,7 +114,8 @@ def sounded_layout(
     size, matrix = subcarriers or vectors, pilot_matrix(tx)
     groups, slots = min(size, vectors), matrix.shape[1]
     rows, carriers = np.divmod(np.arange(vectors), size)
-    data, pilots = Places(carriers, slots + rows, size), Places(*np.indices((groups, slots)), size)
+    data = Places(carriers, slots + rows, size)
+    pilots = data.moved(*np.indices((groups, slots)))
     sent = np.broadcast_to(matrix, (groups, tx, slots))
     return Layout(data, pilots, sent, True, slots + -(-vectors // max(size, 1)), reach)
 

@@ -48,7 +48,7 @@ def returned(
 
     If it `spreads`, any shape that broadcasts to `shape` will do.
     """
-    array = value if is_tensor(value) else _as_array(value)
+    array: Array = value if is_tensor(value) else _as_array(value)
     real = not array.is_complex() if is_tensor(array) else array.dtype.kind in "iuf"
     if not real and not (dtype == "complex64" and (is_tensor(array) or array.dtype.kind == "c")):
         found = getattr(value, "dtype", None) or reprlib.repr(value)

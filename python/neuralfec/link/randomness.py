@@ -40,7 +40,8 @@ class FrameRandom(np.random.Generator):
     """
 
     def __init__(self, keys: np.ndarray, template: Array = None, first_draw: int = 0) -> None:
-        super().__init__(np.random.PCG64(_Words(int(keys[0]) if len(keys) else 0, first_draw)))
+        words: Any = _Words(int(keys[0]) if len(keys) else 0, first_draw)
+        super().__init__(np.random.PCG64(words))
         self.keys, self.template, self._draws = keys, template, first_draw
 
     def next_draw(self) -> int:

@@ -42,8 +42,8 @@ def times_i(pairs: Any) -> Any:
 def _weigh(weights: Any, terms: int, rows: Any, out: Any, start: int, length: int) -> None:
     """``rows`` holds each term's part of a row, and that times i. A store may overrun its row."""
     held = registers(constant(0), _HELD)
-    for row in range(min(2 * terms, _HELD)):
-        held[row] = get_real(rows, row)
+    for i in range(min(2 * terms, _HELD)):
+        held[i] = get_real(rows, i)
     for place in range(len(weights) // terms):
         real, imaginary = zero()
         for term in range(terms):

@@ -83,7 +83,8 @@ class LmmseEstimator(Estimator):
 
     def reference(self, observation: Observation) -> Estimate:
         """`estimate` for any layout, in NumPy or torch, with gradients."""
-        samples, layout = observation.samples, observation.layout
+        samples: Array = observation.samples
+        layout = observation.layout
         (frames, vectors, rx), tx = samples.shape, layout.sent.shape[1]
         key = layout, rx, self._longest(layout)
         plan = plan_on(samples.device, *key) if is_tensor(samples) else make_plan(*key)
