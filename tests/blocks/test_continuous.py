@@ -25,12 +25,22 @@ def holds(decoded, bits):
 @pytest.mark.parametrize("rate", NOISE)
 def test_every_turn_and_swap_is_found_and_found_again_after_a_slip(rate):
     code = nf.CcsdsCode(210, rate, "continuous")
+    turns = [TURNS[(3 * i + 1) % 8] for i in range(8)]
+    turns = [(turn, mirrored and rate != "5/6") for turn, mirrored in turns]
     bits = fg.random_bits(len(TURNS), 10_500)
     llr = fg.soft(code.stream_encoder().push(bits), NOISE[rate]).reshape(len(TURNS), -1)
-    pieces = [as_received(llr[i], *TURNS[(3 * i + 1) % 8])[i % 3 :] for i in range(len(TURNS))]
+    pieces = [as_received(llr[i], *turns[i])[i % 3 :] for i in range(len(TURNS))]
     decoded, _ = fg.through(np.concatenate(pieces), blocks.ContinuousDecoder(code, align=True))
     assert holds(decoded, bits[0, 40:3000])
     assert [holds(decoded, part[2500:-2500]) for part in bits] == [True] * len(TURNS)
+
+
+def test_at_rate_5_6_the_mirror_image_of_a_codeword_is_one_too():
+    """So no decoder can tell it from the stream of other data."""
+    code = nf.CcsdsCode(210, "5/6", "continuous")
+    patterns = np.unpackbits(np.arange(32, dtype=np.uint8)[:, None], axis=1)[:, 3:]
+    words = [code.stream_encoder().push(np.tile(pattern, 20))[-60:] for pattern in patterns]
+    assert [0, 1] * 30 in [word.tolist() for word in words]
 
 
 def test_a_code_that_a_half_turn_spoils_is_turned_back():

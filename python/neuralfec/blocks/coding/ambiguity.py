@@ -40,6 +40,8 @@ class QpskWindows(Windows):
         vars(self).update(vars(aligning))
         signs = [(1, 1), (1, -1)] + [(-1, -1), (-1, 1)] * (not self._transparent())
         self._arrangements = [_Arrangement(*both) for both in product((None, 0, 1), signs)]
+        # Turns come before mirror images, and win where a code cannot tell the two apart.
+        self._arrangements.sort(key=lambda a: (a.swapped is None) != (a.signs[0] == a.signs[1]))
         self._misfits: list[np.ndarray] = []
         self.reset()
 
@@ -93,7 +95,8 @@ class QpskWindows(Windows):
             fits = np.array([self._tried(trial, steps, end)[2].min(1) for trial in trials])
             clear = fits.min(0) < np.minimum(_BETTER * best[part], best[part] - _MARGIN)
             if clear.any():
-                return int(part[clear.argmax()]), others[fits[:, clear.argmax()].argmin()]
+                fit = fits[:, clear.argmax()]
+                return int(part[clear.argmax()]), others[(fit < fit.min() + _MARGIN / 2).argmax()]
         self._phase, self._lead = following, lead
         return len(misfits), None
 
