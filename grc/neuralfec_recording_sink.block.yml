@@ -99,7 +99,7 @@ documentation: |-
   Records a receiver's soft bits with the bits that they stand for, to tune a neural decoder on. \
   Connect a Decoder's input to soft and its output to bits. Then run
 
-  neuralfec train hybrid-finetune
+  neuralfec tune receiver.rec
 
   in the file's folder, and give the Decoder the name hybrid and the model that this writes.
 

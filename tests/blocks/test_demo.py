@@ -26,6 +26,7 @@ def test_the_picture_arrives_intact_through_a_channel_that_errs(tmp_path):
     assert [(name, int(before) > 100, after) for name, before, after in rows] == [
         (name, True, "0") for name in ("viterbi", "cne", "turbo")
     ]
+    assert "20000 frames, 0 in error" in result.stdout.decode()
     for name, _, _ in rows:
         received = (tmp_path / f"{name}-demo.png").read_bytes()
         assert received == (data_dir("examples") / "demo.png").read_bytes()

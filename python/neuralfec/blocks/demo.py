@@ -13,11 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from neuralfec.blocks.companion import compile_flowgraphs
 from neuralfec.errors import NeuralFecError
 from neuralfec.resources import data_dir
 
 _PROGRESS_SECONDS = 0.2
+_STREAM_BYTES = 2_400_000
 
 
 class Route(NamedTuple):
@@ -59,24 +62,35 @@ class Demo:
         scripts = compile_flowgraphs([data_dir("examples") / f"{n}.grc" for n in names], folder)
         self._classes = {s.stem: runpy.run_path(str(s))[s.stem] for s in scripts}
 
+    def stream(self, ebn0_db: float) -> Transfer:
+        """Send the first route enough data that starting the flowgraph does not count."""
+        data = self._folder / "stream"
+        data.write_bytes(np.random.default_rng(0).bytes(_STREAM_BYTES))
+        return self._send(ROUTES[0], data, ebn0_db, lambda _: None)
+
     def send(self, route: Route, ebn0_db: float, progress: Callable[[int], object]) -> Transfer:
         """Run one route, calling ``progress`` with the bytes received so far."""
-        received = self._folder / "received"
-        os.truncate(self._sent, self.size + 1)  # A File Source refuses an empty file.
+        return self._send(route, self._sent, ebn0_db, progress)
+
+    def _send(
+        self, route: Route, sent: Path, ebn0_db: float, progress: Callable[[int], object]
+    ) -> Transfer:
+        received, size = self._folder / "received", sent.stat().st_size
+        os.truncate(sent, size + 1)  # A File Source refuses an empty file.
         top = self._classes[route.flowgraph](
             decoder_name=route.decoder,
             ebn0=ebn0_db,
-            sent_file=str(self._sent),
+            sent_file=str(sent),
             received_file=str(received),
         )
         frame = top.code.k // 8
-        padded = max(1, -(-self.size // frame)) * frame
-        os.truncate(self._sent, padded)
-        top.source.open(str(self._sent), False)
-        seconds = _run(top, lambda: progress(min(self.size, top.errors.counts["bits"] // 8)))
+        padded = max(1, -(-size // frame)) * frame
+        os.truncate(sent, padded)
+        top.source.open(str(sent), False)
+        seconds = _run(top, lambda: progress(min(size, top.errors.counts["bits"] // 8)))
         top.sink.close()
-        for path in (self._sent, received):
-            os.truncate(path, min(self.size, path.stat().st_size))
+        for path in (sent, received):
+            os.truncate(path, min(size, path.stat().st_size))
         filecmp.clear_cache()
         return Transfer(
             top.channel_errors.counts,
@@ -84,7 +98,7 @@ class Demo:
             top.decoder.bits / top.decoder.seconds,
             top.decoder.bits / seconds,
             received,
-            filecmp.cmp(self._sent, received, shallow=False),
+            filecmp.cmp(sent, received, shallow=False),
         )
 
 

@@ -64,6 +64,8 @@ def command(file: Path | None, ebn0: str, out: Path | None) -> None:
             intact &= transfer.identical
             if out:
                 shutil.copyfile(transfer.received, out / f"{route.decoder}-{file.name}")
+        if intact:
+            click.echo(_streamed(demo.stream(ebn0_db)))
     if not intact:
         raise click.ClickException("a received file differs from the sent one; raise --ebn0")
 
@@ -75,6 +77,11 @@ def _send(demo: Demo, route: Route, ebn0_db: float) -> Transfer:
         desc=route.decoder, total=demo.size, unit="B", unit_scale=True, leave=False, disable=None
     ) as bar:
         return demo.send(route, ebn0_db, lambda done: bar.update(done - bar.n))
+
+
+def _streamed(transfer: Transfer) -> str:
+    text = "\nA long stream to Viterbi: {frames} frames, {frame_errors} in error, at {:.1f} Mbit/s"
+    return text.format(transfer.flowgraph_speed / 1e6, **transfer.decoded)
 
 
 def _row(route: Route, transfer: Transfer) -> str:

@@ -18,6 +18,14 @@ NEAR = 32
 #: Frames are told apart by this many bits at their start; fewer could agree by chance.
 _LEAST_BITS, _MOST_BITS = 32, 512
 _BATCH_ITEMS = 1 << 19
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+def _ones(rows: np.ndarray, form: str, bits: int) -> np.ndarray:
+    """How many of the first ``bits`` bits of each row are set."""
+    if form != "packed" or bits % 8:
+        rows = np.packbits(formats.from_port(rows, form, bits), axis=1)
+    return np.asarray(_ONES.take(rows).sum(axis=1, dtype=np.int64))
 
 
 class Compared(NamedTuple):
@@ -89,8 +97,7 @@ class Aligner:
         wrong = self.sent.rows(self.position + steps, width)
         wrong ^= self.received.rows(self._next + steps, width)
         shared = min(bits, formats.bits_in(width, self._form))
-        errors = np.count_nonzero(formats.from_port(wrong, self._form, shared), axis=1)
-        return errors + bits - shared, bits
+        return _ones(wrong, self._form, shared) + bits - shared, bits
 
     def _doubtful(self, errors: np.ndarray, bits: int) -> list[int]:
         doubtful = (4 * errors > bits) & (bits >= _LEAST_BITS)
@@ -132,7 +139,7 @@ class Aligner:
         if not len(numbers) or len(head) < _LEAST_BITS or not 0.05 < head.mean() < 0.95:
             return expected
         wrong = self.sent.rows(numbers, width) ^ frame[:width]
-        distance = np.count_nonzero(formats.from_port(wrong, self._form, len(head)), axis=1)
+        distance = _ones(wrong, self._form, len(head))
         limit = max(0.0, len(head) / 2 - 3.5 * math.sqrt(len(head)))  # Seven deviations.
         limit = min([limit, *(distance[numbers == expected] / 2 - 0.5)])
         if distance.min() > limit:
