@@ -14,6 +14,7 @@ import neuralfec as nf
 from neuralfec import blocks
 from neuralfec.blocks.runtime.cutting import Job, Output
 from neuralfec.blocks.runtime.frames import FrameBlock
+from support import canvas
 from support import flowgraphs as fg
 
 WIFI = nf.WifiCode(96)
@@ -122,3 +123,23 @@ def test_frames_in_flight_survive_a_change_of_rate(framing, separate):
     fg.post(feed, [])
     fg.finish(top, start=False, seconds=20)
     assert np.array_equal(last.data(), bits.ravel())
+
+
+def test_a_generated_script_passes_its_variables_on(tmp_path):
+    settings = {"decoder": "turbo", "iterations": "rounds", "output_type": "soft"}
+    top = canvas.build(
+        canvas.draw(
+            canvas.load_platform(),
+            rate=("variable", {"value": "'1/2'"}),
+            rounds=("variable", {"value": "1"}),
+            code=("neuralfec_lte_turbo_code", {"k": "40", "sized_by": "rate", "rate": "rate"}),
+            stage=("neuralfec_decoder", settings),
+        ),
+        tmp_path,
+    )
+    top.set_rate("2/3")
+    top.set_rounds(3)
+    code = nf.LteTurboCode(40, rate="2/3")
+    llr = fg.soft(code.encode(fg.random_bits(40)), 1.0)
+    soft, _ = fg.through(llr, top.stage, dtype=np.float32)
+    assert soft.tolist() == nf.decoder("turbo", code, iterations=3).decode_soft(llr).tolist()
