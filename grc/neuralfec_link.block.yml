@@ -27,7 +27,40 @@ parameters:
   label: Channel
   dtype: string
   default: awgn
-  options: [awgn, rayleigh, mimo]
+  options: [awgn, rayleigh, mimo, tdl, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, tdla30, tdlb100, tdlc300, epa, eva, etu, tgn-b, tgn-d, measured]
+- id: channel_options
+  label: Channel options
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if channel_options else 'part' }
+- id: grid
+  label: Grid
+  dtype: string
+  default: default
+  options: [default, wifi, lte, nr, custom]
+  hide: ${ 'part' if grid == 'default' else 'none' }
+- id: grid_options
+  label: Grid options
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if grid == 'default' else 'none' if grid_options else 'part' }
+- id: domain
+  label: Channel acts on
+  dtype: enum
+  default: frequency
+  options: [frequency, time]
+  option_labels: [Each subcarrier, The waveform]
+  hide: ${ 'part' if domain == 'frequency' else 'none' }
+- id: frequency_offset
+  label: Frequency offset (Hz)
+  dtype: float
+  default: '0'
+  hide: ${ 'none' if frequency_offset else 'part' }
+- id: phase_noise
+  label: Phase noise (Hz)
+  dtype: float
+  default: '0'
+  hide: ${ 'none' if phase_noise else 'part' }
 - id: antennas
   label: Antennas
   dtype: string
@@ -48,13 +81,13 @@ parameters:
   dtype: string
   default: perfect
   options: [perfect, ls, lmmse]
-  hide: ${ 'all' if channel in ('awgn', 'bursts', 'impulsive', 'clipping') else 'none' }
+  hide: ${ 'all' if channel in ('awgn', 'bursts', 'impulsive', 'clipping') and grid == 'default' else 'none' }
 - id: detector
   label: Detector
   dtype: string
   default: auto
   options: [auto, mmse, mmse-paper, zf]
-  hide: ${ 'all' if channel in ('awgn', 'bursts', 'impulsive', 'clipping') else 'part' if detector == 'auto' else 'none' }
+  hide: ${ 'all' if channel in ('awgn', 'bursts', 'impulsive', 'clipping') and grid == 'default' else 'part' if detector == 'auto' else 'none' }
 - id: demapper
   label: Demapper
   dtype: string
@@ -76,6 +109,21 @@ parameters:
   dtype: raw
   default: ''
   hide: ${ 'none' if clipping else 'part' }
+- id: amplifier
+  label: Amplifier
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if amplifier else 'part' }
+- id: adc
+  label: ADC
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if adc else 'part' }
+- id: interferer
+  label: Interfering user
+  dtype: raw
+  default: ''
+  hide: ${ 'none' if interferer else 'part' }
 - id: options
   label: Other settings
   dtype: raw
@@ -94,9 +142,14 @@ templates:
   var_make: |-
     <%! from neuralfec.blocks.companion import setting %>\
     <% known = setting(channel).strip("'") %>\
+    <% gridded = setting(grid).strip("'") != 'default' %>\
     self.${id} = ${id} = neuralfec.Link(
         ${ setting(modulation) },
+    % if channel_options.strip() in ('', '{}'):
         ${ setting(channel) },
+    % else:
+        {'name': ${ setting(channel) }, **(${channel_options})},
+    % endif
         labelling='${labelling}',
         interleaver='${interleaver}',
     % if known not in ('awgn', 'bursts', 'impulsive', 'clipping'):
@@ -105,12 +158,22 @@ templates:
         taps=${taps} or None,
         subcarriers=${subcarriers} or None,
     % endif
+    % endif
+    % if gridded or known not in ('awgn', 'bursts', 'impulsive', 'clipping'):
         csi=${ setting(csi) },
         detector=${ setting(detector) },
     % endif
         demapper=${ setting(demapper) },
-    % for key, given in (('bursts', bursts), ('impulses', impulses), ('clipping', clipping)):
-    % if given.strip():
+    % if gridded and grid_options.strip() in ('', '{}'):
+        grid=${ setting(grid) },
+    % elif gridded:
+        grid={'name': ${ setting(grid) }, **(${grid_options})},
+    % endif
+    % if domain == 'time':
+        domain='time',
+    % endif
+    % for key, given in dict(bursts=bursts, impulses=impulses, clipping=clipping, amplifier=amplifier, adc=adc, interferer=interferer, frequency_offset=frequency_offset, phase_noise=phase_noise).items():
+    % if given.strip() not in ('', '0'):
         ${key}=${given},
     % endif
     % endfor
@@ -131,7 +194,17 @@ documentation: |-
   Channel, Estimator, Detector: choose a name or type one, a plug-in's too. A dictionary gives \
   options as well, as in {'name': 'mine', 'depth': 3}.
 
-  Antennas: transmit by receive, such as 2x4; empty is 4x4 for mimo.
+  Channel options: such as {'delay_spread': 100e-9, 'doppler': 100, 'correlation': 'medium'}, or \
+  {'file': 'responses.npy'} for measured.
+
+  Grid: where data and pilots lie. By default a delay profile brings its own, and other channels \
+  have none. Grid options: such as {'resource_blocks': 24, 'spacing': 30e3} for nr.
+
+  Antennas: transmit by receive, such as 2x4; empty is 4x4 for mimo, and 1x1 for a delay profile.
+
+  Amplifier, ADC, Interfering user: True, or a dictionary such as {'backoff_db': 3}, {'bits': 4} or \
+  {'power_db': -10, 'streams': 2}. The MIMO Channel applies them, and the oscillator's offset and \
+  phase noise, to the pilots too.
 
   Bursts, Impulses, Clipping: True, or a dictionary such as {'power_db': 20}.
 

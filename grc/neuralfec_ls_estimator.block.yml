@@ -23,7 +23,7 @@ parameters:
   label: Frame bits
   dtype: int
   default: '0'
-  hide: ${ 'part' if link and framing == 'stream' else 'all' }
+  hide: ${ 'part' if link and (framing == 'stream' or getattr(link, 'grid_in_use', None)) else 'all' }
 - id: framing
   label: Framing
   dtype: enum
@@ -41,7 +41,7 @@ inputs:
 - domain: stream
   label: pilots
   dtype: complex
-  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx).heard }
+  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx, length=length).heard }
 - domain: stream
   label: N0
   dtype: float
@@ -96,7 +96,8 @@ documentation: |-
   Estimates each subcarrier's channel matrix by least squares from the received 802.11 pilots. \
   Both items are matrices with one row for each receive antenna.
 
-  With a Link it runs that link's estimator. Any but ls works on whole frames: give Frame bits, \
+  With a Link it runs that link's estimator. On a grid, and for any but ls, it \
+  works on whole frames: give Frame bits, \
   such as code.n, which brings out more ports. Connect N0, and take err, \
   the variance of the estimate's error, to the MIMO \
   Detector. The input y and the output N0 serve an estimator that also looks at the data, or that \

@@ -28,7 +28,7 @@ parameters:
   label: Frame bits
   dtype: int
   default: code.n
-  hide: ${ 'part' if framing == 'stream' else 'all' }
+  hide: ${ 'part' if framing == 'stream' or getattr(link, 'grid_in_use', None) else 'all' }
 - id: tx
   label: Transmit antennas
   dtype: int
@@ -86,7 +86,7 @@ outputs:
 - domain: stream
   label: csi
   dtype: complex
-  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx, csi).heard }
+  vlen: ${ neuralfec.blocks.companion.antennas(link, tx, rx, csi, length).heard }
 - domain: stream
   label: N0
   dtype: float
@@ -98,6 +98,7 @@ templates:
   imports: import neuralfec.blocks
   make: |-
     <%! from neuralfec.blocks.companion import setting %>\
+    <% gridded = getattr(link(), 'grid_in_use', None) is not None %>\
     neuralfec.blocks.MimoChannel(
         ${ebn0_db},
         ${rate},
@@ -111,7 +112,7 @@ templates:
     % else:
         link=${link},
     % endif
-        length=${ length if framing == 'stream' else 1 },
+        length=${ length if framing == 'stream' or gridded else 1 },
         seed=${seed},
         framing='${framing}',
         length_tag=${ setting(length_tag, text=True) },

@@ -53,6 +53,7 @@ _ON_FIRST_USE = {
     "PuncturedRscCode": "codes.convolutional.rsc",
     "RecordingWriter": "neural.recording",
     "SoftBitRepair": "neural.hybrid.repair",
+    "Uncoded": "codes.uncoded",
 }
 
 

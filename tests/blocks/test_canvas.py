@@ -135,14 +135,18 @@ def test_a_modulation_may_be_a_name_points_or_a_stock_object(text, modulation, t
 def test_every_link_block_takes_the_link_and_follows_it(csi, tmp_path, capfd):
     fading = {"channel": "mimo", "antennas": "3x5", "csi": csi, "demapper": "method"}
     kinds = [key for key, block in DEFINITIONS.items() if block["parameters"][0]["id"] == "link"]
-    flat = ("awgn_channel", "burst_channel", "impulse_channel")
+    links = dict.fromkeys(("awgn_channel", "burst_channel", "impulse_channel"), "flat")
+    links |= dict.fromkeys(("ofdm_modulator", "ofdm_demodulator"), "gridded")
     graph = draw(
         load_platform(),
         method=("variable", {"value": "'max-log'"}),
         code=("neuralfec_wifi_code", {"k": "96"}),
         link=("neuralfec_link", fading),
         flat=("neuralfec_link", {"demapper": "method"}),
-        **{key: (key, {"link": "flat" if key.endswith(flat) else "link"}) for key in kinds},
+        gridded=("neuralfec_link", {**fading, "antennas": "1x1", "csi": "ls", "grid": "wifi"}),
+        **{
+            key: (key, {"link": links.get(key.removeprefix("neuralfec_"), "link")}) for key in kinds
+        },
     )
     top = build(graph, tmp_path)
     top.set_method("exact")

@@ -75,7 +75,7 @@ def test_each_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key,
     for parameters in choices(key):
         if parameters.get("output_type") == "soft":
             parameters |= {"link": "link"} if "detector" in key else {"decoder": "bcjr"}
-        graph = draw(platform, link=LINK, **setting_for(key, parameters))
+        graph = draw(platform, **{"link": LINK, **setting_for(key, parameters)})
         drawn, top = graph.get_block("stage"), build(graph, tmp_path)
         built = top.stage.to_basic_block()
         for ports, signature in (
@@ -156,6 +156,7 @@ def run(script, *arguments, folder=None, status=0):
         ("wifi_awgn", 500, {"Viterbi": (1e-4, 1e-3)}),
         ("wifi_mimo", 64, {"Viterbi": (1e-4, 2e-2), "CNE": (1e-4, 2e-2)}),
         ("wifi_bursts", 200, {"Viterbi": (0.1, 0.3), "Hybrid": (0, 2e-3)}),
+        ("ofdm_mimo", 30, {"Turbo": (0, 0)}),
         ("lte_mimo", 10, {"Turbo": (0, 1e-2)}),
     ],
 )

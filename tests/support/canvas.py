@@ -50,7 +50,9 @@ def setting_for(key, parameters):
     """What to draw for a block named stage: itself, and the code variable that it refers to."""
     code = NEEDS.get(key.split("_")[1], ("neuralfec_wifi_code", {"k": "96"}))
     needed = {"file": "json"} if key == "neuralfec_plugin" else {}
-    return {"code": code, "stage": (key, needed | parameters)}
+    gridded = {"link": ("neuralfec_link", {"grid": "wifi", "csi": "ls"})}
+    link = gridded if key.endswith("modulator") else {}
+    return {"code": code, **link, "stage": (key, needed | parameters)}
 
 
 def faults(graph):

@@ -17,6 +17,7 @@ from neuralfec.blocks.link.estimator import LsEstimator
 from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
+from neuralfec.blocks.link.ofdm import OfdmDemodulator, OfdmModulator
 from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.modems.ofdm import OfdmReceiver
 from neuralfec.blocks.modems.sync import FrameSync, SyncInserter
@@ -53,6 +54,8 @@ __all__ = [
     "MimoChannel",
     "MimoDetector",
     "NoiseEstimator",
+    "OfdmDemodulator",
+    "OfdmModulator",
     "OfdmReceiver",
     "PduToStream",
     "RateMatcher",

@@ -7,6 +7,7 @@ device. `Link` chains them from coded bits to soft bits.
 from neuralfec._moved import moved_attributes
 from neuralfec.link.chain import Link
 from neuralfec.link.channels import Channel, MimoChannel, TdlChannel, awgn, noise_variance, rayleigh
+from neuralfec.link.channels.measured import MeasuredChannel
 from neuralfec.link.constellation import LABELLINGS, MODULATIONS, Constellation
 from neuralfec.link.demapping import DEMAPPERS, demap
 from neuralfec.link.detection import DETECTORS, detect, detect_soft
@@ -17,6 +18,7 @@ from neuralfec.link.grids import Grid, LteGrid, NrGrid, WifiGrid
 from neuralfec.link.impairments import Bursts, Clipping, Impulses
 from neuralfec.link.layout import Layout, Places, pilot_matrix
 from neuralfec.link.noise import FrameNoise, NoiseEstimate, estimate_frame_noise, estimate_noise
+from neuralfec.link.ofdm import OfdmDemodulator, OfdmFrame, OfdmModulator
 from neuralfec.link.randomness import complex_normal, uniform
 from neuralfec.link.records import Estimate, Observation, Reception
 from neuralfec.link.sync import FrameSynchroniser, SyncedFrames
@@ -46,10 +48,14 @@ __all__ = [
     "Layout",
     "Link",
     "LteGrid",
+    "MeasuredChannel",
     "MimoChannel",
     "NoiseEstimate",
     "NrGrid",
     "Observation",
+    "OfdmDemodulator",
+    "OfdmFrame",
+    "OfdmModulator",
     "Places",
     "Reception",
     "SyncedFrames",

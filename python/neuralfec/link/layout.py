@@ -28,6 +28,8 @@ class Places:
     """Between subcarriers, in Hz. Without a grid it is nominal."""
     prefix: int = 0
     """Samples of cyclic prefix. Without a grid there are none."""
+    band: tuple[int, int] | None = None
+    """The lowest and the highest subcarrier that a grid uses."""
 
     def __len__(self) -> int:
         return len(self.carrier)
@@ -54,7 +56,7 @@ class Places:
 
     def moved(self, carrier: np.ndarray, symbol: np.ndarray) -> Places:
         """Return other elements of the same grid."""
-        return Places(carrier, symbol, self.carriers, self.spacing, self.prefix)
+        return Places(carrier, symbol, self.carriers, self.spacing, self.prefix, self.band)
 
 
 @dataclass(frozen=True, eq=False)

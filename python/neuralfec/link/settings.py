@@ -137,6 +137,7 @@ class LinkSettings:
                 )
             return
         self.grid_in_use.vectors(self.streams)
+        self.parts.channel.check(self.grid_in_use)
         if self.subcarriers is not None:
             raise ConfigError(
                 f"subcarriers={self.subcarriers} cannot go with a grid, which has its own"

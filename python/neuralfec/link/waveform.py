@@ -39,7 +39,8 @@ def parted(layout: Layout, values: Samples) -> tuple[Samples, Samples]:
 
 def occupancy(layout: Layout) -> float:
     """Return the share of the subcarriers that a full symbol uses."""
-    return _occupied(layout) / layout.data.carriers
+    low, high = layout.data.band or (0, len(layout.pilots) - 1)
+    return (high - low + 1) / layout.data.carriers
 
 
 def to_spectra(layout: Layout, values: Samples, oversampling: int = 1) -> Samples:
@@ -63,13 +64,6 @@ def from_spectra(layout: Layout, spectra: Samples) -> Samples:
 def vacant(layout: Layout) -> np.ndarray:
     """Return booleans (symbols, bins): the elements that carry nothing."""
     return (_positions(layout, 1)[1] == len(layout.places)).reshape(layout.symbols, -1)
-
-
-@lru_cache(maxsize=32)
-def _occupied(layout: Layout) -> int:
-    if layout.sounded:
-        return len(layout.pilots)
-    return int(np.ptp(layout.places.carrier)) + 1
 
 
 @lru_cache(maxsize=32)

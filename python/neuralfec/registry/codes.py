@@ -19,6 +19,7 @@ _BUILT_IN = {
     "dvb-rcs": "codes.turbo.dvb_rcs:DvbRcsCode",
     "rsc": "codes.convolutional.rsc:PuncturedRscCode",
     "arp-turbo": "codes.turbo.arp:ArpTurboCode",
+    "uncoded": "codes.uncoded:Uncoded",
     "scnc": "neural.scnc.code:ScncCode",
 }
 _ALIASES = {"802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}

@@ -45,6 +45,7 @@ _BUILT_IN = {
         "turbo": "neural.tnet.decoder:TnetDecoder",
         "duo-binary": "neural.tnet.decoder:TnetDecoder",
     },
+    "slicer": {"uncoded": "classical.slicer:Slicer"},
     "scnc-cnn": {"scnc": "neural.scnc.decoder:CnnDecoder"},
     "scnc-bcjr": {"scnc": "neural.scnc.decoder:TrellisDecoder"},
 }

@@ -29,6 +29,7 @@ CHANNELS.add("eva", "neuralfec.link.channels.profiles:Eva")
 CHANNELS.add("etu", "neuralfec.link.channels.profiles:Etu")
 CHANNELS.add("tgn-b", "neuralfec.link.channels.profiles:TgnB")
 CHANNELS.add("tgn-d", "neuralfec.link.channels.profiles:TgnD")
+CHANNELS.add("measured", "neuralfec.link.channels.measured:MeasuredChannel")
 
 ESTIMATORS.add("perfect", "neuralfec.link.estimators.base:TrueChannel")
 ESTIMATORS.add("ls", "neuralfec.link.estimators.ls:LsEstimator")

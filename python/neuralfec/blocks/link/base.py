@@ -21,7 +21,7 @@ from neuralfec.link import Constellation, Link
 from neuralfec.options import integer, parameters
 
 #: Settings that both ends must change at the same frame, or that size a port.
-FIXED_SETTINGS = ("modulation", "labelling", "interleaver", "antennas", "subcarriers")
+FIXED_SETTINGS = ("modulation", "labelling", "interleaver", "antennas", "subcarriers", "grid")
 _REHEARSED_BITS = 512
 
 
@@ -149,6 +149,7 @@ def _fixed(link: Link) -> Mapping[str, object]:
     size = Antennas.of(link)
     return settings | {
         "modulation": points_of(link.constellation)[0],
+        "grid": link.grid_in_use,
         "antennas": (size.tx, size.rx),
         "choice between csi=perfect and an estimator": size.sounded,
         "choice between a channel that fades and one that does not": link.parts.channel.fades,

@@ -53,6 +53,14 @@ class AwgnChannel(NoisyBlock):
         self._set_up(ebn0_db, rate, modulation, seed)
         self._prepare()
 
+    def _use_link(self, link: Link) -> None:
+        if link.amplifier or link.adc:
+            raise ConfigError(
+                "the link's amplifier and adc act on an OFDM waveform, which this block lacks; "
+                "give the link a grid, and use the MIMO Channel"
+            )
+        super()._use_link(link)
+
     def _make_job(self, settings: Mapping[str, Setting], length: int | None) -> Job:
         return Job(length or 1, self._add_noise)
 

@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from neuralfec.blocks.link.base import LinkBlock, checked_link, points_of, refuse_passes
-from neuralfec.blocks.link.ports import Antennas, port, typed_link
+from neuralfec.blocks.link.ports import Antennas, estimates_by_item, port, typed_link
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import Job, Output
@@ -99,7 +99,7 @@ class MimoDetector(LinkBlock):
                 f"the detector {link.name_of('detector')} gives soft bits and no symbols; give "
                 "this block a link and output_type='soft' (Output: Soft bits), and no Demapper"
             )
-        if not self._told_error and self._size.sounded and link.name_of("csi") != "ls":
+        if not self._told_error and not estimates_by_item(link):
             raise ConfigError(
                 f"the error of the estimator {link.name_of('csi')} is not known here; connect N0, "
                 "and the estimator's second output to this block's fourth input"

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from neuralfec.blocks.link.base import LinkBlock, checked_link
-from neuralfec.blocks.link.ports import Antennas, port, typed_link
+from neuralfec.blocks.link.ports import estimates_by_item, pilot_port, port, typed_link
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.cutting import Job, Output
 from neuralfec.blocks.runtime.pdu import Setting
@@ -27,7 +27,8 @@ class LsEstimator(LinkBlock):
 
     Args:
         link: a `Link`, in place of `tx` and `rx`.
-        length: the coded bits in a frame. Every estimator but "ls" needs frames, and N0.
+        length: the coded bits in a frame. Frames and N0 are needed on a grid, and by every
+            estimator but "ls".
         framing: "stream" or "tagged".
     """
 
@@ -45,7 +46,7 @@ class LsEstimator(LinkBlock):
     ) -> None:
         link = checked_link(link, LsEstimator, tx=tx, rx=rx)
         model = link or typed_link(tx, rx)
-        size, most = Antennas.of(model), 3 if link else 1
+        size, most = pilot_port(model, length), 3 if link else 1
         inputs = [port(size.rx, size.columns), np.float32, port(size.rx)][:most]
         outputs = [port(size.rx, size.tx), np.float32, np.float32][:most]
         ports = gr.py_io_signature(1, most, inputs), gr.py_io_signature(1, most, outputs)
@@ -59,7 +60,7 @@ class LsEstimator(LinkBlock):
     @property
     def _simple(self) -> bool:
         """Whether each item can be estimated by itself."""
-        return not self._size.sounded or self._model.name_of("csi") == "ls"
+        return estimates_by_item(self._model)
 
     def _use_link(self, link: Link) -> None:
         self._model = link
@@ -84,6 +85,7 @@ class LsEstimator(LinkBlock):
         signal.expect("csi", taken, f"an input for {taken}")
         if not self._simple:
             signal.expect("subcarriers", self._model.parts.channel.subcarriers or 0)
+            signal.expect("grid", self._model.grid_in_use or "none")
             signal.expect("fade", *self._fade())
         if not self._size.sounded:
             return signal
@@ -116,7 +118,7 @@ class LsEstimator(LinkBlock):
         if samples is None:  # An estimator that looks at them must not take them for silence.
             samples = np.broadcast_to(np.complex64(np.nan), (*shape, self._size.rx))
         told = variance.min(axis=1, keepdims=True)
-        seen = Observation(samples, pilots[:, : len(layout.pilots)], layout, told)
+        seen = Observation(samples, self._size.unpacked(pilots, layout), layout, told)
         found = estimated(self._model.parts.estimator, seen)
         if found.covariance is not None:
             raise ConfigError("the estimator gives a covariance, for which the blocks have no port")

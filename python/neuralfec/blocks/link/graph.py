@@ -10,6 +10,7 @@ from neuralfec.blocks.link.estimator import LsEstimator
 from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
+from neuralfec.blocks.link.ports import estimates_by_item
 from neuralfec.codes import Code
 from neuralfec.link import Link
 
@@ -47,7 +48,7 @@ class LinkChain:
         estimator, detector = LsEstimator(**shared), MimoDetector(output_type=output, **shared)
         connect, channel = self._top.connect, self.channel
         connect((channel, 1), estimator, (detector, 1))
-        if link.name_of("csi") in ("ls", "perfect"):
+        if estimates_by_item(link):
             connect((channel, 2), (detector, 2))
         else:
             connect((channel, 2), (estimator, 1))

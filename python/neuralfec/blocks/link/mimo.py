@@ -9,7 +9,7 @@ import numpy as np
 
 from neuralfec.blocks.link.base import checked_link, symbols_for
 from neuralfec.blocks.link.noisy import NoisyBlock
-from neuralfec.blocks.link.ports import Antennas, port, typed_link
+from neuralfec.blocks.link.ports import pilot_port, port, typed_link
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import MAX_FRAME, Cutter, Job, Output
@@ -17,7 +17,6 @@ from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.codes.base import Rate
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link import Link, transmission
-from neuralfec.link.products import repeated
 from neuralfec.link.randomness import random_words
 from neuralfec.options import choice, integer
 
@@ -33,7 +32,8 @@ class MimoChannel(NoisyBlock):
     N0 = tx / (Eb/N0 · rate · bits per symbol).
 
     Args:
-        link: a `Link` with any fading channel, in place of `modulation` and `tx` to `csi`.
+        link: a `Link` with any fading channel, grid and impairments, in place of
+            `modulation` and `tx` to `csi`.
         length: the coded bits in a frame, as given to the `Mapper`.
         subcarriers: of the OFDM symbol; by default each frame fills one.
         seed: with 0, each channel in a flowgraph draws fading and noise of its own.
@@ -67,7 +67,7 @@ class MimoChannel(NoisyBlock):
                 f"the link has channel={model.name_of('channel')}, which does not fade; use the "
                 "AWGN Channel, or a link with channel=mimo or rayleigh"
             )
-        size = Antennas.of(model)
+        size = pilot_port(model, length)
         ports = [np.complex64], [port(size.rx), port(size.rx, size.columns), np.float32]
         framing = choice("framing", framing, ("stream", "tagged"))
         super().__init__("mimo_channel", ports, framing, length_tag)
@@ -95,6 +95,7 @@ class MimoChannel(NoisyBlock):
         signal = signal.stating(self, "rx", size.rx, f"{size.rx} receive antennas")
         carriers = self._model.parts.channel.subcarriers or 0
         signal = signal.stating(self, "subcarriers", carriers)
+        signal = signal.stating(self, "grid", self._model.grid_in_use or "none")
         sent = "pilots" if size.sounded else "the true channel"
         return signal.stating(self, "csi", sent, f"{sent} on its second output")
 
@@ -112,6 +113,8 @@ class MimoChannel(NoisyBlock):
         variance = np.full((len(symbols), 1), self._variance, np.float32)
         keys, sounded = random_words(len(symbols), self._noise), self._size.sounded
         heard: Any = transmission.carry(self._model, vectors, variance, keys, 0, sounded)
-        state = repeated(heard.pilots, vectors.shape[1]) if sounded else heard.channel
+        state = heard.channel
+        if sounded:
+            state = self._size.packed(heard.pilots, self._model.layout(vectors.shape[1]))
         told = variance * (1 + heard.interference) if self._model.genie else variance
         return Output([heard.samples, state, np.broadcast_to(told, vectors.shape[:2])])

@@ -9,6 +9,7 @@ import numpy as np
 from neuralfec.arrays import Reals, Samples, namespace
 from neuralfec.link.channels.paths import Paths, constant_paths, paths_of
 from neuralfec.link.channels.thermal import awgn
+from neuralfec.link.grids import Grid
 from neuralfec.link.layout import Places
 from neuralfec.link.parts import LinkPart, returned
 
@@ -38,6 +39,9 @@ class Channel(LinkPart):
     def fades(self) -> bool:
         """Whether there is an H to estimate."""
         return type(self).response is not Channel.response
+
+    def check(self, grid: Grid) -> None:
+        """Raise a `ConfigError` if the channel cannot serve this grid."""
 
     def response(self, frames: int, places: Places, rng: np.random.Generator) -> Samples:
         """Draw H, (frames, places, rx, tx), with entries of unit mean power. A size may be 1."""

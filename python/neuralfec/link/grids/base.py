@@ -140,7 +140,8 @@ class Grid:
 
     def places(self, carrier: np.ndarray, symbol: np.ndarray) -> Places:
         """Return these signed subcarriers and symbols as places of this grid."""
-        return Places(carrier, symbol, self.subcarriers, self.spacing, self.prefix)
+        band = int(self.used[0]), int(self.used[-1])
+        return Places(carrier, symbol, self.subcarriers, self.spacing, self.prefix, band)
 
 
 @lru_cache(maxsize=256)
