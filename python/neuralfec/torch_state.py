@@ -65,14 +65,17 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def plain_torch() -> Iterator[None]:
-    """No gradients, no autocast, and new tensors in full float32 on the CPU. Also a decorator."""
+def plain_torch(gradients: bool = False) -> Iterator[None]:
+    """No autocast, new tensors in full float32 on the CPU, and by default no gradients.
+
+    It is also a decorator.
+    """
     import torch
 
     with ExitStack() as stack:
         stack.enter_context(_PROCESS.plain(torch))
         stack.enter_context(torch.inference_mode(False))
-        stack.enter_context(torch.no_grad())
+        stack.enter_context(torch.set_grad_enabled(gradients))
         stack.enter_context(torch_threads(None))
         if torch.empty(0).device.type != "cpu":
             stack.enter_context(torch.device("cpu"))

@@ -27,6 +27,7 @@ _MODULES = {
     "reference": "trellis.reference",
     "torch": "device.torch_ops",
     "triton": "device.triton_ops",
+    "gradients": "device.gradients",
 }
 #: Branches of the trellis that are worth waking a thread for: about 0.1 ms of the fastest kernel.
 _GRAIN = 1 << 22
@@ -67,6 +68,11 @@ class KernelDecoder(Decoder):
     def _kernels(self) -> Any:
         """The module with `viterbi` and `bcjr` as `kernels.trellis.reference` defines them."""
         return importlib.import_module(f"neuralfec.kernels.{_MODULES[self.backend]}")
+
+    def _with_gradients(self) -> Decoder:
+        twin: Any = super()._with_gradients()
+        twin.backend = "gradients"
+        return twin  # type: ignore[no-any-return]
 
     def _check_triton(self) -> None:
         import triton

@@ -16,7 +16,7 @@ from neuralfec.classical.backend import (
 from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.decoding import Decoded
-from neuralfec.kernels.contract import ANY, CERTAIN
+from neuralfec.kernels.contract import ANY, CERTAIN, CIRCULAR
 from neuralfec.kernels.trellis import bcjr as vector
 from neuralfec.kernels.trellis.butterflies import Posteriors, SoftFrames
 from neuralfec.options import choice
@@ -52,6 +52,7 @@ class BcjrDecoder(KernelDecoder):
     """
 
     code: ConvolutionalCode
+    has_gradients = True
 
     def __init__(
         self,
@@ -114,6 +115,8 @@ class BcjrDecoder(KernelDecoder):
 
     def _from_every_state(self, given: _Span, coded: bool) -> _Span:
         """Mix the results given each start and end state, by the score of that state's paths."""
+        if self._recording:
+            return self._run_span(given, CIRCULAR, coded)
         merge, k = np.logaddexp if self._exact else np.maximum, self.code.k
         on_host = _bounded(_Span(*map(to_numpy, given)))
         on_device = _Span(*(like(x, given.coded) for x in on_host))

@@ -43,7 +43,7 @@ class TransportDecoder(Decoder):
         self._decoders = [make_decoder(run.code) for run in code.runs]
         first = self._decoders[0]
         super().__init__(code, first.device, first.threads)
-        self.takes_tensors = first.takes_tensors
+        self.takes_tensors, self.has_gradients = first.takes_tensors, first.has_gradients
         self._share(self._watch)
 
     @property

@@ -38,6 +38,7 @@ class TurboDecoder(KernelDecoder):
     """
 
     code: LteTurboCode
+    has_gradients = True
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """The base class of decoders."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Iterable
@@ -61,6 +62,9 @@ class Decoder:
     screens_nan = False
     """Whether the subclass treats NaN as an erasure itself, and calls `_warn_nan`."""
 
+    has_gradients = False
+    """Whether soft outputs keep the gradients of tensors that require them."""
+
     def __init__(self, code: Code, device: str = "auto", threads: int = 0) -> None:
         if not any(map(self._has, _METHODS)):
             raise ConfigError(
@@ -102,7 +106,8 @@ class Decoder:
         """Decode (frames, n) soft bits to (frames, k) float32 soft data bits."""
         if not self.has_soft_output:
             raise self._no_soft_output()
-        return self._run(lambda frames: Decoded(soft=self._soft(frames)), llr).soft
+        worker = self._worker_for(llr)
+        return worker._run(lambda frames: Decoded(soft=worker._soft(frames)), llr).soft
 
     def decode_full(
         self,
@@ -132,8 +137,9 @@ class Decoder:
         if is_array(state) and np.ndim(llr) == 1:
             state = state[None]
         rows = {name: x for name, x in (("prior", prior), ("state", state)) if x is not None}
-        return self._run(
-            functools.partial(self._full, _full_method(type(self)), fields), llr, **rows
+        worker = self._worker_for(llr, *rows.values())
+        return worker._run(
+            functools.partial(worker._full, _full_method(type(self)), fields), llr, **rows
         )
 
     def _decode(self, llr: Array) -> Array:
@@ -158,6 +164,22 @@ class Decoder:
             own_bits = "bits" in want and self._has("_decode") and not self._unchecked
             return Decoded(self._bits(llr) if own_bits else None, self._soft(llr))
         return Decoded(self._bits(llr))
+
+    _recording = False
+    """Whether this is the copy that `_with_gradients` makes."""
+
+    def _worker_for(self, *inputs: Any) -> "Decoder":
+        wanted = [x for x in inputs if is_tensor(x) and x.requires_grad]
+        if not (wanted and self.has_gradients and namespace(wanted[0]).is_grad_enabled()):
+            return self
+        return self if self._recording else self._with_gradients()
+
+    def _with_gradients(self) -> "Decoder":
+        """Return a copy that works on tensors, and lets torch record what it does."""
+        twin = copy.copy(self)
+        twin._recording = twin.takes_tensors = True
+        twin.screens_nan = False
+        return twin
 
     def _has(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Decoder, method)
@@ -232,6 +254,10 @@ class Decoder:
             decoded = method(self._screen(to_numpy(frames)), **rows)
             if self._unchecked and not single and isinstance(frames, np.ndarray):
                 return decoded
+        if self._recording:  # The gradients of a prior need tensors too.
+            frames = frames if is_tensor(frames) else to_tensor(frames, "cpu")
+        else:
+            decoded = decoded.map(lambda x: x.detach() if is_tensor(x) else x)
         return decoded.map(lambda x: like(x, frames)[0] if single else like(x, frames))
 
     def _run_on_device(self, method: _Method, frames: Array, rows: dict[str, Any]) -> Decoded:
@@ -241,7 +267,7 @@ class Decoder:
             return {name: change(x) if is_array(x) else x for name, x in rows.items()}
 
         try:
-            with plain_torch():
+            with plain_torch(self._recording):
                 moved = each(lambda x: to_tensor(x, self.device))
                 return method(to_tensor(self._screen(frames), self.device), **moved)
         except RuntimeError as error:

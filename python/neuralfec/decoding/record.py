@@ -116,7 +116,7 @@ def checked_bits(source: str, value: object, shape: tuple[int, ...]) -> Bits:
         return _cast(x if kind == "u" else x > 0, "uint8")
     if kind == "u" and x.max() <= 1:
         return _cast(x, "uint8")
-    low, high = float(x.min()), float(x.max())
+    low, high = float(x.min().item()), float(x.max().item())
     if np.isnan(low):
         raise InputError(f"{source} returned NaN; expected bits, or logits that are positive for 1")
     if low >= 0 and (kind != "f" or high <= 1) and ((x != 0) & (x != 1)).any():
@@ -156,7 +156,7 @@ def _checked_counts(source: str, value: object, shape: tuple[int, ...]) -> Count
 def _shaped(source: str, value: Any, shape: tuple[int, ...]) -> tuple[Array, str]:
     """`value` as an array of `shape`, and its kind as NumPy spells it: b, u, i or f."""
     if is_tensor(value):
-        x, name = value.detach(), str(value.dtype).removeprefix("torch.")
+        x, name = value, str(value.dtype).removeprefix("torch.")
         kind = "f" if value.is_floating_point() else name[0]
     else:
         try:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 #: As a start or end state: any state.
 ANY = -1
+#: As the start and end state: any, but the same.
+CIRCULAR = (-2, -2)
 #: The score of a state that is ruled out.
 IMPOSSIBLE = -1e37
 
