@@ -62,7 +62,7 @@ class Loop:
 
     def keep(self, rows: Array) -> None:
         """Go on with the frames for which `rows` is true."""
-        self._samples, self._found = self._samples[rows], _rows_of(self._found, rows)
+        self._samples, self._found = self._samples[rows], Estimate(*rows_of(self._found, rows))
         self._soft, self._extrinsic = self._soft[rows], self._extrinsic[rows]
         self._state = None if self._state is None else self._state[rows]
         self._observation = self._observation and self._observation.of_frames(rows)
@@ -127,6 +127,6 @@ def _going_on(decoded: Decoded, decoder: Decoder) -> Array:
     return None if len(going) and going.all() else going
 
 
-def _rows_of(found: tuple[Array, ...], going: Array) -> Estimate:
+def rows_of(fields: tuple[Array, ...], going: Array) -> list[Array]:
     """Keep some frames of each field that has a row for each."""
-    return Estimate(*(x[going] if getattr(x, "shape", ())[:1] == going.shape else x for x in found))
+    return [x[going] if getattr(x, "shape", ())[:1] == going.shape else x for x in fields]

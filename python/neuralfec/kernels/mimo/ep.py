@@ -115,13 +115,13 @@ def blend(tile: Any, n: int, row: int, gaussian: Any, damping: Any) -> None:
 
 
 @kernel
-def start(tile: Tile, groups: Groups, floor: float, cavity: Any, moments: Any) -> None:
+def start(tile: Tile, groups: Groups, cavity: Any, moments: Any) -> None:
     """Give each coordinate the Gaussian of its priors."""
     n = groups.dimensions
     cavity[:] = 0
     find_moments(tile, groups, cavity, moments)
     for row in range(n):
-        precision, pull = match(tile, n, row, cavity, moments, floor)
+        precision, pull = match(tile, n, row, cavity, moments, 0.0)
         put_real(tile.loading, row, precision)
         put_real(tile.loading, n + row, pull)
 
@@ -135,7 +135,7 @@ def propagate(
     tile, cavity, moments = new_tile(vectors.rx, vectors.tx, groups), scratch(2 * n), scratch(2 * n)
     for first in range(0, total, LANES):
         read_tile(vectors, prior, groups, first, total - first, tile)
-        start(tile, groups, 0.0, cavity, moments)
+        start(tile, groups, cavity, moments)
         find_cavities(tile, n, cavity)
         for turn in range(len(rounds.damping)):
             find_moments(tile, groups, cavity, moments)

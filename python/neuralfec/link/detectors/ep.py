@@ -33,6 +33,15 @@ class Moments(NamedTuple):
 
 class _Cancelling(SoftDetector):
     has_exact = True
+    scale: float
+    memory: float
+
+    def __post_init__(self) -> None:
+        for name in Feedback._fields:
+            object.__setattr__(self, name, number(name, getattr(self, name), 0, 2))
+
+    def feedback(self, index: int) -> Feedback:
+        return Feedback(self.scale, self.memory)
 
     def _rounds(self, groups: Groups, informed: bool) -> Rounds:
         return Rounds(np.zeros(0, np.float32), np.zeros(0, np.float32))
@@ -44,7 +53,7 @@ class _Cancelling(SoftDetector):
     def _run_plainly(
         self, model: Model, informed: bool, exact: bool, shape: tuple[int, ...]
     ) -> Array:
-        sites = first_sites(model, 0.0)
+        sites = first_sites(model)[0]
         cavity = cavities(model, sites)
         for damping, floor in np.transpose(self._rounds(model.groups, informed)).tolist():
             found = moments(model, label_costs(model, cavity))
@@ -58,10 +67,13 @@ class MmsePicDetector(_Cancelling):
     """Takes out the other streams' expected symbols, and filters what is left of them by MMSE.
 
     It is one round of `EpDetector`. Without priors, on QAM, it equals "mmse".
+
+    Args:
+        scale, memory: see `Feedback`.
     """
 
-    def feedback(self, index: int) -> Feedback:
-        return Feedback(0.8, 0.5)
+    scale: float = 0.8
+    memory: float = 0.8
 
 
 @dataclass(frozen=True)
@@ -79,14 +91,18 @@ class EpDetector(_Cancelling):
         damping: the weight of each update.
         floor: added to each variance, in squares of half the distance between points. It halves
             with each round.
+        scale, memory: see `Feedback`.
     """
 
-    rounds: int = 5
+    rounds: int = 3
     later_rounds: int = 3
-    damping: float = 0.3
-    floor: float = 0.5
+    damping: float = 0.5
+    floor: float = 0.03
+    scale: float = 0.7
+    memory: float = 0.15
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("rounds", "later_rounds"):
             object.__setattr__(self, name, integer(name, getattr(self, name), 1, MAX_ROUNDS))
         object.__setattr__(self, "damping", number("damping", self.damping, 0, 1))
@@ -143,9 +159,10 @@ def matching(model: Model, cavity: Gaussians, found: Moments, floor: Any) -> Gau
     return Gaussians(precision, found.mean * (precision + cavity.precision) - cavity.pull)
 
 
-def first_sites(model: Model, floor: Any) -> Gaussians:
-    """Return the Gaussians of the priors."""
-    return matching(model, Gaussians(0.0, 0.0), moments(model, model.charges), floor)
+def first_sites(model: Model) -> tuple[Gaussians, Moments]:
+    """Return the Gaussians of the priors, and their moments."""
+    found = moments(model, model.charges)
+    return matching(model, Gaussians(0.0, 0.0), found, 0.0), found
 
 
 def blended(old: Gaussians, new: Gaussians, damping: Any) -> Gaussians:
