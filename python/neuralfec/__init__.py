@@ -50,6 +50,7 @@ _ON_FIRST_USE = {
     "ArpTurboCode": "codes.turbo.arp",
     "DvbRcsCode": "codes.turbo.dvb_rcs",
     "Link": "link",
+    "NrPolarCode": "codes.polar",
     "PuncturedRscCode": "codes.convolutional.rsc",
     "RecordingWriter": "neural.recording",
     "SoftBitRepair": "neural.hybrid.repair",

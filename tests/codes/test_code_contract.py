@@ -22,6 +22,8 @@ CODES = [
     nf.DvbRcsCode(96, "2/3"),
     nf.PuncturedRscCode(120, "4/5"),
     nf.ArpTurboCode(24, stride=5, shifts="0,4"),
+    nf.NrPolarCode(361, 1089),
+    nf.NrPolarCode(40, 108, "dci", rnti=9),
     nf.code("scnc", k=40, parity=True),
 ]
 every_code = pytest.mark.parametrize("code", CODES, ids=lambda code: code.name)

@@ -19,6 +19,7 @@ CODES = {
     "lte-transport": ({"k": 101, "n": 500}, "turbo cne hybrid"),
     "dvb-rcs": ({"k": 96}, "turbo tnet"),
     "arp-turbo": ({"k": 120}, "turbo syndrome"),
+    "nr-polar": ({"k": 120, "n": 300}, "scl sc hybrid"),
     "scnc": ({}, "scnc-cnn scnc-bcjr"),
 }
 PAIRS = [(code, name) for code, (_, names) in CODES.items() for name in names.split()]

@@ -20,9 +20,10 @@ _BUILT_IN = {
     "rsc": "codes.convolutional.rsc:PuncturedRscCode",
     "arp-turbo": "codes.turbo.arp:ArpTurboCode",
     "uncoded": "codes.uncoded:Uncoded",
+    "nr-polar": "codes.polar.nr:NrPolarCode",
     "scnc": "neural.scnc.code:ScncCode",
 }
-_ALIASES = {"802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}
+_ALIASES = {"polar": "nr-polar", "802.11": "wifi", "lte": "lte-turbo", "turbo": "lte-turbo"}
 
 
 class _Codes(Table):

@@ -31,6 +31,8 @@ _BUILT_IN = {
         "circular-turbo": "classical.syndrome:TurboSyndromeDecoder",
     },
     "multi-binary": {"convolutional": "classical.multi_binary:MultiBinaryDecoder"},
+    "scl": {"polar": "classical.polar:ListDecoder"},
+    "sc": {"polar": "classical.polar:CancellationDecoder"},
     "cne": {
         "convolutional": "neural.cne.decoder:CneDecoder",
         "turbo": "neural.cne.decoder:TurboCneDecoder",
@@ -38,6 +40,7 @@ _BUILT_IN = {
     "hybrid": {
         "convolutional": "neural.hybrid.decoder:HybridDecoder",
         "turbo": "neural.hybrid.decoder:TurboHybridDecoder",
+        "polar": "neural.hybrid.decoder:PolarHybridDecoder",
         "transport": "neural.hybrid.decoder:TurboHybridDecoder",
     },
     "snnd": {"convolutional": "neural.snnd.decoder:SnndDecoder"},

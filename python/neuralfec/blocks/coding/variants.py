@@ -68,7 +68,7 @@ def samples_of(code: Code) -> Iterator[Code]:
 def has_crc(code: Code) -> bool:
     """Whether the code's decoders say which frames are right."""
     nothing = np.zeros((1, code.k), np.uint8), np.zeros((1, code.n), np.float32)
-    return code.family == "transport" or code.verdict(*nothing) is not None
+    return code.family in ("transport", "polar") or code.verdict(*nothing) is not None
 
 
 def with_rate_matching(code: Code) -> Code:

@@ -138,6 +138,33 @@ class HybridDecoder(_Hybrid):
         return HybridStream(self._repair, self._block, self._classical.stream(align=align))
 
 
+class PolarHybridDecoder(_Hybrid):
+    """Repairs the soft bits of a polar code, and decodes them with a list.
+
+    Args:
+        interleaver: As for `HybridDecoder`. The code's own interleavers do not count.
+        model, precision: As for `SoftBitRepair`.
+        list_size, adaptive, device, threads, backend: As for `ListDecoder`.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        interleaver: Any = None,
+        model: str | Path | None = None,
+        precision: str = "fp32",
+        list_size: int = 8,
+        adaptive: bool = True,
+        device: str = "auto",
+        threads: int = 0,
+        backend: str = "auto",
+    ) -> None:
+        shared = {"device": device, "backend": backend, "threads": 1}
+        polar = registry.decoder("scl", code, list_size=list_size, adaptive=adaptive, **shared)
+        super().__init__(polar, {"model": model, "precision": precision}, interleaver, threads)
+
+
 class TurboHybridDecoder(_Hybrid):
     """Repairs the soft bits of a turbo code or a whole transport block, and decodes them.
 

@@ -1,0 +1,1 @@
+"""Decoding polar codes: successive cancellation, with a list or with soft output."""
