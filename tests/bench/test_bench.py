@@ -11,6 +11,7 @@ from neuralfec.bench.harness import YARDSTICK, Absent, Contender, Report, Row
 from neuralfec.bench.workload import make_workload, viterbi_workload
 from neuralfec.cli import main
 from neuralfec.codes import LteTurboCode
+from neuralfec.codes.polar import NrPolarCode
 
 VITERBI_PEERS = {
     "gr-fec on bytes": (peers.gr_fec, False),
@@ -41,6 +42,14 @@ def test_turbo_peers_are_set_up_to_iterate(make):
     work = make_workload(LteTurboCode(256), 24, 1.7)
     once, often = (frame_errors(harness.where_installed("peer", make, work, n)) for n in (1, 6))
     assert often < once / 2
+
+
+def test_polar_peers_are_set_up_to_decode_as_well_as_ours():
+    work = make_workload(NrPolarCode(117, 256), 64, 2.0)
+    ours = frame_errors(work.ours("ours", "sc"))
+    single, listed = (harness.where_installed("peer", peers.gr_fec_polar, work, n) for n in (1, 8))
+    assert abs(frame_errors(single) - ours) <= 4 < ours
+    assert frame_errors(listed) < ours
 
 
 def test_speed_is_bits_over_the_best_time(monkeypatch):

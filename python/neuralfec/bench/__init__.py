@@ -6,6 +6,7 @@ SUITES = (
     "bcjr",
     "flowgraph",
     "turbo",
+    "polar",
     "encode",
     "lone",
     "threads",

@@ -58,6 +58,21 @@ def gr_trellis(name: str, work: Workload, iterations: int = 0) -> Contender:
     return _flowgraph_contender(name, work, peers.trellis_viterbi(work.code, mother))
 
 
+def gr_fec_polar(name: str, work: Workload, list_size: int) -> Contender:
+    """gr-fec's polar decoders on a UCI code's mother word. To them its CRC is more data."""
+    mother = work.code.rate_recover(work.llr)
+    return _flowgraph_contender(name, work, _flowgraphs().polar(work.code, mother, list_size))
+
+
+def sionna_polar(name: str, work: Workload) -> Contender:
+    """Sionna's decoder of UCI with a list of 8, on one core."""
+    polar = require("sionna.phy.fec.polar", "this peer")
+    encoder = polar.Polar5GEncoder(work.code.k, work.code.n, device="cpu")
+    decoder = polar.Polar5GDecoder(encoder, dec_type="SCL", list_size=8, device="cpu")
+    llr = require("torch", "this peer").from_numpy(work.llr)
+    return work.contender(name, on_one_torch_thread(functools.partial(decoder, llr)))
+
+
 def libfec(name: str, work: Workload) -> Contender:
     """libfec's `viterbi27`, on bytes."""
     path = ctypes.util.find_library("fec")

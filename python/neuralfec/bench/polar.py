@@ -3,13 +3,10 @@
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-
+from neuralfec.bench import peers
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
-from neuralfec.bench.peers import flowgraph_contender, flowgraphs, on_one_torch_thread
-from neuralfec.bench.workload import Workload, make_workload
+from neuralfec.bench.workload import make_workload
 from neuralfec.codes.polar import NrPolarCode
-from neuralfec.errors import require
 from neuralfec.simd.jit import register_bytes
 
 TITLE = "5G UCI, 501 bits and a CRC of 11 in 1024, 2 dB, one core"
@@ -32,20 +29,6 @@ def contenders() -> Iterator[Contender | Absent]:
     yield control.ours("neuralfec scl, list 8, DCI of 40 in 216, 4 dB", "scl", adaptive=False)
     encode = functools.partial(code.encode, work.sent)
     yield Contender("neuralfec encoder", encode, work.sent.size, targets={"neuralfec sc": 5})
-    yield where_installed("gr-fec, list 8, no CRC", _gr_fec, few, 8)
-    yield where_installed("gr-fec, SC", _gr_fec, few, 1)
-    yield where_installed("Sionna, list 8", _sionna, few)
-
-
-def _gr_fec(name: str, work: Workload, list_size: int) -> Contender:
-    """gr-fec's decoders, on the same mother code. They know no CRC, which is cut off after them."""
-    graph = flowgraphs().gr_fec_polar(work.code, work.code.rate_recover(work.llr), list_size)
-    return flowgraph_contender(name, work, graph)
-
-
-def _sionna(name: str, work: Workload) -> Contender:
-    polar = require("sionna.phy.fec.polar", "this peer")
-    encoder = polar.Polar5GEncoder(work.code.k, work.code.n, device="cpu")
-    decoder = polar.Polar5GDecoder(encoder, dec_type="SCL", list_size=8, device="cpu")
-    llr = require("torch", "this peer").from_numpy(np.array(work.llr))
-    return work.contender(name, on_one_torch_thread(functools.partial(decoder, llr)))
+    yield where_installed("gr-fec, list 8, no CRC", peers.gr_fec_polar, few, 8)
+    yield where_installed("gr-fec, SC", peers.gr_fec_polar, few, 1)
+    yield where_installed("Sionna, list 8", peers.sionna_polar, few)

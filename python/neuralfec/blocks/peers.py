@@ -13,6 +13,7 @@ from neuralfec.blocks import Decoder, Encoder
 from neuralfec.blocks.link.graph import LinkChain
 from neuralfec.codes import Code, ConvolutionalCode, LteTurboCode
 from neuralfec.codes.convolutional.trellis import Trellis
+from neuralfec.codes.polar import NrPolarCode
 from neuralfec.link import Link
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.
@@ -76,6 +77,20 @@ def gr_fec_viterbi(code: ConvolutionalCode, soft: np.ndarray) -> PeerGraph:
         return block
 
     return PeerGraph(soft, make)
+
+
+def polar(code: NrPolarCode, mother: np.ndarray, list_size: int) -> PeerGraph:
+    """gr-fec's SC or list decoder, which takes its bits in bit-reversed order."""
+    length, frozen = code.block.length, np.flatnonzero(code.block.frozen).tolist()
+    order = np.arange(length).reshape((2,) * (length.bit_length() - 1)).T.ravel()
+    arguments = length, length - len(frozen), frozen, [0] * len(frozen)
+
+    def make() -> Any:
+        if list_size == 1:
+            return fec.decoder(fec.polar_decoder_sc.make(*arguments), 4, 1)
+        return fec.decoder(fec.polar_decoder_sc_list.make(list_size, *arguments), 4, 1)
+
+    return PeerGraph(mother[:, order] / np.float32(np.log(9)), make)  # It multiplies by that.
 
 
 def _machine(register: Trellis, words: np.ndarray, outputs: int) -> Any:
