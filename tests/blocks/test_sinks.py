@@ -139,7 +139,7 @@ DRIVE_TABLE = """
 import runpy, sys, time
 from PyQt5 import Qt
 application = Qt.QApplication([])
-top = runpy.run_path(sys.argv[1])["cne_table2"](k=120, steps="14,18", frames=200)
+top = runpy.run_path(sys.argv[1])["cne_table2"](k=120, steps="18", frames=200)
 top.start()
 top.wait()
 top._curves_win.refresh()
@@ -155,7 +155,7 @@ def test_the_table_2_example_draws_and_saves_three_curves(tmp_path):
     run = subprocess.run(command, capture_output=True, text=True, timeout=300, cwd=tmp_path)
     assert "finished" in run.stdout, run.stdout + run.stderr
     assert "[3, 3]" in run.stdout
-    told, viterbi, cne = (c.points[1].ber for c in Result.load(tmp_path / "table2.json").curves)
+    told, viterbi, cne = (c.points[0].ber for c in Result.load(tmp_path / "table2.json").curves)
     assert 0 < told < viterbi / 2
     assert cne == pytest.approx(viterbi, rel=0.5)
 

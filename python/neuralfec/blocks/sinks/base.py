@@ -71,8 +71,8 @@ class Joiner(StreamBlock):
     def _read(self, inputs: list[np.ndarray]) -> bool:
         self._zero = self._zero or [self.gateway.nitems_read(p) for p in range(len(inputs))]
         before = sum(self._seen)
-        for port, items in enumerate(inputs):
-            known = min(self._seen[port], 1)
+        for port, offered in enumerate(inputs):
+            items, known = offered[: self._most_held], min(self._seen[port], 1)
             wanted = self._queues[port].held < self._most_held or port == self._awaited()
             if wanted and len(items) > known:
                 found = self.gateway.get_tags_in_window(port, known, len(items))
