@@ -62,6 +62,7 @@ def carried(settings, bits, ebn0_db, trickle=False):
         ({"channel": "mimo", "antennas": "3x4", "subcarriers": 5, "csi": "ls"}, 10),
         ({"channel": "mimo", "demapper": "distance", "labelling": "lte"}, 10),
         ({"channel": "mimo", "antennas": "2x2", "csi": "ls", "detector": "ep"}, 8),
+        ({"channel": "mimo", "antennas": "2x2", "csi": "lmmse"}, 8),
         ({"channel": Swapping(), "csi": Averaging()}, 6),
         ({"channel": Swapping(), "csi": "ls", "detector": Matched()}, 6),
     ],

@@ -24,6 +24,7 @@ class LsEstimator(LinkBlock):
     By itself it is least squares. With a `link` it runs that link's estimator, and has optional
     ports: it takes N0 and the received vectors, and gives the variance of the estimate's error
     and N0 as the estimator sees it. For ``csi="perfect"`` it hands on the channel that it is sent.
+    Interference that the estimator finds is added to that N0, so its direction goes unused.
 
     Args:
         link: a `Link`, in place of `tx` and `rx`.
@@ -120,12 +121,12 @@ class LsEstimator(LinkBlock):
         told = variance.min(axis=1, keepdims=True)
         seen = Observation(samples, self._size.unpacked(pilots, layout), layout, told)
         found = estimated(self._model.parts.estimator, seen)
-        if found.covariance is not None:
-            raise ConfigError("the estimator gives a covariance, for which the blocks have no port")
         if np.isnan(found.channel[:, 0]).all() and self._connected[0] < 3:
             raise ConfigError("the estimator gives NaN; if it reads the data, connect y to input 2")
         channel = found.channel
         if np.may_share_memory(channel, pilots):
             channel = channel.copy()
         noise = np.broadcast_to(found.variance, shape) + (variance - told)
+        if found.covariance is not None:
+            noise = noise + found.covariance.diagonal(0, -2, -1).real.mean(-1)
         return Output([channel, np.broadcast_to(found.error, shape).copy(), noise])
