@@ -66,6 +66,14 @@ def test_within_the_prefix_the_time_domain_gives_what_the_subcarriers_do(channel
         np.testing.assert_allclose(getattr(one, field), getattr(other, field), atol=2e-5)
 
 
+@pytest.mark.parametrize("size", [1, 2, 64, 120, 121, 128, 31 * 7, 37, 1536])
+def test_the_transform_is_numpys(size):
+    rows = complex_normal((3, 7, size), 1)
+    for inverse, plain in enumerate((np.fft.fft, np.fft.ifft)):
+        found = waveform.transform(rows, bool(inverse))
+        np.testing.assert_allclose(found, plain(rows, norm="ortho"), atol=3e-6)
+
+
 def test_the_time_domain_is_the_sum_over_paths_of_the_delayed_waveform():
     delays = np.array([0, 2.5, 7.3, 50]) / GRID.sample_rate
     channel, layout = TdlChannel(2, 3, doppler=2000, delays=delays), GRID.layout(2, 104)

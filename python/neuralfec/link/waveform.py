@@ -7,16 +7,37 @@ from functools import lru_cache
 import numpy as np
 
 from neuralfec.arrays import Samples, is_tensor, like, namespace, take, zeros
+from neuralfec.link.backend import flat, kernels
 from neuralfec.link.grids.sequences import gold_qpsk
 from neuralfec.link.layout import Layout
 from neuralfec.link.products import rows_at
 
+_RADICES = (4, *range(2, 32))
+
 
 def transform(values: Samples, inverse: bool = False) -> Samples:
     """Return the unitary DFT, or its inverse, along the last axis."""
+    plan = None if is_tensor(values) else _plan(values.shape[-1], inverse)
+    if plan is not None:
+        out = np.empty(values.shape, np.complex64)
+        rows, target = (flat(array, np.complex64).view(np.float32) for array in (values, out))
+        kernels("ofdm.transform").transform_rows(rows, *plan, target)
+        return out
     fft = namespace(values).fft
     found = (fft.ifft if inverse else fft.fft)(values, norm="ortho")
     return found if is_tensor(values) else found.astype(np.complex64, copy=False)
+
+
+@lru_cache(maxsize=32)
+def _plan(size: int, inverse: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the kernel's turns and radices, unless the size has a large prime factor."""
+    radices, rest = [], size
+    for radix in _RADICES:
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    turns = np.exp((2j if inverse else -2j) * np.pi * np.arange(size) / size).astype(np.complex64)
+    return (turns, np.array(radices, np.int64)) if rest == 1 else None
 
 
 def joined(layout: Layout, data: Samples, pilots: Samples | None = None) -> Samples:

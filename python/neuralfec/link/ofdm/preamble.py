@@ -32,7 +32,7 @@ class Lock(NamedTuple):
     """Where a frame was found, in samples."""
 
     start: int
-    """The start of the preamble's prefix, by the earliest path."""
+    """The start of the preamble's prefix, by the strongest path if that is among the early ones."""
     advance: int
     """How far into the prefix the window of the transform should begin."""
     offset: float
@@ -78,7 +78,7 @@ class Preamble:
         return min(0.6, math.sqrt(_CANDIDATE / terms))
 
     def lock(self, samples: np.ndarray, start: int, likeness: complex) -> Lock | None:
-        """Confirm a preamble near `start`, and find its whole offset and its earliest path."""
+        """Confirm a preamble near `start`, and find its whole offset and its paths."""
         offset, advance = np.angle(likeness) / (np.pi * self.size), self.prefix // 2
         first, second = self.heard(samples, Lock(start, advance, offset), SYMBOLS).swapaxes(0, 1)
         products = (first.conj() * second).sum(0)
@@ -88,12 +88,13 @@ class Preamble:
         if scores.max() < min(_CONFIRMED, 0.6 * len(self.even)):
             return None
         offset += self._shifts[scores.argmax()] / self.size
-        early, late = self._paths(self.heard(samples, Lock(start, advance, offset), SYMBOLS))
+        early, peak, late = self._paths(self.heard(samples, Lock(start, advance, offset), SYMBOLS))
         spare = max(0, self.prefix - (late - early))
-        return Lock(start + early, min(spare // 2, self.prefix // 4), offset)
+        lead = min(peak - early, self.prefix // 4)
+        return Lock(start + early + lead, lead + min(spare // 2, self.prefix // 4), offset)
 
     def heard(self, samples: np.ndarray, lock: Lock, symbols: int) -> np.ndarray:
-        """Return the spectra (rx, symbols, bins) of a frame, in which the earliest path is at 0."""
+        """Return the spectra (rx, symbols, bins) of a frame, with delays counted from its start."""
         windows = self.turned_back(samples, lock, symbols)[..., self.prefix :]
         delay = np.exp(2j * np.pi * np.arange(self.size) * lock.advance / self.size)
         return np.fft.fft(windows, norm="ortho") * delay
@@ -110,8 +111,8 @@ class Preamble:
         )
         return frame.reshape(len(samples), symbols, self.step) * turns
 
-    def _paths(self, heard: np.ndarray) -> tuple[int, int]:
-        """Return the delays of the first and the last path that count."""
+    def _paths(self, heard: np.ndarray) -> tuple[int, int, int]:
+        """Return the delays of the first, the strongest and the last path that count."""
         matched = heard[:, None] * self.spectra.conj()
         profile = power(np.fft.ifft(matched[:, :, 1])).sum((0, 1))
         profile += power(np.fft.ifft(matched[:, :, 0])).sum((0, 1))
@@ -121,7 +122,7 @@ class Preamble:
         scatter = 3 * (np.quantile(profile, 0.75) - floor)
         level = min(floor + scatter + _SIGNIFICANT * (profile.max() - floor), profile.max())
         strong = delays[profile[delays % self.size] >= level]
-        return int(strong[0]), int(strong[-1])
+        return int(strong[0]), peak, int(strong[-1])
 
 
 def _sums(values: np.ndarray, width: int) -> np.ndarray:
