@@ -36,7 +36,7 @@ def on_air(link: Link, sent: np.ndarray, ebn0_db: float, rng: np.random.Generato
 
 
 @click.command(help=__doc__)
-@click.option("--frames", default=500, type=click.IntRange(1))
+@click.option("--frames", default=1000, type=click.IntRange(1))
 def main(frames: int) -> None:
     """Print the frame errors of each case."""
     rng, decoder = np.random.default_rng(0), nf.decoder("turbo", CODE, threads=1)

@@ -137,10 +137,10 @@ def _overrides(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, An
     from neuralfec.simulation.values import from_text
 
     options = {name: value for name, value in flags.items() if value not in (None, ())}
-    for name in IMPAIRMENTS.keys() & options.keys():
-        if "=" in options[name]:
-            options[name] = from_text(name, f":{options[name]}")
-            del options[name]["name"]
+    for impairment in IMPAIRMENTS.keys() & options.keys():
+        if "=" in options[impairment]:
+            options[impairment] = from_text(impairment, f":{options[impairment]}")
+            del options[impairment]["name"]
     if "code" in options:
         options["code"] = {"name": options["code"]}
     for setting in settings:

@@ -16,13 +16,13 @@ INTERPOLATIONS = ("linear", "nearest")
 
 
 class _Plan(NamedTuple):
-    """Each estimate is a weighted sum of a few values of `despread` pilots."""
+    """Each estimate is a weighted sum of a few soundings."""
 
     group: np.ndarray
     """int32 (soundings,): a sounding is one antenna's part in one group."""
     inverse: np.ndarray
     """complex64 (soundings, slots): its row of P†."""
-    index: np.ndarray
+    source: np.ndarray
     """int32 (vectors, tx, terms): the soundings."""
     weight: np.ndarray
     """float32 (vectors, tx, terms)."""
@@ -35,11 +35,11 @@ def interpolated(pilots: Samples, layout: Layout, method: str) -> tuple[Samples,
     plan, (frames, _, rx, _) = _plan(layout, method), pilots.shape
     if is_tensor(pilots):
         return reference_interpolated(pilots, plan), like(plan.gain, pilots)
-    vectors, tx, terms = plan.index.shape
+    vectors, tx, terms = plan.source.shape
     channel = np.empty((frames, vectors, rx, tx), np.complex64)
     soundings = np.einsum("fgrs,gs->fgr", pilots.take(plan.group, 1), plan.inverse)
     if frames:
-        tables = plan.index.reshape(-1), plan.weight.reshape(-1)
+        tables = plan.source.reshape(-1), plan.weight.reshape(-1)
         given = flat(soundings, np.complex64)
         kernels("ofdm.interpolation").spread(given, *tables, terms, rx, tx, channel.reshape(-1))
     return channel, plan.gain
@@ -50,7 +50,8 @@ def reference_interpolated(pilots: Array, plan: _Plan) -> Array:
     group, inverse, index, weight = (like(table, pilots) for table in plan[:4])
     soundings = (pilots[:, group] * inverse[:, None]).sum(-1)
     terms = range(index.shape[2])
-    return sum(soundings[:, index[..., i]] * weight[..., i, None] for i in terms).swapaxes(2, 3)
+    columns: Array = sum(soundings[:, index[..., i]] * weight[..., i, None] for i in terms)
+    return columns.swapaxes(2, 3)
 
 
 @lru_cache(maxsize=32)

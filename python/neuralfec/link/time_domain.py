@@ -48,7 +48,8 @@ def convolve(paths: Paths, layout: Layout, sent: Samples, turn: Samples) -> tupl
     spectra = xp.moveaxis(waveform.to_spectra(layout, sent), 1, 3)
     bins = np.fft.fftfreq(places.carriers, 1 / places.carriers)
     turns = steering(bins, places.carriers, paths.delays)
-    responses, arrived = _responses(gains, turns), 0
+    responses = _responses(gains, turns)
+    arrived: Samples = 0
     for term in range(gains.shape[2]):
         cyclic = through(responses[:, :, term], spectra)
         arrived = arrived + _samples(cyclic) * weights[..., term, None]

@@ -101,6 +101,7 @@ class MeasuredChannel(Channel):
         carriers, column = np.unique(places.carrier, return_inverse=True)
         if count > 1:
             chosen = _between(chosen, self._known, self._positions(carriers, places))
+            chosen *= _taper(carriers, places)[:, None, None]
         rows = chosen.reshape(frames, symbols * chosen.shape[2], *chosen.shape[3:])
         return rows.take(places.symbol % symbols * chosen.shape[2] + column * (count > 1), 1)
 
@@ -109,6 +110,13 @@ class MeasuredChannel(Channel):
         stretch = np.ptp(self._known) / max(high - low, 1)
         scale = places.spacing / self.spacing if self.spacing else stretch
         return (carriers - (low + high) / 2) * scale
+
+
+def _taper(carriers: np.ndarray, places: Places) -> np.ndarray:
+    """Fade out over the guard bands, where a step would ring in the time domain."""
+    low, high = places.band or (0, places.carriers - 1)
+    beyond = np.maximum(low - carriers, carriers - high).clip(0)
+    return np.cos(np.pi * beyond / (places.carriers - high + low)).astype(np.float32) ** 2
 
 
 def _between(responses: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:

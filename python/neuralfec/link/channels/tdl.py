@@ -134,7 +134,7 @@ class DelayLine(Channel):
         if self.doppler:
             found = weighed_rows(plan.turns, found.reshape(frames, len(plan.shifts), width))
         found = found.reshape(frames, len(plan.turns) * len(plan.steering), self.rx, self.tx)
-        return rows_at(found, plan.index)
+        return rows_at(found, plan.source)
 
     def paths(self, frames: int, places: Places, rng: np.random.Generator) -> Paths:
         shifts = self._shifts(places)
@@ -178,7 +178,7 @@ class _Plan(NamedTuple):
     shifts: np.ndarray
     steering: np.ndarray
     turns: np.ndarray
-    index: np.ndarray
+    source: np.ndarray
 
 
 @lru_cache(maxsize=32)

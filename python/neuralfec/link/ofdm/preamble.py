@@ -79,7 +79,7 @@ class Preamble:
 
     def lock(self, samples: np.ndarray, start: int, likeness: complex) -> Lock | None:
         """Confirm a preamble near `start`, and find its whole offset and its paths."""
-        offset, advance = np.angle(likeness) / (np.pi * self.size), self.prefix // 2
+        offset, advance = float(np.angle(likeness)) / (np.pi * self.size), self.prefix // 2
         first, second = self.heard(samples, Lock(start, advance, offset), SYMBOLS).swapaxes(0, 1)
         products = (first.conj() * second).sum(0)
         phases = products / np.maximum(abs(products), 1e-300)
