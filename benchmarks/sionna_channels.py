@@ -1,4 +1,4 @@
-"""Cross-check the delay lines and least-squares estimation against Sionna's.
+"""Cross-check the delay lines, least-squares estimation and NR's pilots against Sionna's.
 
 Needs `pip install sionna-no-rt`, best in an environment of its own, since it replaces NumPy.
 Each side draws its own channels and noise. Exits with 1 if a difference is beyond its tolerance.
@@ -12,9 +12,9 @@ import click
 import numpy as np
 import sionna.phy
 import torch
-from sionna.phy import channel, mapping, ofdm
+from sionna.phy import channel, mapping, nr, ofdm
 
-from neuralfec.link import Grid, Link
+from neuralfec.link import Grid, Link, NrGrid
 from neuralfec.link.channels.correlation import LEVELS, array_matrix
 from neuralfec.link.receiver import estimate
 from neuralfec.registry import CHANNELS
@@ -112,12 +112,27 @@ def compare_estimates(method: str, snr_db: float, frames: int, rng: np.random.Ge
     return {"interpolation": method, "snr_db": snr_db, "ours_db": ours, "sionna_db": theirs}
 
 
+def compare_pilots() -> float:
+    """The largest difference from the DM-RS of Sionna's PUSCH, for 8 ports in slot 3."""
+    layout, largest = NrGrid(4, pilot_symbols=(2, 10), cell=77).layout(8, 1500), 0.0
+    for port in range(8):
+        config = nr.PUSCHConfig()
+        config.carrier.n_size_grid, config.carrier.subcarrier_spacing = 4, 30
+        config.carrier.n_cell_id, config.carrier.slot_number = 77, 3
+        config.dmrs.length, config.dmrs.additional_position = 2, 1
+        config.dmrs.dmrs_port_set = [port]
+        ours = np.zeros((48, layout.symbols), complex)
+        ours[layout.pilots.carrier + 24, layout.pilots.symbol] = layout.sent[:, port]
+        largest = max(largest, abs(ours[:, 42:] - np.asarray(config.dmrs_grid[0])).max())
+    return float(largest)
+
+
 @click.command(help=__doc__)
 @click.option("--frames", default=4000, type=click.IntRange(4 * PIECE), help="For each channel.")
 @click.option("--seed", default=0)
 @click.option("--out", type=click.Path(path_type=Path), help="Write the results as JSON.")
 def main(frames: int, seed: int, out: Path | None) -> None:
-    """Print both comparisons."""
+    """Print the comparisons."""
     sionna.phy.config.seed, rng = seed, np.random.default_rng(seed)
     channels, tolerance = {}, 5 / np.sqrt(frames)
     click.echo(f"Largest differences in {frames} frames; the tolerance is {tolerance:.3f}")
@@ -134,6 +149,8 @@ def main(frames: int, seed: int, out: Path | None) -> None:
                 f"LS {method:8} {snr_db:2} dB: error {row['ours_db']:.2f} dB, "
                 f"Sionna's {row['sionna_db']:.2f} dB"
             )
+    pilots = compare_pilots()
+    click.echo(f"NR DM-RS differ by {pilots:.1e} at most")
     if out:
         results = {
             "sionna": sionna.__version__,
@@ -144,7 +161,7 @@ def main(frames: int, seed: int, out: Path | None) -> None:
         out.write_text(json.dumps(results, indent=1) + "\n")
     worst = max(value for found in channels.values() for value in found.values())
     apart = max(abs(row["ours_db"] - row["sionna_db"]) for row in curves)
-    sys.exit(int(worst > tolerance or apart > 4 * tolerance))
+    sys.exit(int(worst > tolerance or apart > 4 * tolerance or pilots > 1e-5))
 
 
 if __name__ == "__main__":
