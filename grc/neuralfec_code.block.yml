@@ -8,7 +8,7 @@ parameters:
   label: Name
   dtype: string
   default: dvb-rcs
-  options: [wifi, ccsds, convolutional, lte-tbcc, lte-turbo, lte-transport, dvb-rcs, rsc, arp-turbo, scnc]
+  options: [wifi, ccsds, convolutional, lte-tbcc, lte-turbo, lte-transport, dvb-rcs, rsc, arp-turbo, scnc, uncoded]
 - id: arguments
   label: Arguments
   dtype: raw

@@ -23,6 +23,7 @@ CODES = {
     "duo-binary": {"name": "dvb-rcs", "k": 96},
     "circular-turbo": {"name": "arp-turbo", "k": 120},
     "scnc": {"name": "scnc"},
+    "uncoded": {"name": "uncoded", "k": 8},
 }
 #: Decoders that take only some codes of their family.
 OWN_CODES = {

@@ -20,6 +20,7 @@ ONE_OF_EACH_FAMILY = {
     "dvb-rcs": {"k": 96},
     "arp-turbo": {"k": 120},
     "scnc": {},
+    "uncoded": {},
 }
 
 
