@@ -6,6 +6,7 @@ zero-forced point and a faded subcarrier needs no division.
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,22 @@ _DRIFT = 40e-6  # standard deviation of the sampling clock's error
 _PHASE_WALK, _SPIN_WALK, _GAIN_WALK = 0.025**2, 0.003**2, 0.004**2
 
 
+class Field(NamedTuple):
+    """Where a field of OFDM symbols lies in a packet, and how its channel is estimated."""
+
+    ht: int  # 1 for the HT format
+    first: int  # samples from the packet's start to the body of the field's first symbol
+    guard: int  # samples
+    smoothing: int  # 1 to smooth the channel
+
+
+class Equalised(NamedTuple):
+    """The data subcarriers of one field of several packets."""
+
+    values: np.ndarray  # z, (packets, symbols, subcarriers)
+    weights: np.ndarray  # w, (packets, subcarriers)
+
+
 @kernel
 def _spectra(
     front: Front, starts: np.ndarray, trained: int, expected: np.ndarray, out: np.ndarray
@@ -63,7 +80,7 @@ def _spectra(
     for s in range(len(starts)):
         time = starts[s] - trained
         move = min(max(round(drift * time), -SIZE), SIZE)
-        moves[s] = min(move, len(front[0]) // 2 - SIZE - starts[s])
+        moves[s] = min(move, len(front.x) // 2 - SIZE - starts[s])
         spectrum(front, starts[s] + moves[s], out[s])
         measured = bias + drift * time
         common = slope = 0j
@@ -123,7 +140,7 @@ def _equalise_packet(
     x: np.ndarray,
     start: int,
     turn: float,
-    field: tuple[int, int, int, int],
+    field: Field,
     pilots: np.ndarray,
     values: np.ndarray,
     weights: np.ndarray,
@@ -170,19 +187,17 @@ def equalise(
     x: np.ndarray,
     starts: np.ndarray,
     turns: np.ndarray,
-    field: tuple[int, int, int, int],
+    field: Field,
     pilots: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Equalised:
     """Equalise the same field of the packets that begin at `starts` in the complex64 samples `x`.
 
-    `turns` are carrier offsets in radians a sample. `field` is (1 for the HT format, samples from
-    the packet's start to its first symbol's body, guard samples, 1 to smooth the channel), and
-    `pilots` is (symbols, 4). `x` must hold 64 samples before each start, and the training fields.
-    Returns z (packets, symbols, subcarriers) and w (packets, subcarriers).
+    `turns` are carrier offsets in radians a sample. `pilots` is (symbols, 4). `x` must hold 64
+    samples before each start, and the training fields.
     """
     parts, carriers = x.view(np.float32), 48 + 4 * field[0]
     values = np.empty((len(starts), len(pilots), carriers), np.complex64)
     weights = np.empty((len(starts), carriers), np.float32)
     for i in range(len(starts)):
         _equalise_packet(parts, starts[i], turns[i], field, pilots, values[i], weights[i])
-    return values, weights
+    return Equalised(values, weights)

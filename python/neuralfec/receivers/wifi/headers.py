@@ -8,7 +8,7 @@ from neuralfec import registry
 from neuralfec.arrays import Samples
 from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.decoding import Decoder
-from neuralfec.kernels.ofdm.demod import equalise
+from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
 from neuralfec.receivers.wifi import signal
 from neuralfec.receivers.wifi.modes import LEGACY, Header
@@ -16,9 +16,18 @@ from neuralfec.receivers.wifi.modes import LEGACY, Header
 SIGNAL_END = SIGNAL_AT + SIZE
 HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
 
-_FIELD = (0, SIGNAL_AT, GUARD, 1)
+_FIELD = Field(0, SIGNAL_AT, GUARD, 1)
 _PILOTS = pilot_values(False, 0, 3)
 _BASE = LEGACY[6]
+
+
+class Found(NamedTuple):
+    """A preamble."""
+
+    start: int  # in samples at 20 MS/s
+    turn: float  # carrier offset in radians a sample
+    snr_db: float = 0.0
+    doubtful: bool = False  # only a good FCS will show that it is a packet
 
 
 class Reading(NamedTuple):
@@ -47,7 +56,10 @@ class HeaderReader:
 
     def read(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
-        values, weights = equalise(x, starts, turns, _FIELD, _PILOTS)
+        return self.parse(*equalise(x, starts, turns, _FIELD, _PILOTS))
+
+    def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:
+        """Read SIGNAL and the two symbols behind it, equalised as by `equalise`."""
         snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()
         legacy = [signal.parse_signal(w) for w in self._words(self._legacy, values[:, :1].real)]
         readings = [

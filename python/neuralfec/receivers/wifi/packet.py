@@ -30,6 +30,8 @@ class Packet(NamedTuple):
     """The preamble's time on the radio's clock (usually Unix time), if the input gives that."""
     frequency: float | None = None
     """The radio's centre frequency in Hz, if the input gives it."""
+    rescued: str | None = None
+    """The steps without which the frame would have been lost, such as "notch+refined+list"."""
 
     @property
     def length(self) -> int:
@@ -39,12 +41,14 @@ class Packet(NamedTuple):
     def metadata(self) -> dict[str, Any]:
         """Every field but the bytes, with `length` and `format` ("legacy" or "ht").
 
-        `timestamp_ns` and `frequency` are there only if they are known.
+        `timestamp_ns`, `frequency` and `rescued` are there only if they are not None.
         """
-        fields = dict(zip(self._fields[1:-2], self[1:-2], strict=True))
+        fields = dict(zip(self._fields[1:-3], self[1:-3], strict=True))
         if self.timestamp_ns is not None:
             fields["timestamp_ns"] = self.timestamp_ns
         if self.frequency is not None:
             fields["frequency"] = self.frequency
+        if self.rescued is not None:
+            fields["rescued"] = self.rescued
         fields["length"], fields["format"] = len(self.psdu), "legacy" if self.mcs is None else "ht"
         return fields

@@ -3,20 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Clock, Mark
 from neuralfec.errors import InputError
-from neuralfec.kernels.ofdm.demod import equalise
+from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag
 from neuralfec.receivers.resampler import Resampler
 from neuralfec.receivers.wifi import labels, mac
-from neuralfec.receivers.wifi.headers import SIGNAL_END, HeaderReader, Reading
+from neuralfec.receivers.wifi.headers import SIGNAL_END, Found, HeaderReader, Reading
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header, checked_rate
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
@@ -35,13 +35,6 @@ _SAME_PACKET = 48  # preambles closer than this are one
 _CONVINCING_DB = 8
 _INSIDE = LONG_TRAINING_AT / SAMPLE_RATE  # seconds into a packet at which it is surely heard
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
-
-
-class _Found(NamedTuple):
-    start: int  # in samples at 20 MS/s
-    turn: float  # carrier offset in radians a sample
-    snr_db: float = 0.0
-    doubtful: bool = False  # only a good FCS will show that it is a packet
 
 
 class Receiver:
@@ -89,8 +82,8 @@ class Receiver:
         self._base = -2 * _HISTORY  # position of the first sample held
         self._searched = -_HISTORY // 2  # a preamble may begin before the input does
         self._latest = self._busy_until = self._base
-        self._preambles: list[_Found] = []
-        self._waiting: list[tuple[Header, _Found]] = []
+        self._preambles: list[Found] = []
+        self._waiting: list[tuple[Header, Found]] = []
 
     def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
         """Take the next complex samples, of any scale, and return the packets that end in them.
@@ -169,10 +162,10 @@ class Receiver:
         for start, turn in zip((starts + origin).tolist(), turns.tolist(), strict=True):
             if abs(start - self._latest) > _SAME_PACKET:
                 self._latest = start
-                self._preambles.append(_Found(start, turn))
+                self._preambles.append(Found(start, turn))
                 self.statistics.preambles += 1
 
-    def _arguments(self, found: list[_Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _arguments(self, found: list[Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         starts = np.array([each.start - self._base for each in found], np.int64)
         return self._samples, starts, np.array([each.turn for each in found])
 
@@ -188,12 +181,12 @@ class Receiver:
             else:
                 self._accept(found, reading)
 
-    def _accept(self, found: _Found, reading: Reading) -> None:
+    def _accept(self, found: Found, reading: Reading) -> None:
         """Now and then the data of one packet resembles the noisy preamble of another."""
         header, snr_db, _, duration = reading
         doubtful = snr_db < _CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
         if isinstance(header, Header):
-            self._waiting.append((header, _Found(found.start, found.turn, snr_db, doubtful)))
+            self._waiting.append((header, Found(found.start, found.turn, snr_db, doubtful)))
         if doubtful:
             return
         self._busy_until = max(self._busy_until, found.start + duration)
@@ -217,9 +210,11 @@ class Receiver:
         self.statistics.bad += len(packets) - good
         return sorted(packets, key=lambda p: p.sample_offset + p.duration * self.sample_rate)
 
-    def _decode(self, header: Header, batch: list[_Found]) -> list[Packet]:
+    def _decode(self, header: Header, batch: list[Found]) -> list[Packet]:
         mode = header.mode
-        where = (int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing))
+        where = Field(
+            int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing)
+        )
         pilots = _PILOTS[mode.ht][: header.symbols]
         values, weights = equalise(*self._arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
@@ -233,7 +228,7 @@ class Receiver:
         return packets
 
     def _frames(
-        self, header: Header, described: tuple[Any, ...], found: _Found, psdu: bytes
+        self, header: Header, described: tuple[Any, ...], found: Found, psdu: bytes
     ) -> list[Packet]:
         seconds = found.start / SAMPLE_RATE
         time, stamp, frequency = self._clock.locate(self._first_seconds + seconds, _INSIDE)
@@ -245,10 +240,10 @@ class Receiver:
             float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
         )
         if not header.aggregated:
-            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency))]
+            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency, None))]
         frames = enumerate(mac.split_aggregate(psdu) or [psdu])
         return [
-            Packet._make((frame, mac.fcs_ok(frame), *shared, i, stamp, frequency))
+            Packet._make((frame, mac.fcs_ok(frame), *shared, i, stamp, frequency, None))
             for i, frame in frames
         ]
 
