@@ -2,18 +2,26 @@
 
     python scripts/pip_install.py [--torch] [PIP_ARGUMENTS...]
 
-``--torch`` first installs torch if it is missing: a CPU build, unless there is a GPU.
+``--torch`` first installs torch if it is missing: the CUDA build that suits the NVIDIA driver and
+card, or else a CPU build.
 """
 
 import importlib.metadata
 import importlib.util
 import os
 import platform
-import shutil
+import runpy
+import shlex
 import subprocess
 import sys
+from pathlib import Path
+from typing import Any
 
-TORCH = "torch==2.13.0"
+# Importing the package would need what is yet to be installed.
+NVIDIA = runpy.run_path(
+    str(Path(__file__).resolve().parents[1] / "python/neuralfec/install/gpu/nvidia.py")
+)
+TORCH = NVIDIA["TORCH"]
 TORCH_CPU_INDEX = os.environ.get("TORCH_CPU_INDEX", "https://download.pytorch.org/whl/cpu")
 
 
@@ -30,28 +38,45 @@ def pip(*arguments: str, silent: bool = False) -> bool:
     return subprocess.run(command, capture_output=silent).returncode == 0
 
 
-def has_gpu() -> bool:
-    tool = shutil.which("nvidia-smi")
-    return tool is not None and b"GPU" in subprocess.run([tool, "-L"], capture_output=True).stdout
+def cuda_remedy(driver: Any) -> str:
+    return NVIDIA["torch_remedy"](driver, shlex.quote(sys.executable), numpy_pin())
 
 
-def install_torch() -> bool:
-    # Only on Linux is the default build a CUDA one.
-    if platform.system() != "Linux" or has_gpu():
+def install_torch(driver: Any) -> bool:
+    if driver and driver.error:
+        print(f"nvidia-smi fails: {driver.error}", flush=True)
+    elif driver and (build := NVIDIA["torch_build"](driver)):
+        print(f"found {driver}, so will install the CUDA build {build[0]}", flush=True)
+        if pip(*build):
+            return True
+        print("that failed, so the CPU build will do for the present", flush=True)
+    if platform.system() != "Linux":  # Only there is the default build a CUDA one.
         print(f"will install {TORCH}", flush=True)
         return pip(TORCH)
-    build = f"{TORCH}+cpu"
-    print(f"found no GPU, so will install {build}", flush=True)
-    return pip(build, silent=True) or pip(
-        build, "--retries", "1", "--extra-index-url", TORCH_CPU_INDEX
-    )
+    cpu = f"{TORCH}+cpu"
+    print(f"{'will' if driver else 'found no GPU, so will'} install {cpu}", flush=True)
+    return pip(cpu, silent=True) or pip(cpu, "--retries", "1", "--extra-index-url", TORCH_CPU_INDEX)
+
+
+def has_cuda_torch() -> bool:
+    probe = [sys.executable, "-c", "import torch; assert torch.version.cuda"]
+    return subprocess.run(probe, capture_output=True).returncode == 0
+
+
+def provide_torch() -> None:
+    """A torch that is there stays, since other programs may depend on it."""
+    driver = NVIDIA["find_driver"]()
+    found = importlib.util.find_spec("torch") is not None or install_torch(driver)
+    if driver and driver.cards and not has_cuda_torch():
+        print(f"no torch here can use {driver}; {cuda_remedy(driver)}", flush=True)
+    if not found:
+        sys.exit(f"found no suitable build of torch; install one for {sys.executable}")
 
 
 def main(arguments: list[str]) -> None:
     if arguments[:1] == ["--torch"]:
         arguments = arguments[1:]
-        if importlib.util.find_spec("torch") is None and not install_torch():
-            sys.exit(f"found no suitable build of torch; install one for {sys.executable}")
+        provide_torch()
     if not arguments:
         return
     print("will run: pip install", *arguments, *numpy_pin(), flush=True)

@@ -6,11 +6,22 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from neuralfec.devices import resolve_device
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--gpu", action="store_true", help="fail, and do not skip, without a GPU")
+
+
+def pytest_configure(config):
+    if config.getoption("--gpu") and resolve_device("auto") == "cpu":
+        raise pytest.UsageError("--gpu: torch has no GPU here; `neuralfec doctor --gpu` says why")
 
 
 @pytest.fixture(scope="session")

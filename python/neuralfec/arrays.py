@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from neuralfec.device_tables import LARGEST_TABLE, tables_on
+from neuralfec.devices import exclusive, is_mps
 from neuralfec.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +40,11 @@ def is_tensor(x: object) -> bool:
     return isinstance(x, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
+def on_gpu(x: Any) -> bool:
+    """Whether `x` is a tensor that is not on the CPU."""
+    return is_tensor(x) and x.device.type != "cpu"
+
+
 def namespace(x: Array) -> Any:
     """The module whose functions work on `x`: numpy or torch."""
     return sys.modules["torch"] if is_tensor(x) else np
@@ -45,21 +52,53 @@ def namespace(x: Array) -> Any:
 
 def to_numpy(x: Array) -> np.ndarray:
     """`x` as a NumPy array, sharing its memory where it can."""
-    return x.detach().cpu().numpy() if is_tensor(x) else np.asarray(x)
+    if not is_tensor(x):
+        return np.asarray(x)
+    with exclusive(x.device):
+        return x.detach().cpu().numpy()
 
 
 def to_tensor(x: Array, device: Any) -> Array:
-    """`x` as a torch tensor on `device`, sharing its memory where it can."""
+    """`x` as a torch tensor on `device`, sharing its memory where it can.
+
+    MPS has no double precision, and gets single.
+    """
     import torch
 
     if isinstance(x, np.ndarray) and (not x.flags.writeable or min(x.strides, default=0) < 0):
         x = x.copy()
-    return torch.as_tensor(x, device=device)
+    if not is_mps(device):
+        return torch.as_tensor(x, device=device)
+    with exclusive(device):
+        x = x if is_tensor(x) else torch.as_tensor(x, device="cpu")
+        narrow = {torch.float64: torch.float32, torch.complex128: torch.complex64}
+        return x.to(narrow.get(x.dtype, x.dtype)).to(device)
 
 
 def like(values: Array, template: Array) -> Array:
-    """`values`, with their dtype, as the kind of array that `template` is, on its device."""
-    return to_tensor(values, template.device) if is_tensor(template) else to_numpy(values)
+    """`values`, with their dtype, as the kind of array that `template` is, on its device.
+
+    A small array is uploaded to a GPU once, and later copied there, which does not wait.
+    """
+    if not is_tensor(template):
+        return to_numpy(values)
+    if not _is_table(values, template):
+        return to_tensor(values, template.device)
+    with exclusive(template.device):
+        return _table(values, template.device).clone()
+
+
+def _is_table(values: Array, template: Array) -> bool:
+    on_host = isinstance(values, np.ndarray | np.generic)
+    return on_host and values.nbytes <= LARGEST_TABLE and template.device.type != "cpu"
+
+
+def _table(values: np.ndarray, device: Any) -> Array:
+    def upload(values: np.ndarray) -> Array:
+        with sys.modules["torch"].inference_mode(False):  # Training may use it later.
+            return to_tensor(values, device)
+
+    return tables_on(device).get(values, upload)
 
 
 def zeros(template: Array, shape: tuple[int, ...], dtype: str | None = None) -> Array:
@@ -72,7 +111,9 @@ def zeros(template: Array, shape: tuple[int, ...], dtype: str | None = None) -> 
 def take(x: Array, index: np.ndarray) -> Array:
     """``x[..., index]``, contiguous."""
     if is_tensor(x):
-        return x.index_select(-1, like(index, x))
+        return x.index_select(
+            -1, _table(index, x.device) if _is_table(index, x) else like(index, x)
+        )
     return np.take(x, index, axis=-1)
 
 

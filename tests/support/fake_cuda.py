@@ -9,6 +9,8 @@ from torch._subclasses.fake_tensor import FakeTensor, FakeTensorMode
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
+from support.stand_in_gpu import HostGenerator
+
 CPU, CUDA = torch.device("cpu"), torch.device("cuda:0")
 
 # These select the tensor's device before they dispatch, which a CPU build of torch cannot do.
@@ -42,11 +44,6 @@ class _WithoutDriver(TorchFunctionMode):
         return result
 
 
-class _HostGenerator(torch.Generator):
-    def __new__(cls, device=None):
-        return super().__new__(cls)
-
-
 @contextlib.contextmanager
 def fake_cuda():
     """Inside, device="cuda" exists. Mixing it with the CPU raises, and so does reading a value."""
@@ -59,7 +56,7 @@ def fake_cuda():
             mock.patch("torch.cuda.device_count", return_value=1),
             mock.patch("torch.cuda._lazy_init"),
             mock.patch("torch._subclasses.fake_tensor.init_gpu_context", create=True),
-            mock.patch("torch.Generator", _HostGenerator),
+            mock.patch("torch.Generator", HostGenerator),
             _WithoutDriver(),
         ):
             yield CUDA

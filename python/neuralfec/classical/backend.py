@@ -2,8 +2,10 @@
 
 import importlib
 import importlib.util
+import math
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from neuralfec.arrays import Array
 from neuralfec.codes import Code
 from neuralfec.codes.picking import read_only as read_only
 from neuralfec.decoding import Decoder
+from neuralfec.devices import is_auto
 from neuralfec.errors import ConfigError, require
 from neuralfec.options import choice
 from neuralfec.simd.threads import over_frames
@@ -18,15 +21,21 @@ from neuralfec.simd.threads import over_frames
 BACKENDS = ("auto", "vector", "reference", "torch", "triton")
 ALGORITHMS = ("max-log", "log-map")
 MAX_FRAME_BYTES = 1 << 31
+#: The fewest frames from the host that device="auto" sends to a GPU. It walks all frames at once,
+#: but a step takes it a few hundred (Triton) or a few thousand (torch) times as long as it takes
+#: the vector kernels for one frame. These are estimates; `neuralfec doctor --gpu` measures.
+GPU_FRAMES = {"triton": 256, "torch": 4096}
 #: Stands for an input that is not given, for any number of frames.
 NO_COLUMNS = read_only(np.empty((1 << 40, 0), np.float32))
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
+Self = TypeVar("Self", bound="KernelDecoder")
 
+_ON_HOST = ("vector", "reference")
 _MODULES = {
     "reference": "trellis.reference",
     "torch": "device.torch_ops",
-    "triton": "device.triton_ops",
+    "triton": "device.checked",
     "gradients": "device.gradients",
 }
 #: Branches of the trellis that are worth waking a thread for: about 0.1 ms of the fastest kernel.
@@ -42,46 +51,78 @@ class KernelDecoder(Decoder):
         threads: the most cores that one call uses; 0 means all. Results do not depend on it.
     """
 
+    backends: ClassVar[tuple[str, ...]] = BACKENDS
+
     def __init__(self, code: Code, family: str, device: str, threads: int, backend: str) -> None:
-        backend = choice("backend", backend, BACKENDS)
-        on_host = backend in ("vector", "reference")
-        super().__init__(
-            code, "cpu" if on_host and str(device).lower() == "auto" else device, threads
-        )
+        backend = choice("backend", backend, self.backends)
+        on_host = backend in _ON_HOST
+        super().__init__(code, "cpu" if on_host and is_auto(device) else device, threads)
         if code.family != family:
             raise ConfigError(f"{type(self).__name__} needs a {family} code, not {code!r}")
         if on_host and self.device != "cpu":
+            allowed = ", ".join(name for name in self.backends if name not in _ON_HOST)
             raise ConfigError(
                 f"backend={backend!r} runs on the CPU, not on device={self.device!r}; "
-                "allowed there: auto, torch, triton"
+                f"allowed there: {allowed}"
             )
-        self.backend = _fastest(self.device) if backend == "auto" else backend
-        self.takes_tensors = self.backend in ("torch", "triton")
-        self.screens_nan = self.backend == "vector"
-        if self.takes_tensors:
-            require("torch", f"backend={self.backend!r}")
-            require(self.backend, f"backend={self.backend!r}")
-        if self.backend == "triton":
-            self._check_triton()
+        self._use(self._fastest() if backend == "auto" else backend)
+        # A user's subclass may hold things on the GPU that a twin for the CPU would not know of.
+        ours = type(self).__module__.startswith("neuralfec.")
+        self._by_size = ours and backend == "auto" and is_auto(device) and self.device != "cpu"
+
+    @property
+    def backend(self) -> str:
+        """The back end on `device`. "triton" becomes "torch" if it is found not to work."""
+        if self._backend == "triton" and self._kernels.fault_of(self.device):
+            return "torch"
+        return self._backend
 
     @property
     def _kernels(self) -> Any:
         """The module with `viterbi` and `bcjr` as `kernels.trellis.reference` defines them."""
-        return importlib.import_module(f"neuralfec.kernels.{_MODULES[self.backend]}")
+        return importlib.import_module(f"neuralfec.kernels.{_MODULES[self._backend]}")
 
-    def _with_gradients(self) -> Decoder:
-        twin: Any = super()._with_gradients()
-        twin.backend = "gradients"
-        return twin  # type: ignore[no-any-return]
+    def _fastest(self) -> str:
+        if self.device == "cpu":
+            return next(name for name in _ON_HOST if name in self.backends)
+        fused = "triton" in self.backends and self.device.startswith("cuda") and has_triton()
+        return "triton" if fused else "torch"
+
+    def _use(self, backend: str) -> None:
+        self._backend = backend
+        self.takes_tensors, self.screens_nan = backend not in _ON_HOST, backend == "vector"
+        if self.takes_tensors:
+            require("torch", f"backend={backend!r}")
+        if backend == "triton":
+            self._check_triton()
 
     def _check_triton(self) -> None:
-        import triton
-
-        if not self.device.startswith("cuda") and not triton.knobs.runtime.interpret:
+        if not has_triton():
+            require("triton", "backend='triton'")
+        self._kernels.check_version(self.device)
+        if self.device.startswith("cuda") or self.backend != "triton":
+            return
+        if not importlib.import_module("triton").knobs.runtime.interpret:
             raise ConfigError(
                 f"backend='triton' needs a CUDA device, not {self.device!r}; use backend='auto', "
                 "or set TRITON_INTERPRET=1 to try it slowly on the CPU"
             )
+
+    def _gpu_frames(self) -> float:
+        # A stream is walked from end to end, and a search for the ends waits for the GPU.
+        if self.code.continuous or getattr(self.code, "termination", None) == "tail-biting":
+            return math.inf
+        return GPU_FRAMES[self.backend]
+
+    def _make_cpu_twin(self: Self) -> Self:
+        twin = super()._make_cpu_twin()
+        twin._use(twin._fastest())
+        return twin
+
+    def _with_gradients(self: Self) -> Self:
+        twin = super()._with_gradients()
+        twin._backend = "gradients"
+        return twin
 
     def _in_threads(
         self, work: Callable[[slice], bool | None], frames: int, branches: int, multiple: int = 1
@@ -98,10 +139,9 @@ class KernelDecoder(Decoder):
         return self.code.rate_recover(llr)
 
 
-def _fastest(device: str) -> str:
-    if device == "cpu":
-        return "vector"
-    return "triton" if device.startswith("cuda") and importlib.util.find_spec("triton") else "torch"
+def has_triton() -> bool:
+    """Whether Triton is installed. Its first use tells whether it works."""
+    return bool(sys.modules.get("triton") or importlib.util.find_spec("triton"))
 
 
 def rows_of(record: Record, part: slice) -> Record:

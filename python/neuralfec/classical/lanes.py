@@ -7,12 +7,8 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.classical.backend import KernelDecoder, contiguous, read_only
-from neuralfec.codes import Code
-from neuralfec.devices import resolve_device
 from neuralfec.kernels.frame_lanes import group_size
-from neuralfec.options import choice
 
-_BACKENDS = ("auto", "vector", "reference", "torch")
 #: Values that the plain NumPy form holds at a time.
 _BATCH_VALUES = 1 << 22
 
@@ -29,14 +25,9 @@ def in_batches(work: Callable[[Array], Array], llr: Array, size: int) -> Array:
 class LaneDecoder(KernelDecoder, ABC):
     """Runs a vector kernel, or its plain form on NumPy ("reference") or torch ("torch")."""
 
+    backends = ("auto", "vector", "reference", "torch")
     _branches: int
     """The work of one frame, in trellis branches."""
-
-    def __init__(self, code: Code, family: str, device: str, threads: int, backend: str) -> None:
-        backend = choice("backend", backend, _BACKENDS)
-        if backend == "auto" and resolve_device(device) != "cpu":
-            backend = "torch"
-        super().__init__(code, family, device, threads, backend)
 
     @abstractmethod
     def _vector(self, llr: Array, out: Array) -> bool:

@@ -8,10 +8,8 @@ from neuralfec.classical.viterbi_stream import settling_steps
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.convolutional.syndrome_former import syndrome_former
 from neuralfec.codes.convolutional.syndrome_trellis import sections
-from neuralfec.devices import resolve_device
 from neuralfec.kernels.trellis.multi_binary import multi_binary
 from neuralfec.kernels.word_scores import rows
-from neuralfec.options import choice
 
 
 class MultiBinaryDecoder(KernelDecoder):
@@ -24,6 +22,7 @@ class MultiBinaryDecoder(KernelDecoder):
     """
 
     code: ConvolutionalCode
+    backends = ("auto", "reference", "torch")
 
     def __init__(
         self,
@@ -33,9 +32,6 @@ class MultiBinaryDecoder(KernelDecoder):
         threads: int = 0,
         backend: str = "auto",
     ) -> None:
-        backend = choice("backend", backend, ("auto", "reference", "torch"))
-        if backend == "auto":
-            backend = "reference" if resolve_device(device) == "cpu" else "torch"
         super().__init__(code, "convolutional", device, threads, backend)
         former = syndrome_former(code)
         self._data, self._sections = former.index[:, 0], sections(former)

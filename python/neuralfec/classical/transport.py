@@ -44,6 +44,7 @@ class TransportDecoder(Decoder):
         first = self._decoders[0]
         super().__init__(code, first.device, first.threads)
         self.takes_tensors, self.has_gradients = first.takes_tensors, first.has_gradients
+        self._by_size = first._by_size
         self._share(self._watch)
 
     @property
@@ -61,6 +62,14 @@ class TransportDecoder(Decoder):
     def decode_checked(self, llr: SoftBits) -> CheckedFrames:
         """Decode (frames, n) soft bits, and check every CRC, as `Crc.verdict` does."""
         return decode_checked(self, llr)
+
+    def _gpu_frames(self) -> float:
+        return self._decoders[0]._gpu_frames() / max(run.blocks for run in self.code.runs)
+
+    def _make_cpu_twin(self) -> "TransportDecoder":
+        twin = super()._make_cpu_twin()
+        twin._decoders = [decoder._cpu_twin for decoder in self._decoders]
+        return twin
 
     def _share(self, watch: InputWatch) -> None:
         super()._share(watch)

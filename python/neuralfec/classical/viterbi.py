@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, to_numpy, zeros
+from neuralfec.arrays import Array, is_tensor, like, to_numpy, zeros
 from neuralfec.classical.backend import (
     KernelDecoder,
     check_frame_memory,
@@ -87,6 +87,8 @@ class ViterbiDecoder(KernelDecoder):
         `ends` are start and end states, one for all frames or one each. If only the first bits
         are `wanted`, the scores may be left out.
         """
+        if self._by_size and not is_tensor(llr):  # A stream that stays on the host.
+            return self._cpu_twin._find(llr, selection, steps, ends, wanted)
         trellis, frames = self.code.trellis, len(llr)
         start, end = np.empty((2, frames), np.int32)
         start[:], end[:] = ends

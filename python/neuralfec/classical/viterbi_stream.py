@@ -6,9 +6,8 @@ over threads and a GPU, and the bits do not depend on how the stream is cut into
 """
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from neuralfec.arrays import (
     is_tensor,
     join,
     like,
+    on_gpu,
     to_numpy,
     to_tensor,
     zeros,
@@ -27,6 +27,7 @@ from neuralfec.arrays import (
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.decoding import Decoder
+from neuralfec.devices import exclusive
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import ANY, Paths
 from neuralfec.torch_state import plain_torch
@@ -174,7 +175,8 @@ class ViterbiStream:
 
     def __init__(self, windows: Windows, decoder: Decoder) -> None:
         self._windows, self._decoder = windows, decoder
-        self._context: Callable[[], Any] = plain_torch if decoder.takes_tensors else nullcontext
+        self.device = decoder.device
+        self._worker: Decoder | None = None
         self._template: Array = np.empty(0)
 
     @property
@@ -188,17 +190,26 @@ class ViterbiStream:
         self._template = zeros(rows, (0,), "uint8")
         if not math.prod(rows.shape):
             return self._template
+        if self._worker is None:  # Under "auto", a stream stays where its first soft bits are.
+            self._worker = self._decoder if on_gpu(rows) else self._decoder._cpu_twin
         with self._context():
             return like(self._windows.push(self._prepare(rows.reshape(1, -1)))[0], rows)
 
     def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         with self._context():
-            return like(self._windows.finish()[0], self._template)
+            bits, self._worker = like(self._windows.finish()[0], self._template), None
+        return bits
+
+    @contextmanager
+    def _context(self) -> Iterator[None]:
+        worker = self._worker or self._decoder
+        with exclusive(worker.device), plain_torch() if worker.takes_tensors else nullcontext():
+            yield
 
     def _prepare(self, llr: Array) -> Array:
         """Bring soft bits to where the decoder's kernels want them."""
-        decoder = self._decoder
-        if decoder.takes_tensors:
-            return to_tensor(decoder._screen(llr), decoder.device)
-        return decoder._screen(to_numpy(llr))
+        worker = self._worker or self._decoder
+        if worker.takes_tensors:
+            return to_tensor(worker._screen(llr), worker.device)
+        return worker._screen(to_numpy(llr))

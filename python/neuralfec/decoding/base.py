@@ -1,9 +1,8 @@
 """The base class of decoders."""
 
-import copy
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, no_type_check
 
 import numpy as np
@@ -13,14 +12,11 @@ from neuralfec.arrays import (
     Bits,
     SoftBits,
     as_soft,
-    is_tensor,
     like,
-    namespace,
-    to_numpy,
-    to_tensor,
 )
 from neuralfec.codes import Code
 from neuralfec.codes.base import checked_code
+from neuralfec.decoding.placement import Method, Placed
 from neuralfec.decoding.record import (
     Decoded,
     checked_bits,
@@ -31,20 +27,16 @@ from neuralfec.decoding.record import (
     is_array,
     wanted_fields,
 )
-from neuralfec.decoding.watch import InputWatch
-from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores
-from neuralfec.torch_state import plain_torch
 
 _BITS, _SOFT = frozenset({"bits"}), frozenset({"soft"})
 _EXTRAS = frozenset({"prior", "want", "state"})
 _METHODS = frozenset({"_decode", "_decode_soft", "_decode_full"})
-_Method = Callable[..., Decoded]
 
 
-class Decoder:
+class Decoder(Placed):
     """Turns the n soft bits of a frame into its k data bits.
 
     A subclass implements any of `_decode`, `_decode_soft` and `_decode_full`, and gets the rest.
@@ -52,30 +44,17 @@ class Decoder:
     change. They may return NumPy arrays or tensors, and `_decode` bits or logits.
 
     Args:
-        device: "auto", "cpu", "cuda[:n]" or "mps".
+        device: "auto", "cpu", "cuda[:n]" or "mps". See `device_for`.
         threads: the most cores that one call uses; 0 means all.
     """
-
-    takes_tensors = False
-    """Whether the subclass wants a tensor on `device` in place of a NumPy array."""
-
-    screens_nan = False
-    """Whether the subclass treats NaN as an erasure itself, and calls `_warn_nan`."""
-
-    has_gradients = False
-    """Whether soft outputs keep the gradients of tensors that require them."""
 
     def __init__(self, code: Code, device: str = "auto", threads: int = 0) -> None:
         if not any(map(self._has, _METHODS)):
             raise ConfigError(
                 f"{type(self).__name__} must implement _decode, _decode_soft or _decode_full"
             )
-        self.code = checked_code(code)
-        self.device = resolve_device(device)
+        super().__init__(checked_code(code), device)
         self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
-        self._watch = InputWatch()
-        # Tests vouch for these, whose whole call may take a few microseconds.
-        self._unchecked = type(self).__module__.startswith("neuralfec.classical.")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.code!r}, device={self.device!r})"
@@ -100,7 +79,13 @@ class Decoder:
 
         0 is an erasure, ±inf a certain bit, and NaN an erasure that is warned of once.
         """
-        return self._run(lambda frames: Decoded(bits=self._bits(frames)), llr).bits
+        worker = self._sized_for(llr)
+        if worker._unchecked and not worker.takes_tensors and isinstance(llr, np.ndarray):
+            frames, single = as_soft("llr", llr, self.code.n)
+            if len(frames):  # One frame takes so little time that `_run` would show in it.
+                bits = worker._decode(worker._screen(frames))
+                return bits[0] if single else bits
+        return worker._run(lambda frames: Decoded(bits=worker._bits(frames)), llr).bits
 
     def decode_soft(self, llr: SoftBits) -> SoftBits:
         """Decode (frames, n) soft bits to (frames, k) float32 soft data bits."""
@@ -165,22 +150,6 @@ class Decoder:
             return Decoded(self._bits(llr) if own_bits else None, self._soft(llr))
         return Decoded(self._bits(llr))
 
-    _recording = False
-    """Whether this is the copy that `_with_gradients` makes."""
-
-    def _worker_for(self, *inputs: Any) -> "Decoder":
-        wanted = [x for x in inputs if is_tensor(x) and x.requires_grad]
-        if not (wanted and self.has_gradients and namespace(wanted[0]).is_grad_enabled()):
-            return self
-        return self if self._recording else self._with_gradients()
-
-    def _with_gradients(self) -> "Decoder":
-        """Return a copy that works on tensors, and lets torch record what it does."""
-        twin = copy.copy(self)
-        twin._recording = twin.takes_tensors = True
-        twin.screens_nan = False
-        return twin
-
     def _has(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Decoder, method)
 
@@ -196,7 +165,7 @@ class Decoder:
 
     def _full(
         self,
-        method: _Method,
+        method: Method,
         want: frozenset[str],
         llr: Array,
         prior: Array = None,
@@ -224,76 +193,8 @@ class Decoder:
             f"{type(self).__name__} has no soft output; use decode(), or a decoder such as bcjr"
         )
 
-    def _adopt(self, stage: "Decoder") -> "Decoder":
-        """Make `stage` a part of this decoder, so that they give each warning once between them."""
-        stage._share(self._watch)
-        return stage
 
-    def _share(self, watch: InputWatch) -> None:
-        self._watch = watch
-
-    def _warn_nan(self) -> None:
-        self._watch.nan()
-
-    def _run(self, method: _Method, llr: Array, **rows: Any) -> Decoded:
-        """Run `method` on checked frames, and on the `rows` that go with them."""
-        frames, single = as_soft("llr", llr, self.code.n)
-        for name, value in rows.items():
-            if is_array(value) and value.shape[:1] != frames.shape[:1]:
-                raise InputError(
-                    f"{name} has shape {tuple(value.shape)}; expected a row for each of the "
-                    f"{len(frames)} frames of llr"
-                )
-        if len(frames) == 0:  # An erased frame shows which fields there are, and their shapes.
-            erased = like(np.zeros((1, self.code.n), np.float32), frames)
-            return self._run(method, erased).map(lambda x: x[:0])
-        if self.takes_tensors:
-            decoded = self._run_on_device(method, frames, rows)
-        else:
-            rows = {name: to_numpy(x) if is_tensor(x) else x for name, x in rows.items()}
-            decoded = method(self._screen(to_numpy(frames)), **rows)
-            if self._unchecked and not single and isinstance(frames, np.ndarray):
-                return decoded
-        if self._recording:  # The gradients of a prior need tensors too.
-            frames = frames if is_tensor(frames) else to_tensor(frames, "cpu")
-        else:
-            decoded = decoded.map(lambda x: x.detach() if is_tensor(x) else x)
-        return decoded.map(lambda x: like(x, frames)[0] if single else like(x, frames))
-
-    def _run_on_device(self, method: _Method, frames: Array, rows: dict[str, Any]) -> Decoded:
-        """Run `method` on the device, halving the batch for as long as it does not fit."""
-
-        def each(change: Callable[[Array], Array]) -> dict[str, Any]:
-            return {name: change(x) if is_array(x) else x for name, x in rows.items()}
-
-        try:
-            with plain_torch(self._recording):
-                moved = each(lambda x: to_tensor(x, self.device))
-                return method(to_tensor(self._screen(frames), self.device), **moved)
-        except RuntimeError as error:
-            # The rows of a continuous code are one stream, which a cut would restart.
-            whole = len(frames) == 1 or self.code.continuous
-            if whole or "out of memory" not in str(error):
-                raise
-        half = len(frames) // 2
-        first = self._run_on_device(method, frames[:half], each(lambda x: x[:half]))
-        second = self._run_on_device(method, frames[half:], each(lambda x: x[half:]))
-        return Decoded.stack([first, second])
-
-    def _screen(self, frames: Array) -> Array:
-        """Replace NaN by 0. On a GPU that is done unseen, since looking would stall the device."""
-        self._watch.look(frames)
-        if self.screens_nan:
-            return frames
-        xp = namespace(frames)
-        if xp is np or frames.device.type == "cpu":
-            if not xp.isnan(frames.max()):
-                return frames
-            self._warn_nan()
-        return erase_nan(frames)
-
-
-def _full_method(decoder: type[Decoder]) -> _Method:
+def _full_method(decoder: type[Decoder]) -> Method:
     """The class's `_decode_full`, unless it would pass over a subclass's other two methods."""
     latest = next(
         parent for parent in decoder.__mro__ if not vars(parent).keys().isdisjoint(_METHODS)
@@ -302,7 +203,7 @@ def _full_method(decoder: type[Decoder]) -> _Method:
 
 
 @functools.lru_cache(maxsize=256)
-def _extras(method: _Method) -> frozenset[str]:
+def _extras(method: Method) -> frozenset[str]:
     """Which of prior, want and state a `_decode_full` takes."""
     parameters = inspect.signature(method).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())

@@ -5,14 +5,14 @@ import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from neuralfec import __version__, registry
-from neuralfec.devices import resolve_device
 from neuralfec.errors import NeuralFecError, install_hint
 from neuralfec.install.companion import BLOCK_FILES, PACKAGE, Companion, find_companion, run_python
+from neuralfec.install.finding import Finding, Level
+from neuralfec.install.gpu.stack import summary
 from neuralfec.resources import data_dir
 
 _PYTHON = shlex.quote(sys.executable)
@@ -24,14 +24,6 @@ _OPTIONAL = {
     "distributed": "simulate --scheduler",
     "onnx": "ONNX export",
 }
-
-
-class Finding(NamedTuple):
-    """The result of one check. A "note" is a missing feature; a "problem" is a fault."""
-
-    level: Literal["ok", "note", "problem"]
-    text: str
-    remedy: str = ""
 
 
 def _install_grc() -> str:
@@ -57,12 +49,12 @@ def _decoding() -> Iterator[Finding]:
     bits = np.random.default_rng(0).integers(0, 2, (2, code.k))
     for name in ("viterbi", "hybrid"):
         try:
-            decoded = registry.decoder(name, code).decode(2.0 * code.encode(bits) - 1)
+            decoded = registry.decoder(name, code, device="cpu").decode(2.0 * code.encode(bits) - 1)
         except Exception as error:
             yield Finding("problem", f"the {name} decoder fails: {error}")
         else:
             right = np.array_equal(decoded, bits)
-            verdict = f"decodes on {resolve_device()}" if right else "gives wrong bits"
+            verdict = "decodes on cpu" if right else "gives wrong bits"
             yield Finding("ok" if right else "problem", f"the {name} decoder {verdict}")
 
 
@@ -122,7 +114,7 @@ def _companion() -> Iterator[Finding]:
     try:
         companion = find_companion()
     except NeuralFecError as error:
-        level: Literal["note", "problem"] = "problem" if error.__cause__ else "note"
+        level: Level = "problem" if error.__cause__ else "note"
         yield Finding(level, f"no flowgraphs: {error}")
         return
     yield from _gnuradio_here(companion)
@@ -145,4 +137,5 @@ def examine() -> Iterator[Finding]:
     yield Finding("ok", f"Python {sys.version.split()[0]}, NumPy {np.__version__}")
     yield from _packages()
     yield from _decoding()
+    yield summary()
     yield from _companion()

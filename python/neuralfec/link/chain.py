@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -17,11 +20,13 @@ from neuralfec.arrays import (
     is_tensor,
     like,
     namespace,
+    on_gpu,
     to_tensor,
     zeros,
 )
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.decoding import Decoded, Decoder
+from neuralfec.devices import exclusive
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link import fused, iteration, receiver, transmission
 from neuralfec.link.backend import Seed, as_variance, generator
@@ -34,6 +39,21 @@ from neuralfec.link.settings import LinkSettings
 
 _PIECE_VALUES = 1 << 17
 """Complex values in the largest array of a piece of `transmit`, so that all stay in the cache."""
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _one_thread_on_mps(method: _Method) -> _Method:
+    """Wrap a method whose first argument is bits or a reception."""
+
+    @functools.wraps(method)
+    def guarded(link: Link, *arguments: Any, **options: Any) -> Any:
+        first = arguments[0] if arguments else options.get("coded", options.get("reception"))
+        first = getattr(first, "samples", first)
+        with exclusive(first.device if on_gpu(first) else link.device):
+            return method(link, *arguments, **options)
+
+    return cast(_Method, guarded)
 
 
 class Link(LinkSettings):
@@ -74,6 +94,7 @@ class Link(LinkSettings):
         device: where arrays are sent to be worked on. By default they stay where they are.
     """
 
+    @_one_thread_on_mps
     def transmit(
         self, coded: Bits, ebn0_db: Reals | float, rate: float | Fraction | str, rng: Seed = None
     ) -> SoftBits:
@@ -90,6 +111,7 @@ class Link(LinkSettings):
             soft = self._transmit_arrays(bits, self._variance(ebn0_db, rate, bits), rng)
         return soft[0] if single else soft
 
+    @_one_thread_on_mps
     def send(
         self, coded: Bits, ebn0_db: Reals | float, rate: float | Fraction | str, rng: Seed = None
     ) -> Reception:
@@ -97,6 +119,7 @@ class Link(LinkSettings):
         bits = self._placed(as_bits("coded", coded)[0])
         return self._send(bits, self._variance(ebn0_db, rate, bits), rng)
 
+    @_one_thread_on_mps
     def receive(self, reception: Reception) -> SoftBits:
         """Run the receiver: the second half of `transmit`. Returns soft bits (frames, n).
 
@@ -111,6 +134,7 @@ class Link(LinkSettings):
             soft = receiver.detect(self, reception.samples, receiver.estimate(self, reception))
         return self.order(reception.length).to_code(soft)
 
+    @_one_thread_on_mps
     def decode(self, reception: Reception, decoder: Decoder) -> Bits:
         """Run the receiver and `decoder`, `passes` times; return the data bits (frames, k).
 
@@ -122,6 +146,7 @@ class Link(LinkSettings):
             return decoder.decode(self.receive(reception))
         return iteration.iterate(self, reception, decoder)
 
+    @_one_thread_on_mps
     def decode_passes(self, reception: Reception, decoder: Decoder) -> list[Decoded]:
         """Run every pass on every frame; return the decoder's record after each.
 
@@ -130,10 +155,12 @@ class Link(LinkSettings):
         self._check_decoder(reception, decoder)
         return list(iteration.each_pass(self, reception, decoder))
 
+    @_one_thread_on_mps
     def equalise(self, reception: Reception) -> tuple[Samples, Reals]:
         """Return what the demapper gets: symbols (frames, vectors, tx) and their variance."""
         return receiver.equalise(self, reception.samples, receiver.estimate(self, reception))
 
+    @_one_thread_on_mps
     def hit_bits(self, reception: Reception) -> Flags:
         """Return booleans (frames, n): which soft bits met a burst or an impulse."""
         if reception.interference is None:

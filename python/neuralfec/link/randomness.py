@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from neuralfec.arrays import Array, Reals, Samples, is_tensor, like, namespace
+from neuralfec.arrays import Array, Reals, Samples, is_tensor, like, namespace, on_gpu
 from neuralfec.link.backend import (
     MAX_SEED,
     Seed,
@@ -61,7 +61,7 @@ def random_words(count: int, rng: Seed) -> np.ndarray:
 def uniform(shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Reals:
     """Draw float32 values from [0, 1) where `template` lives."""
     template = _home(rng, template)
-    if _on_gpu(template):
+    if on_gpu(template):
         return draw_on_device("rand", shape, rng, template)
     if isinstance(rng, FrameRandom) and _by_frame(shape, rng):
         values = np.empty(shape, np.float32)
@@ -74,7 +74,7 @@ def uniform(shape: tuple[int, ...], rng: Seed = None, template: Array = None) ->
 def complex_normal(shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Samples:
     """Draw complex64 values from CN(0, 1) where `template` lives."""
     template = _home(rng, template)
-    if _on_gpu(template):
+    if on_gpu(template):
         pairs = draw_on_device("randn", (*shape, 2), rng, template)
         return namespace(template).view_as_complex(pairs * math.sqrt(0.5))
     return like(_add_noise(_SILENCE, _UNIT, shape, rng), template)
@@ -98,10 +98,6 @@ def draw_on_device(kind: str, shape: tuple[int, ...], rng: Seed, template: Array
 
 def _home(rng: Seed, template: Array) -> Array:
     return rng.template if template is None and isinstance(rng, FrameRandom) else template
-
-
-def _on_gpu(template: Array) -> bool:
-    return is_tensor(template) and template.device.type != "cpu"
 
 
 def _by_frame(shape: tuple[int, ...], rng: FrameRandom) -> bool:

@@ -14,6 +14,7 @@ import torch
 
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
+from neuralfec.devices import exclusive
 from neuralfec.neural.card import ModelCard, mismatch
 from neuralfec.neural.models import find_model, load_model, locate_model
 from neuralfec.neural.network import Network
@@ -73,7 +74,8 @@ class NeuralDecoder(Decoder):
         )
 
     def _ready(self, network: Network) -> Network:
-        return network.to(self.device, self.dtype).eval().requires_grad_(False)
+        with exclusive(self.device):
+            return network.to(self.device, self.dtype).eval().requires_grad_(False)
 
     def _shared(self, model: str | Path | None) -> Network:
         """The network of any living decoder like this one, such as one for another frame length."""
@@ -108,5 +110,5 @@ class NeuralDecoder(Decoder):
 
     @contextmanager
     def _inference(self) -> Iterator[None]:
-        with plain_torch(), torch_threads(self._torch_threads):
+        with exclusive(self.device), plain_torch(), torch_threads(self._torch_threads):
             yield

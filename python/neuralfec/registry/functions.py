@@ -14,6 +14,7 @@ from neuralfec.arrays import Array, namespace, to_numpy, to_tensor
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoded, Decoder
 from neuralfec.decoding.record import checked_bits, checked_soft
+from neuralfec.devices import exclusive
 from neuralfec.options import parameters, read_options
 
 _CERTAIN = 1e4
@@ -68,15 +69,17 @@ class FunctionDecoder(Decoder):
         self.function: Callable[[Array], Any] = functools.partial(part, **given)
         if self.takes_tensors:
             module = copy.deepcopy(part) if is_module(part) else _seeded(self.function)
-            self.function = module.to(self.device).eval()
+            with exclusive(self.device):
+                self.function = module.to(self.device).eval()
             self._dtype = next((weight.dtype for weight in module.parameters()), None)
 
     @functools.cached_property
     def has_soft_output(self) -> bool:  # type: ignore[override]
         """Whether it returns logits, as one noisy frame shows."""
         noise = np.random.default_rng(0).standard_normal((1, self.code.n), np.float32)
-        found = self._call(to_tensor(noise, self.device) if self.takes_tensors else noise)
-        checked_bits(self._what, found, (1, self.code.k))
+        with exclusive(self.device):
+            found = self._call(to_tensor(noise, self.device) if self.takes_tensors else noise)
+            checked_bits(self._what, found, (1, self.code.k))
         found = to_numpy(found)
         return bool(((found != 0) & (found != 1)).any())
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, namespace, to_numpy, to_tensor
+from neuralfec.devices import exclusive
 from neuralfec.link import Link, uniform
 from neuralfec.link.backend import MAX_SEED, cast
 from neuralfec.link.iteration import check_decoder
@@ -68,6 +69,13 @@ def _frame_weight(link: Link, n: int) -> int:
     return max(n, link.frame_values(n) // 4)
 
 
+def gains_from_gpu(scenario: Scenario) -> bool:
+    """Whether, under "auto", any decoder would send the largest batch to the GPU."""
+    frames = _frames_in(_LARGEST_BATCH, _frame_weight(scenario.link, scenario.code.n))
+    decoders = (receiver.build(scenario.code, "auto") for receiver in scenario.receivers)
+    return any(decoder.device_for(frames) != "cpu" for decoder in decoders)
+
+
 class Trial:
     """Runs batches from random bits to error counts on one device. Each thread needs its own."""
 
@@ -76,7 +84,8 @@ class Trial:
         self.scenario, self.code = scenario, scenario.code
         self.decoders = [receiver.build(self.code, device) for receiver in scenario.receivers]
         self.tensors = device != "cpu" if tensors is None else tensors
-        self.template = to_tensor(np.zeros(0), device) if self.tensors else np.zeros(0)
+        self.device, nothing = device, np.zeros(0, np.float32)
+        self.template = to_tensor(nothing, device) if self.tensors else nothing
         weight = _frame_weight(scenario.link, self.code.n)
         self.chunk = _frames_in(_CPU_CHUNK if device == "cpu" else _LARGEST_BATCH, weight)
         self.spare = math.ceil(_STREAM_TAIL / self.code.k) if self.code.continuous else 0
@@ -87,7 +96,8 @@ class Trial:
 
     def run(self, batch: Batch, cancelled: threading.Event | None = None) -> Errors:
         """Return the batch's errors. The counts cross to the host once, at the end."""
-        counts = to_numpy(self.count(batch, cancelled)).tolist()
+        with exclusive(self.device):
+            counts = to_numpy(self.count(batch, cancelled)).tolist()
         return dict(zip(batch.decoders, map(tuple, counts), strict=True))
 
     def count(self, batch: Batch, cancelled: threading.Event | None = None) -> Array:

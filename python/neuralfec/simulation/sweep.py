@@ -10,7 +10,6 @@ from contextlib import ExitStack
 
 from tqdm import tqdm
 
-from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
 from neuralfec.simulation.batches import Batch, Trial
 from neuralfec.simulation.fingerprint import fingerprint
@@ -18,7 +17,7 @@ from neuralfec.simulation.journal import Journal
 from neuralfec.simulation.results import Curve, Result
 from neuralfec.simulation.scenario import Scenario
 from neuralfec.simulation.tally import Tally
-from neuralfec.simulation.workers import Cluster, Counted, Threads
+from neuralfec.simulation.workers import Cluster, Counted, Threads, sweep_device
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 _STARTING = "starting; kernels compile at their first use"
@@ -61,7 +60,7 @@ def simulate(
         raise ConfigError(f"workers={workers} has no effect with a scheduler, which has its own")
     # A cluster may have GPUs that this machine has not.
     asked = str(device).strip().lower()
-    device = asked if scheduler and asked != "auto" else resolve_device(device)
+    device = asked if scheduler and asked != "auto" else sweep_device(scenario, device)
     sweep = _Sweep(scenario, device)
     with ExitStack() as files:
         try:

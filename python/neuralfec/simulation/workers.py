@@ -11,11 +11,11 @@ import warnings
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from neuralfec.devices import resolve_device
+from neuralfec.devices import is_auto, resolve_device
 from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning, require
 from neuralfec.options import integer
 from neuralfec.simd.threads import available_cores
-from neuralfec.simulation.batches import Batch, Errors, Trial
+from neuralfec.simulation.batches import Batch, Errors, Trial, gains_from_gpu
 from neuralfec.simulation.scenario import Scenario
 
 MAX_WORKERS = 4096
@@ -33,14 +33,19 @@ class Counted(NamedTuple):
     device: str
 
 
+def sweep_device(scenario: Scenario, asked: str) -> str:
+    """Where a sweep runs on this machine: "auto" takes a GPU only if a decoder gains from it."""
+    device = resolve_device(asked)
+    return "cpu" if device != "cpu" and is_auto(asked) and not gains_from_gpu(scenario) else device
+
+
 def _run(
     sweep: str, scenario: Scenario, device: str, batch: Batch, stop: threading.Event | None = None
 ) -> Counted:
     """Run a batch, building the decoders once for each thread and sweep."""
-    device = resolve_device(device)
     if getattr(_local, "sweep", None) != sweep:
-        _local.trial, _local.sweep = Trial(scenario, device), sweep
-    return Counted(_local.trial.run(batch, stop), device)
+        _local.trial, _local.sweep = Trial(scenario, sweep_device(scenario, device)), sweep
+    return Counted(_local.trial.run(batch, stop), _local.trial.device)
 
 
 def _run_sent(sweep: str, scenario: bytes, device: str, batch: Batch) -> Counted:

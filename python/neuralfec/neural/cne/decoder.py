@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 
-from neuralfec.arrays import to_tensor
+from neuralfec.arrays import like
 from neuralfec.classical.viterbi_stream import ViterbiStream, Windows
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
@@ -78,7 +78,7 @@ class CneDecoder(NeuralDecoder):
         """
         code: Any = self.code
         mother = llr.new_zeros(len(llr), steps * code.trellis.outputs)
-        mother[:, to_tensor(selection, self.device).long()] = llr
+        mother[:, like(selection.astype(np.int64), mother)] = llr
         window = SimpleNamespace(
             k=steps, trellis=code.trellis, termination="truncated", continuous=False
         )

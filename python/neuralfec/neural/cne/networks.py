@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import nn
 from torch.nn.functional import pad
 
+from neuralfec.arrays import like
 from neuralfec.neural.cne.engine import Embedding, Engine, EngineFunction
 from neuralfec.neural.cne.windows import OVERLAP
 from neuralfec.neural.network import Network
@@ -122,7 +124,7 @@ class CneNetwork(EngineNetwork):
             around = torch.arange(-OVERLAP, steps + OVERLAP, device=soft.device) % steps
             return soft[:, around], OVERLAP
         certain = [self.limit if inverted else -self.limit for inverted in code.trellis.inverted]
-        rest = torch.tensor(certain, device=soft.device).expand(frames, _MARGIN, outputs)
+        rest = like(np.array(certain, np.float32), soft).expand(frames, _MARGIN, outputs)
         end = rest if code.termination == "terminated" else torch.zeros_like(rest)
         return torch.cat([rest, soft, end], 1), _MARGIN
 
@@ -171,10 +173,10 @@ class TurboCneNetwork(EngineNetwork):
         self, code: Any, mother: torch.Tensor, engines: Sequence[EngineFunction] | None = None
     ) -> torch.Tensor:
         index = code.constituent_index.transpose(1, 0, 2).reshape(-1, 4)
-        order = [*code.permutation.tolist(), *range(code.k, code.k + _TAIL)]
+        order = np.append(code.permutation, range(code.k, code.k + _TAIL)).astype(np.int64)
         soft = normalise(mother, self.config["normalisation"], code.k)
-        soft = soft[:, torch.tensor(index, dtype=torch.int64, device=soft.device)]
-        permutation = torch.tensor(order, device=soft.device).expand(len(soft), -1)
+        soft = soft[:, like(index.astype(np.int64), soft)]
+        permutation = like(order, soft).expand(len(soft), -1)
         return self.forward(soft, permutation, engines)[:, : code.k]
 
     def _half(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from neuralfec import registry
-from neuralfec.arrays import Array, SoftBits
+from neuralfec.arrays import Array, SoftBits, on_gpu
 from neuralfec.classical.transport import CheckedFrames, decode_checked
 from neuralfec.codes import Code, TransportBlock
 from neuralfec.decoding import Decoded, Decoder
@@ -41,17 +41,34 @@ class _Hybrid(Decoder):
         self.takes_tensors = classical.takes_tensors
         self.interleaver = channel_order(interleaver, self.code.n)
         self._classical: Any = classical
+        self._by_size, self._model = classical._by_size, repair["model"]
+        self._load_stage(repair["precision"])
+
+    def _load_stage(self, precision: str) -> None:
         backend = "torch" if self.takes_tensors else "auto"
         # The vector kernels share out whole chunks, for both stages at once.
-        self._stage = SoftBitRepair(**repair, device=self.device, backend=backend, threads=1)
+        self._stage = SoftBitRepair(
+            self._model, precision=precision, device=self.device, backend=backend, threads=1
+        )
         self._in_chunks = self._stage.backend == "vector" and not self.code.continuous
         if not self._in_chunks:
             self._stage.threads = self.threads
         self.card = self._stage.card
         self._share(self._watch)
 
+    def _gpu_frames(self) -> float:
+        return self._classical._gpu_frames()  # type: ignore[no-any-return]
+
+    def _make_cpu_twin(self) -> _Hybrid:
+        twin = super()._make_cpu_twin()
+        twin._classical = self._classical._cpu_twin
+        vars(twin).pop("_soft_decoder", None)
+        twin._load_stage("fp32")
+        return twin
+
     def _share(self, watch: InputWatch) -> None:
-        self._watch = self._stage._watch = watch
+        super()._share(watch)
+        self._stage._watch = watch
         self._adopt(self._classical)
 
     @property
@@ -60,7 +77,8 @@ class _Hybrid(Decoder):
 
     def _repair(self, llr: Array) -> Array:
         """Repair checked frames, or the short block that ends a stream."""
-        return self._stage._run(llr, self.interleaver if llr.shape[1] == self.code.n else None)
+        stage: SoftBitRepair = (self if on_gpu(llr) else self._cpu_twin)._stage
+        return stage._run(llr, self.interleaver if llr.shape[1] == self.code.n else None)
 
     @property
     def _block(self) -> int:
@@ -131,7 +149,9 @@ class HybridDecoder(_Hybrid):
 
     @cached_property
     def _soft_decoder(self) -> Decoder:
-        return self._adopt(registry.decoder("bcjr", self.code, **self._shared))
+        return self._adopt(
+            registry.decoder("bcjr", self.code, **self._shared | {"device": self.device})
+        )
 
     def stream(self, *, align: bool = False) -> HybridStream:
         """A decoder for an endless stream, like that of `ViterbiDecoder.stream`."""

@@ -11,7 +11,7 @@ import numpy as np
 from neuralfec.arrays import Array, SoftBits, as_soft, like, to_numpy, to_tensor, zeros
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.decoding.watch import InputWatch
-from neuralfec.devices import resolve_device
+from neuralfec.devices import exclusive, resolve_device
 from neuralfec.errors import ConfigError, require
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.hybrid.kernel import RepairKernel
@@ -100,7 +100,7 @@ class SoftBitRepair:
         return out
 
     def _run_network(self, llr: Array, order: Interleaver | None) -> Array:
-        with plain_torch(), torch_threads(self.threads):
+        with exclusive(self.device), plain_torch(), torch_threads(self.threads):
             if self.device == "cpu" and llr.isnan().any():  # Looking would stall a GPU.
                 self._watch.nan()
             repaired = self._stage(order.interleave(llr) if order else llr)
@@ -123,6 +123,6 @@ def _load(source: FileIdentity, backend: str, device: str, precision: str) -> tu
     from neuralfec.neural.base import PRECISIONS
     from neuralfec.neural.hybrid.network import RepairNetwork
 
-    with plain_torch():
+    with exclusive(device), plain_torch():
         network = RepairNetwork.from_model(card, weights).requires_grad_(False)
         return card, network.to(device, PRECISIONS[precision])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from neuralfec.arrays import Array, Bits, SoftBits, as_soft, join, like
 from neuralfec.classical.viterbi_stream import ViterbiStream
+from neuralfec.devices import exclusive
 
 #: The soft bits that are repaired together, unless an interleaver sets their number.
 BLOCK = 2048
@@ -35,19 +36,21 @@ class HybridStream:
     def push(self, llr: SoftBits) -> Bits:
         """Take the next soft bits, log P(1)/P(0), and return the 1-D bits that are now settled."""
         rows, _ = as_soft("llr", llr)
-        held = rows.reshape(1, rows.shape[0] * rows.shape[1])
-        if self._held is not None:
-            held = join([like(self._held, held), held])
-        whole = held.shape[1] // self._block * self._block
-        self._held = held[:, whole:] + 0  # A copy: the caller may use its buffer again.
-        return self._decode(held[:, :whole])
+        with exclusive(self._decoder.device):
+            held = rows.reshape(1, rows.shape[0] * rows.shape[1])
+            if self._held is not None:
+                held = join([like(self._held, held), held])
+            whole = held.shape[1] // self._block * self._block
+            self._held = held[:, whole:] + 0  # A copy: the caller may use its buffer again.
+            return self._decode(held[:, :whole])
 
     def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
         held, self._held = self._held, None
         if held is None:
             return self._decoder.flush()
-        return join([self._decode(held)[None], self._decoder.flush()[None]])[0]
+        with exclusive(self._decoder.device):
+            return join([self._decode(held)[None], self._decoder.flush()[None]])[0]
 
     def _decode(self, stream: Array) -> Array:
         return self._decoder.push(like(repair_blocks(self._repair, stream, self._block), stream))

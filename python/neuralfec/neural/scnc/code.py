@@ -76,7 +76,7 @@ class ScncCode(Code):
         if message.device not in self._encoders:
             self._encoders[message.device] = copy.deepcopy(self.network.encoder).to(message.device)
         encoder = self._encoders[message.device]
-        permutation = to_tensor(self.permutation, message.device)
+        permutation = like(self.permutation, message)
         with torch_threads(1):
             parts = in_batches(2.0 * message[:, None] - 1, self.positions)
             symbols = torch.cat([encoder(part, permutation) for part in parts])

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from neuralfec.arrays import to_tensor
 from neuralfec.decoding import Decoder
+from neuralfec.devices import exclusive
 from neuralfec.errors import ConfigError
 from neuralfec.neural.base import NeuralDecoder, torch_threads
 from neuralfec.neural.normalise import normalise
@@ -106,8 +107,9 @@ class TrellisDecoder(Decoder):
             self.outer, self.inner = extract_trellises(
                 code.network.encoder, number("threshold", threshold, 0, 1)
             )
-        inner = [trellis.to(self.device) for trellis in self.inner]
-        self._components = Components(self.outer.to(self.device), inner, wrap)
+        with exclusive(self.device):
+            inner = [trellis.to(self.device) for trellis in self.inner]
+            self._components = Components(self.outer.to(self.device), inner, wrap)
         self._permutation = to_tensor(code.permutation, self.device)
 
     def _decode_soft(self, llr: Tensor) -> Tensor:

@@ -132,7 +132,7 @@ class SerialEncoder(nn.Module):
         return binarise(symbols) if self.binary and not relaxed else symbols
 
     def _inner(self, coded: Tensor) -> Tensor:
-        return torch.cat([cnn(coded[:, [stream]]) for stream, cnn in enumerate(self.inner)], 1)
+        return torch.cat([cnn(coded[:, stream, None]) for stream, cnn in enumerate(self.inner)], 1)
 
 
 class DecoderIteration(nn.Module):

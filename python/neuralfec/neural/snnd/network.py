@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralfec.arrays import like
 from neuralfec.codes import Trellis
 from neuralfec.neural.network import Network
 from neuralfec.options import integer
@@ -73,4 +75,8 @@ def resting_steps(trellis: Trellis, template: Tensor) -> Tensor:
     """Soft bits, (frames, memory, outputs), which say that the encoder is in state 0."""
     word = int(trellis.output[0, 0])
     step = [_CERTAIN if word >> output & 1 else -_CERTAIN for output in range(trellis.outputs)]
-    return template.new_tensor(step).expand(len(template), trellis.memory, -1)
+    return (
+        like(np.array(step, np.float32), template)
+        .to(template.dtype)
+        .expand(len(template), trellis.memory, -1)
+    )

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from neuralfec.arrays import Array, Bits, SoftBits, as_soft, like, to_tensor, zeros
+from neuralfec.devices import exclusive
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.snnd.network import resting_steps
 from neuralfec.torch_state import plain_torch
@@ -51,13 +52,15 @@ class SnndStream:
         self._template = zeros(rows, (0,), "uint8")
         if not math.prod(rows.shape):
             return self._template
-        soft = to_tensor(self._decoder._screen(rows), self._decoder.device)
-        return like((self.logits(soft.flatten(), last=False) > 0).byte(), rows)
+        with exclusive(self._decoder.device):
+            soft = to_tensor(self._decoder._screen(rows), self._decoder.device)
+            return like((self.logits(soft.flatten(), last=False) > 0).byte(), rows)
 
     @plain_torch()
     def flush(self) -> Bits:
         """End the stream, and return the bits held back. The next `push` begins a new stream."""
-        return like((self.logits(self._partial[:0], last=True) > 0).byte(), self._template)
+        with exclusive(self._decoder.device):
+            return like((self.logits(self._partial[:0], last=True) > 0).byte(), self._template)
 
     def logits(self, llr: Tensor, last: bool) -> Tensor:
         """The logits that 1-D soft bits settle; all that remain if they are the `last`."""

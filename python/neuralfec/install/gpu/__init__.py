@@ -1,0 +1,1 @@
+"""What ``neuralfec doctor --gpu`` checks, compares and times."""
