@@ -3,6 +3,7 @@
 import sys
 import types
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -174,3 +175,12 @@ def test_a_lack_of_memory_is_not_held_against_triton(monkeypatch):
         monkeypatch.setattr("neuralfec.kernels.device.triton_ops.viterbi", cramped)
         decoder = nf.decoder("viterbi", CODE, device="cuda")
         assert decoder.decode(LLR).shape == (8, CODE.k) and decoder.backend == "triton"
+
+
+def test_a_block_leaves_a_lone_packet_on_the_cpu():
+    flowgraphs, blocks = map(pytest.importorskip, ["support.flowgraphs", "neuralfec.blocks"])
+    with stand_in_gpu() as gpu, mock.patch("torch.cuda.Stream") as stream:
+        block = blocks.Decoder(CODE, framing="pdu")
+        [(_, bits)] = flowgraphs.through_pdus([flowgraphs.pdu(LLR[0])], block)
+    assert stream.called and gpu.operations == 0
+    assert np.array_equal(bits, nf.decoder("viterbi", CODE).decode(LLR[0]))

@@ -31,7 +31,13 @@ OWN_CODES = {
     ("syndrome", "convolutional"): {"name": "rsc", "k": 16},
     ("multi-binary", "convolutional"): {"name": "rsc", "k": 16},
 }
-ENTRIES = [(name, family) for name, serves in registry.DECODERS.items() for family in serves]
+CPU_ONLY = {"polar"}
+ENTRIES = [
+    (name, kind)
+    for name, serves in registry.DECODERS.items()
+    for kind in serves
+    if kind not in CPU_ONLY
+]
 every_decoder = pytest.mark.parametrize(("name", "family"), [*ENTRIES, ("turbo", "transport")])
 
 

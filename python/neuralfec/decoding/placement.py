@@ -55,8 +55,10 @@ class Placed:
 
     def device_for(self, frames: int) -> str:
         """Where so many frames are decoded if they come from the host."""
-        too_few = self._by_size and frames < self._gpu_frames()
-        return self.device if self.takes_tensors and not too_few else "cpu"
+        return self.device if self.takes_tensors and not self._too_few(frames) else "cpu"
+
+    def _too_few(self, frames: int) -> bool:
+        return self._by_size and frames < self._gpu_frames()
 
     def _gpu_frames(self) -> float:
         """The fewest frames that are worth sending to the GPU."""
@@ -85,7 +87,7 @@ class Placed:
         if not self._by_size or on_gpu(llr):
             return self
         frames = len(as_soft("llr", llr, self.code.n)[0])
-        return self._cpu_twin if self.device_for(frames) == "cpu" else self
+        return self._cpu_twin if self._too_few(frames) else self
 
     def _worker_for(self: Self, llr: Any, *others: Any) -> Self:
         """This decoder, or the copy of it that suits the call's inputs."""

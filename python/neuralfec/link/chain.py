@@ -48,7 +48,7 @@ def _one_thread_on_mps(method: _Method) -> _Method:
 
     @functools.wraps(method)
     def guarded(link: Link, *arguments: Any, **options: Any) -> Any:
-        first = arguments[0] if arguments else options.get("coded", options.get("reception"))
+        first: Any = arguments[0] if arguments else options.get("coded", options.get("reception"))
         first = getattr(first, "samples", first)
         with exclusive(first.device if on_gpu(first) else link.device):
             return method(link, *arguments, **options)

@@ -142,7 +142,7 @@ class Engine:
             return self._decode(decoder, items)
 
         self.watch.see(soft)
-        if self._staging is None or decoder.device_for(len(soft)) == "cpu":
+        if self._staging is None or decoder._too_few(len(soft)):
             return self._finish(decoder, self._timed(decode, soft), soft[:SAMPLE], shorter)
         sample = soft[: SAMPLE if self._diagnosis.active else 0].copy()
         wait = self._timed(self._staging.start, lambda items: self._joined(decode(items)), soft)

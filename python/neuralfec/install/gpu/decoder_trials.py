@@ -34,11 +34,11 @@ _STRAY_BITS = 0.15
 
 def decoder_trials(bits: int) -> Iterator[Trial]:
     """One for each decoder and each family that it serves, on frames of about so many bits."""
-    codes = functools.cache(lambda: list(_sample_codes(bits)))
+    codes = list(_sample_codes(bits))
     for name in registry.decoder_names():
         for family in registry.DECODERS[name]:
             label = name if family == _ANY_FAMILY else f"{name} ({family})"
-            yield Trial(label, lambda device, n=name, f=family: _compare(n, f, codes(), device))
+            yield Trial(label, functools.partial(_compare, name, family, codes))
 
 
 def sample_decoders(bits: int) -> Iterator[tuple[str, Decoder]]:
