@@ -21,6 +21,7 @@ CODES = {
     "arp-turbo": ({"k": 120}, "turbo syndrome"),
     "nr-polar": ({"k": 120, "n": 300}, "scl sc hybrid"),
     "scnc": ({}, "scnc-cnn scnc-bcjr"),
+    "uncoded": ({"k": 120}, "slicer"),
 }
 PAIRS = [(code, name) for code, (_, names) in CODES.items() for name in names.split()]
 
@@ -89,7 +90,8 @@ def test_the_record_agrees_with_the_other_methods(case):
     if decoder.has_soft_output:
         assert np.array_equal(found.soft, decoder.decode_soft(llr))
     if decoder.has_extrinsics:
-        assert np.array_equal(found.extrinsic > 0, decoder.code.encode(bits))
+        redundant = decoder.code.n > decoder.code.k  # Else no bit tells of another.
+        assert np.array_equal(found.extrinsic > 0, decoder.code.encode(bits) * redundant)
         assert np.isfinite(decoder.decode_full(llr * np.inf).extrinsic).all()
     if not decoder.takes_prior:
         with pytest.raises(nf.ConfigError, match="cannot use a prior"):
@@ -107,7 +109,8 @@ def test_any_scale_keeps_the_weak_bits_weak(case, scale):
     llr = llr.copy()
     llr[:, 30:33] *= -0.01
     assert np.array_equal(decoder.decode(llr * np.float32(scale)), decoder.decode(llr))
-    assert (decoder.decode(llr) == bits).mean() > 0.98
+    least = 0.98 if decoder.code.n > decoder.code.k else 0.97
+    assert (decoder.decode(llr) == bits).mean() > least
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from neuralfec.codes.interleaver import KINDS
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
+from neuralfec.link.assembly import IMPAIRMENTS, built_channel, built_impairment, check_grid
 from neuralfec.link.channels import Channel, MimoChannel
 from neuralfec.link.channels.base import Unfaded
 from neuralfec.link.constellation import Constellation, Modulation
@@ -26,21 +26,11 @@ from neuralfec.link.impairments import Bursts, Clipping, Impulses
 from neuralfec.link.layout import Layout, sounded_layout
 from neuralfec.link.order import Order, frame_order
 from neuralfec.link.parts import Part, as_data, name_of, spelt
-from neuralfec.options import call_with, check_keys, choice, flag, integer, number, parameters
+from neuralfec.options import check_keys, choice, flag, integer, number, parameters
 from neuralfec.registry import link as registry
 
-IMPAIRMENTS = {
-    "bursts": Bursts,
-    "impulses": Impulses,
-    "clipping": Clipping,
-    "amplifier": Amplifier,
-    "adc": Adc,
-    "interferer": Interferer,
-}
 _SHORTHANDS = {"bursts": "bursts", "impulsive": "impulses", "clipping": "clipping"}
 _TABLES = {"channel": registry.CHANNELS, "csi": registry.ESTIMATORS, "detector": registry.DETECTORS}
-_CHANNEL_SETTINGS = {"antennas": "tx", "taps": "taps", "subcarriers": "subcarriers"}
-"""The settings that go to a channel, each with the argument that it must have to take it."""
 
 CHANNELS = ("awgn", "rayleigh", "mimo", *_SHORTHANDS)
 DOMAINS = ("frequency", "time")
@@ -119,7 +109,7 @@ class LinkSettings:
                 f"passes={self.passes} needs a demapper that takes priors, max-log or exact, "
                 f"not {self.demapper}"
             )
-        self._check_grid()
+        check_grid(self)
         check_demapper(detector, self.demapper)
         detector.check(model.tx, model.rx, self.constellation)
 
@@ -128,29 +118,6 @@ class LinkSettings:
         model = self.parts.channel
         size = [f"{model.tx}x{model.rx}"] * (model.tx * model.rx > 1)
         return " ".join([self.constellation.name, *size, self.name_of("channel")])
-
-    def _check_grid(self) -> None:
-        if self.grid_in_use is None:
-            if self.in_time:
-                raise ConfigError(
-                    "domain=time, frequency_offset and phase_noise need a grid, such as grid=nr"
-                )
-            return
-        self.grid_in_use.vectors(self.streams)
-        self.parts.channel.check(self.grid_in_use)
-        if self.subcarriers is not None:
-            raise ConfigError(
-                f"subcarriers={self.subcarriers} cannot go with a grid, which has its own"
-            )
-        if self.name_of("channel") == "rayleigh" and (
-            self.in_time or self.name_of("csi") != "perfect"
-        ):
-            raise ConfigError(
-                "channel=rayleigh fades each element of a grid on its own, so it has no pilots or "
-                "time domain; channel=tdl is flat fading that has"
-            )
-        if self.domain == "frequency" and self.in_time:
-            raise ConfigError("frequency_offset and phase_noise need domain=time, not frequency")
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -166,7 +133,7 @@ class LinkSettings:
         if not isinstance(detector, Mapping | Detector):
             detector = detector_name(detector, "auto")
         self._set(
-            **{name: _impairment(name, getattr(self, name)) for name in IMPAIRMENTS},
+            **{name: built_impairment(name, getattr(self, name)) for name in IMPAIRMENTS},
             channel=spelt(registry.CHANNELS, channel),
             csi=spelt(
                 registry.ESTIMATORS, "perfect" if str(self.csi).lower() == "true" else self.csi
@@ -201,7 +168,7 @@ class LinkSettings:
     @cached_property
     def parts(self) -> Parts:
         """The channel, the estimator and the detector."""
-        estimator, model = registry.ESTIMATORS.build(self.csi), self._channel()
+        estimator, model = registry.ESTIMATORS.build(self.csi), built_channel(self)
         if not model.fades and model.tx == model.rx and (self.grid or self.interferer):
             model = Unfaded(model)
         return Parts(model, estimator, registry.DETECTORS.build(self.detector_in_use))
@@ -223,29 +190,6 @@ class LinkSettings:
             raise ConfigError("a link without a grid has no slots; give one, such as grid=nr")
         bits = self.streams * self.constellation.bits_per_symbol
         return self.grid_in_use.vectors(self.streams) * bits
-
-    def _channel(self) -> Channel:
-        given = {name: getattr(self, name) for name in _CHANNEL_SETTINGS}
-        given = {name: value for name, value in given.items() if value is not None}
-        if isinstance(self.channel, Channel):
-            for name, value in given.items():
-                raise ConfigError(f"{name}={value} cannot change a channel object; build it so")
-            return self.channel
-        options = (
-            dict(self.channel) if isinstance(self.channel, Mapping) else {"name": self.channel}
-        )
-        if "name" in options:
-            takes = parameters(registry.CHANNELS.part(options["name"]))
-            for name in (name for name in given if _CHANNEL_SETTINGS[name] not in takes):
-                raise ConfigError(f"{name}={given[name]} needs channel=mimo, not {options['name']}")
-        if "antennas" in given:
-            given["tx"], given["rx"] = _antennas(given.pop("antennas"))
-        for name in (
-            name for name in given.keys() & options if str(options[name]) != str(given[name])
-        ):
-            raise ConfigError(f"the link has {name}={given[name]}, but its channel {options[name]}")
-        channel: Channel = registry.CHANNELS.build({**options, **given})
-        return channel
 
     @cached_property
     def constellation(self) -> Constellation:
@@ -320,19 +264,3 @@ class LinkSettings:
 
     def _settings(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
-
-
-def _antennas(value: Any) -> tuple[Any, Any]:
-    parts = value if isinstance(value, tuple | list) else re.split("[xX×]", str(value))
-    if len(parts) not in (1, 2):
-        raise ConfigError(f"antennas={value!r} is not allowed; write transmit x receive, as in 2x4")
-    return parts[0], parts[-1]
-
-
-def _impairment(name: str, value: Any) -> Any:
-    kind = IMPAIRMENTS[name]
-    if value is None or isinstance(value, kind):
-        return value
-    if isinstance(value, Mapping):
-        return call_with(name, kind, value)
-    return kind() if flag(name, value) else None
