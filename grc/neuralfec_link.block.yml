@@ -86,8 +86,13 @@ parameters:
   label: Detector
   dtype: string
   default: auto
-  options: [auto, mmse, mmse-paper, zf]
+  options: [auto, mmse, mmse-paper, zf, mmse-pic, ep, k-best, ml, learned]
   hide: ${ 'all' if channel in ('awgn', 'bursts', 'impulsive', 'clipping') and grid == 'default' else 'part' if detector == 'auto' else 'none' }
+- id: passes
+  label: Passes
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if passes == 1 else 'none' }
 - id: demapper
   label: Demapper
   dtype: string
@@ -164,6 +169,9 @@ templates:
         detector=${ setting(detector) },
     % endif
         demapper=${ setting(demapper) },
+    % if passes.strip() != '1':
+        passes=${passes},
+    % endif
     % if gridded and grid_options.strip() in ('', '{}'):
         grid=${ setting(grid) },
     % elif gridded:
@@ -193,6 +201,8 @@ documentation: |-
 
   Channel, Estimator, Detector: choose a name or type one, a plug-in's too. A dictionary gives \
   options as well, as in {'name': 'mine', 'depth': 3}.
+
+  Passes: how often the detector and the decoder take turns. More than 1 needs the Link Receiver.
 
   Channel options: such as {'delay_spread': 100e-9, 'doppler': 100, 'correlation': 'medium'}, or \
   {'file': 'responses.npy'} for measured.

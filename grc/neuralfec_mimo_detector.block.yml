@@ -149,7 +149,7 @@ documentation: |-
   connect its err.
 
   Output: Soft bits needs a Link and Frame bits, such as code.n, and takes the Demapper's place. \
-  Choose it for a detector that gives no symbols.
+  Choose it for the Link's detectors that give no symbols: mmse-pic, ep, k-best, ml and learned.
 
   Link: the ID of a Link variable, which then stands in for the fields that disappear.
 

@@ -157,6 +157,7 @@ def run(script, *arguments, folder=None, status=0):
         ("wifi_mimo", 64, {"Viterbi": (1e-4, 2e-2), "CNE": (1e-4, 2e-2)}),
         ("wifi_bursts", 200, {"Viterbi": (0.1, 0.3), "Hybrid": (0, 2e-3)}),
         ("ofdm_mimo", 30, {"Turbo": (0, 0)}),
+        ("wifi_iterative", 64, {"EP": (0, 2e-3), "MMSE": (1e-2, 0.2)}),
         ("lte_mimo", 10, {"Turbo": (0, 1e-2)}),
     ],
 )

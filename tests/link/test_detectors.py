@@ -168,7 +168,7 @@ def test_detection_never_leaves_the_gpu(method):
     from support.fake_cuda import fake_cuda
 
     with fake_cuda() as cuda:
-        h = torch.zeros((2, 3, 2, 2), dtype=torch.complex64, device=cuda)
-        prior = torch.zeros((2, 24), device=cuda)
-        soft = detect_soft(h[..., 0], h, 0.1, QAM, method, prior, covariance=h)
-        assert (soft.device, soft.shape, soft.dtype) == (cuda, (2, 24), torch.float32)
+        h = torch.zeros((2, 3, 2, 1), dtype=torch.complex64, device=cuda)
+        prior = torch.zeros((2, 12), device=cuda)
+        soft = detect_soft(h[..., 0], h, 0.1, QAM, method, prior, covariance=h @ h.mH)
+        assert (soft.device, soft.shape, soft.dtype) == (cuda, (2, 12), torch.float32)

@@ -18,6 +18,7 @@ from neuralfec.blocks.link.interleaving import Deinterleaver, Interleaver
 from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
 from neuralfec.blocks.link.ofdm import OfdmDemodulator, OfdmModulator
+from neuralfec.blocks.link.receiver import LinkReceiver
 from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.modems.ofdm import OfdmReceiver
 from neuralfec.blocks.modems.sync import FrameSync, SyncInserter
@@ -49,6 +50,7 @@ __all__ = [
     "HarqSender",
     "ImpulseChannel",
     "Interleaver",
+    "LinkReceiver",
     "LsEstimator",
     "Mapper",
     "MimoChannel",

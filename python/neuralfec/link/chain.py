@@ -144,7 +144,7 @@ class Link(LinkSettings):
         self._check_decoder(reception, decoder)
         if self.passes == 1:
             return decoder.decode(self.receive(reception))
-        return iteration.iterate(self, reception, decoder)
+        return iteration.iterate(self, reception, decoder).bits
 
     @_one_thread_on_mps
     def decode_passes(self, reception: Reception, decoder: Decoder) -> list[Decoded]:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, SoftBits, is_tensor, like, namespace
+from neuralfec.arrays import Array, Samples, SoftBits, is_tensor, like, namespace
 from neuralfec.decoding import Decoded, Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.limits import MAX_PRIOR
 from neuralfec.link import receiver
+from neuralfec.link.decisions import soft_symbols
+from neuralfec.link.declipping import declipped
 from neuralfec.link.records import Estimate, Reception
 from neuralfec.link.settings import LinkSettings
 
@@ -19,6 +21,7 @@ FEEDBACK_LIMIT = 30.0
 SURE = 12.0
 """A frame with no CRC has converged when every data bit's soft value is at least this large."""
 
+_DECLIP_SCALE = 0.7
 _LAST = ("bits", "soft", "ok")
 _BETWEEN = (*_LAST, "extrinsic", "state")
 
@@ -52,9 +55,8 @@ class Loop:
     def run_pass(self, decoder: Decoder, want: tuple[str, ...]) -> Decoded:
         """Detect and decode. Unless this is the last pass, `want` has extrinsic and state."""
         prior = self._prior() if self._index else None
-        if self._index and self._observation is not None:
-            self._found = receiver.estimate_again(self._link, self._observation, self._posterior())
-        self._soft = receiver.detect(self._link, self._samples, self._found, prior, self._index)
+        samples = self._look_again() if self._index else self._samples
+        self._soft = receiver.detect(self._link, samples, self._found, prior, self._index)
         decoded = decoder.decode_full(self._order.to_code(self._soft), want=want, state=self._state)
         self._extrinsic, self._state = decoded.extrinsic, decoded.state
         self._index += 1
@@ -67,8 +69,21 @@ class Loop:
         self._state = None if self._state is None else self._state[rows]
         self._observation = self._observation and self._observation.of_frames(rows)
 
-    def _posterior(self) -> SoftBits:
-        return self._soft + self._order.to_channel(self._extrinsic, padding=-MAX_PRIOR)
+    def _look_again(self) -> Samples:
+        """Use the last pass's posterior to declip the samples, and to renew the estimate."""
+        link, samples, declip = self._link, self._samples, self._link.parts.detector.declip
+        if self._observation is None and not declip:
+            return samples
+        posterior = self._soft + self._order.to_channel(self._extrinsic, padding=-MAX_PRIOR)
+        if declip:
+            doubted = _DECLIP_SCALE * (posterior.detach() if is_tensor(posterior) else posterior)
+            symbols = soft_symbols(doubted, link.constellation, link.streams).mean
+            layout = link.layout(samples.shape[1])
+            samples = declipped(samples, self._found.channel, symbols, layout)
+        if self._observation is not None:
+            seen = self._observation._replace(samples=samples)
+            self._found = receiver.estimate_again(link, seen, posterior)
+        return samples
 
     def _prior(self) -> SoftBits:
         scale, memory = self._link.parts.detector.feedback(self._index)
@@ -91,23 +106,25 @@ def each_pass(
         yield loop.run_pass(decoder, _BETWEEN if left else _LAST)
 
 
-def iterate(link: LinkSettings, reception: Reception, decoder: Decoder) -> Bits:
-    """Run the link's passes, each on the frames that have not converged; return the data bits."""
+def iterate(link: LinkSettings, reception: Reception, decoder: Decoder) -> Decoded:
+    """Run the link's passes, each on the frames that have not converged; return bits and ok."""
     loop, rows = Loop(link, reception), like(np.arange(len(reception.samples)), reception.samples)
-    bits: Array = None
+    result = Decoded()
     for left in reversed(range(link.passes)):
-        decoded = loop.run_pass(decoder, _BETWEEN if left else ("bits",))
-        if bits is None:
-            bits = decoded.bits
+        decoded = loop.run_pass(decoder, _BETWEEN if left else ("bits", "ok"))
+        if result.bits is None:
+            result = Decoded(decoded.bits, ok=decoded.ok)
         else:
-            bits[rows] = decoded.bits
+            result.bits[rows] = decoded.bits
+            if result.ok is not None:
+                result.ok[rows] = decoded.ok
         going = _going_on(decoded, decoder) if left else None
         if going is not None:
             if not going.any():
                 break
             rows = rows[going]
             loop.keep(going)
-    return bits
+    return result
 
 
 def _going_on(decoded: Decoded, decoder: Decoder) -> Array:

@@ -46,7 +46,7 @@ def refuse_passes(link: Link) -> None:
     if link.passes > 1:
         raise ConfigError(
             f"the link has passes={link.passes}, which needs the decoder in a loop with the "
-            "detector; blocks make one pass, so use link.decode or neuralfec simulate"
+            "detector; separate blocks make one pass, so use the Link Receiver or link.decode"
         )
 
 
@@ -92,9 +92,7 @@ class LinkBlock(FrameBlock):
             if link is not self.link:
                 raise ConfigError("link can only be changed in a block that was built with one")
             return
-        before, after = _fixed(self.link), _fixed(link)
-        if changed := [name for name in before if before[name] != after[name]]:
-            raise ConfigError(f"the link's {changed[0]} cannot change once its blocks are built")
+        refuse_change(self.link, link)
         self.link = link
         self._use_link(link)
 
@@ -142,6 +140,13 @@ class LinkBlock(FrameBlock):
         """The bits that share a fade on a fixed-length stream, also in words."""
         bits = self._frame_bits if self._framing == "stream" else None
         return bits, f"frames of {bits} bits"
+
+
+def refuse_change(old: Link, new: Link) -> None:
+    """Refuse a link that differs from the one in use in a setting that is fixed."""
+    before, after = _fixed(old), _fixed(new)
+    if changed := [name for name in before if before[name] != after[name]]:
+        raise ConfigError(f"the link's {changed[0]} cannot change once its blocks are built")
 
 
 def _fixed(link: Link) -> Mapping[str, object]:

@@ -17,7 +17,7 @@ from neuralfec.options import choice
 
 _ITEMS = ("bits", "float", "int8", "complex")
 #: A length at which different interleavers give different orders.
-_TELLING_LENGTH = 2496
+TELLING_LENGTH = 2496
 
 
 class Interleaver(LinkBlock):
@@ -76,7 +76,7 @@ class Interleaver(LinkBlock):
         if self._of_symbols:
             return replace(signal, interleavers=(), whole=False)
         words, pending = self._words(), signal.interleavers
-        telling = self._order(max(_TELLING_LENGTH, self._options["columns"] or 0)).permutation
+        telling = self._order(max(TELLING_LENGTH, self._options["columns"] or 0)).permutation
         size = self._frame_bits if self._framing == "stream" else None
         if not self._inverse:
             fact = Fact((telling.tobytes(), size), words, self.alias())

@@ -31,6 +31,9 @@ class Detector(LinkPart):
     has_exact = False
     """Whether `detect` takes ``exact=True``, to sum over candidates where it took the best."""
 
+    declip: bool = False
+    """Whether later passes first take out the distortion of the transmitter's amplifiers."""
+
     @property
     def gives_symbols(self) -> bool:
         """Whether it works by `equalise`."""

@@ -19,7 +19,7 @@ from neuralfec.link.detectors.model import (
     label_costs,
     spacing,
 )
-from neuralfec.options import integer, number
+from neuralfec.options import flag, integer, number
 
 MAX_ROUNDS = 100
 
@@ -39,6 +39,7 @@ class _Cancelling(SoftDetector):
     def __post_init__(self) -> None:
         for name in Feedback._fields:
             object.__setattr__(self, name, number(name, getattr(self, name), 0, 2))
+        object.__setattr__(self, "declip", flag("declip", self.declip))
 
     def feedback(self, index: int) -> Feedback:
         return Feedback(self.scale, self.memory)
@@ -70,10 +71,12 @@ class MmsePicDetector(_Cancelling):
 
     Args:
         scale, memory: see `Feedback`.
+        declip: see `Detector`.
     """
 
     scale: float = 0.8
     memory: float = 0.8
+    declip: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,7 @@ class EpDetector(_Cancelling):
         floor: added to each variance, in squares of half the distance between points. It halves
             with each round.
         scale, memory: see `Feedback`.
+        declip: see `Detector`.
     """
 
     rounds: int = 3
@@ -100,6 +104,7 @@ class EpDetector(_Cancelling):
     floor: float = 0.03
     scale: float = 0.7
     memory: float = 0.15
+    declip: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
