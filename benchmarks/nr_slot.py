@@ -30,7 +30,7 @@ LINK = Link(
     detector="ep",
 )
 CODE = nf.LteTransportBlock(27376, n=55296)
-BATCH = 4
+BATCH = 2
 Decode = Callable[[Reception], np.ndarray]
 
 
