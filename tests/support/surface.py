@@ -78,6 +78,15 @@ def current():
     return names | {" ".join(name.split()[:2]) for name in names}
 
 
+def is_inherited(name):
+    """Whether a released member has moved to a base class, where it serves as before."""
+    kind, owner, *member = name.split()
+    if kind != "python" or not member or not member[0].startswith("."):
+        return False
+    module, _, thing = owner.rpartition(".")
+    return hasattr(getattr(importlib.import_module(module), thing, None), member[0][1:])
+
+
 def released():
     """The file has a line for each owner: its kind, its name, then all that belongs to it."""
     names = set()

@@ -55,7 +55,6 @@ class TransportBlock(Code):
         self._crc = CRCS[choice("transport_crc", transport_crc, CRCS)]
         lone = len(blocks) == 1
         self._block_crc = self._crc if lone else CRCS[choice("block_crc", block_crc, CRCS)]
-        self.block_crc_bits = 0 if lone else self._block_crc.length
         room = sum(map(self._payload, blocks))
         if room != k + self._crc.length:
             raise ConfigError(
@@ -66,6 +65,11 @@ class TransportBlock(Code):
         selection = np.concatenate([b.selection + starts[r] for r, b in enumerate(blocks)])
         self.known_zeros = np.concatenate([b.known_zeros + starts[r] for r, b in enumerate(blocks)])
         super().__init__(k, int(starts[-1]), selection, arguments)
+
+    @property
+    def block_crc_bits(self) -> int:
+        """The length of each code block's own CRC: 0 if there is one block."""
+        return self._block_crc.length if len(self.blocks) > 1 else 0
 
     def unmatched(self: SameBlock) -> SameBlock:
         whole = super().unmatched()

@@ -14,7 +14,7 @@ from neuralfec.link.estimators.ls import pseudoinverse
 from neuralfec.link.settings import IMPAIRMENTS, LinkSettings
 from neuralfec.link.transmission import PILOT_DRAWS
 
-_STEP_VALUES = 2048
+_STEP_VALUES = 1 << 14
 """Short frames go together until their channel has about so many values."""
 
 

@@ -32,7 +32,6 @@ from neuralfec.registry import link as registry
 _SHORTHANDS = {"bursts": "bursts", "impulsive": "impulses", "clipping": "clipping"}
 _TABLES = {"channel": registry.CHANNELS, "csi": registry.ESTIMATORS, "detector": registry.DETECTORS}
 
-CHANNELS = ("awgn", "rayleigh", "mimo", *_SHORTHANDS)
 DOMAINS = ("frequency", "time")
 INTERLEAVERS = ("auto", *KINDS)
 RECEIVER_SETTINGS = ("csi", "detector", "demapper", "genie", "passes")

@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.limits import MAX_NOISE, MIN_GAIN, MIN_POWER, REGULARISER
+from neuralfec.kernels.mimo.transposes import deliver, deliver_reals, fetch_fast
 from neuralfec.kernels.tiles import (
     LANES,
     add_power,
     add_product,
     conjugate,
     constant,
-    fetch,
     get,
     put,
+    put_real,
     scaled,
     scratch,
-    write,
     zero,
 )
 from neuralfec.simd.jit import inline, kernel
-from neuralfec.simd.vector import fma, load_every, maximum, minimum, select, sqrt, store_every
+from neuralfec.simd.vector import fma, load_every, maximum, minimum, select, sqrt
 
 
 class Vectors(NamedTuple):
@@ -60,8 +60,8 @@ def per_vector(array: Any, first: int, count: int) -> Any:
 def fetch_vectors(vectors: Any, rx: int, tx: int, first: int, count: int, given: Any) -> Any:
     """Put H, then y, in ``given``, scaled to unit power. Return N0 and all noise on that scale."""
     entries = rx * tx
-    fetch(vectors.channel, first, entries, count, given, 0)
-    fetch(vectors.received, first, rx, count, given, entries)
+    fetch_fast(vectors.channel, first, entries, count, given, 0)
+    fetch_fast(vectors.received, first, rx, count, given, entries)
     if len(vectors.power):
         level = per_vector(vectors.power, first, count)
     else:
@@ -145,7 +145,7 @@ def _equalise(given: Any, table: Any, rx: int, tx: int, stream: int, noise: Any)
 
 @inline
 def _filter(vectors: Any, rx: int, tx: int, rule: Any, given: Any, table: Any, out: Any) -> None:
-    symbols, variance = out
+    symbols, variance, results = out
     total = len(symbols) // tx
     for first in range(0, total, LANES):
         count = total - first
@@ -155,15 +155,17 @@ def _filter(vectors: Any, rx: int, tx: int, rule: Any, given: Any, table: Any, o
         solve(table, min(rx, tx), rx + tx, maximum(rule.floor, loading))
         for stream in range(tx):
             symbol, gain, disturbance = _equalise(given, table, rx, tx, stream, noise)
-            inverse, index = 1.0 / gain, first * tx + stream
-            write(symbols, index, tx, count, symbol if rule.biased else scaled(symbol, inverse))
-            store_every(variance, index, tx, count, disturbance * inverse * inverse)
+            inverse = 1.0 / gain
+            put(results, stream, symbol if rule.biased else scaled(symbol, inverse))
+            put_real(results, 2 * tx + stream, disturbance * inverse * inverse)
+        deliver(results, tx, symbols, first, count)
+        deliver_reals(results, 2 * tx, tx, variance, first, count)
 
 
 @kernel
 def filter_vectors(vectors: Vectors, rule: Filter, symbols: Any, variance: Any) -> None:
     """Write each stream's symbol and 1 / SINR."""
-    rx, tx, out = vectors.rx, vectors.tx, (symbols, variance)
+    rx, tx, out = vectors.rx, vectors.tx, (symbols, variance, scratch(3 * vectors.tx))
     if rx == tx == 1:  # Constants let the compiler unroll the usual cases.
         _filter(vectors, 1, 1, rule, scratch(4), scratch(4), out)
     elif rx == tx == 2:

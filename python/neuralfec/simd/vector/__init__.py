@@ -12,6 +12,7 @@ from neuralfec.simd.vector.arithmetic import convert, fma, maximum, minimum, sel
 from neuralfec.simd.vector.lanes import (
     concatenate,
     count,
+    each_of,
     evens,
     high,
     interleave,
@@ -27,12 +28,13 @@ from neuralfec.simd.vector.lanes import (
     width,
 )
 from neuralfec.simd.vector.memory import gather, load, prefetch, registers, store, store_mask
-from neuralfec.simd.vector.strided import load_every, store_every
+from neuralfec.simd.vector.strided import load_every, store_every, store_pairs
 
 __all__ = [
     "concatenate",
     "convert",
     "count",
+    "each_of",
     "evens",
     "fma",
     "gather",
@@ -56,6 +58,7 @@ __all__ = [
     "store",
     "store_every",
     "store_mask",
+    "store_pairs",
     "total",
     "unpack",
     "view",

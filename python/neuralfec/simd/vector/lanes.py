@@ -81,6 +81,14 @@ evens = _rearrangement(lambda n: range(0, n, 2))
 odds = _rearrangement(lambda n: range(1, n, 2))
 
 
+@intrinsic(prefer_literal=True)
+def each_of(_: Any, a: Any, size: Any, place: Any) -> Any:
+    """Fill each group of ``size`` lanes with its lane at ``place``. Both are constants."""
+    group, own = size.literal_value, place.literal_value
+    picks = [i - i % group + own for i in range(a.lanes)]
+    return a(a, size, place), lambda c, b, s, args: shuffle(b, args[0], args[0], picks)
+
+
 def _merger(order: Callable[[int], Any]) -> Any:
     """Make a function of two vectors that picks ``order(lanes)`` from the two end to end."""
 

@@ -123,6 +123,17 @@ def load_every(_: Any, array: Any, index: Any, stride: Any, count: Any, lanes: A
 
 
 @intrinsic
+def store_pairs(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write adjacent complex64 elements from a vector that holds two lanes for each, unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], address(context, builder, signature, args, args[2].type), align=1)
+
+    fits = array.layout == "C" and _vector_of(array, value.lanes // 2) == value
+    return (types.void(array, index, value), build) if fits else None
+
+
+@intrinsic
 def store_every(_: Any, array: Any, index: Any, stride: Any, count: Any, value: Any) -> Any:
     """Write the first ``count`` elements of a vector where `load_every` reads them."""
     size = value.lanes // 2 if array.dtype == types.complex64 else value.lanes
