@@ -13,6 +13,22 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: bandwidth
+  label: Channel width
+  dtype: real
+  default: 20e6
+  options: [5e6, 10e6, 20e6, 40e6]
+  option_labels: [5 MHz, 10 MHz (802.11p), 20 MHz, 40 MHz]
+- id: offset
+  label: Channel offset (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if offset else 'part' }
+- id: channel
+  label: 'Channel number (0: by offset)'
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if channel else 'part' }
 - id: decoder
   label: Decoder
   dtype: string
@@ -61,6 +77,15 @@ templates:
         keep_bad=${keep_bad},
         frequency=${frequency},
         pcap=${ pcap if pcap.isidentifier() else repr(pcap()) },
+    % if str(bandwidth) != "20e6":
+        bandwidth=${bandwidth},
+    % endif
+    % if str(offset) != "0":
+        offset=${offset},
+    % endif
+    % if str(channel) != "0":
+        channel=${channel} or None,
+    % endif
     % if str(device).strip("'\"") != "auto":
         device=${ device if device.isidentifier() else repr(device()) },
     % endif
@@ -78,7 +103,7 @@ documentation: |-
   baseband. The sample rate is 20e6 or more; gain and DC offset do not matter.
 
   Each MAC frame leaves as a PDU, FCS included. Its metadata has fcs_ok, rate_mbps, length, \
-  snr_db, cfo_hz and sample_offset, and for 802.11n mcs and short_gi.
+  snr_db, signal_dbfs, csi, cfo_hz and sample_offset, and for 802.11n mcs and short_gi.
 
   A radio's tags rx_time and rx_freq give each frame its time and channel, in the PDU and in the \
   pcap file. That file may be a FIFO for Wireshark, which can come and go.

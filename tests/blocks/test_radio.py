@@ -36,6 +36,7 @@ def test_the_last_packet_comes_as_from_the_library(rate, broken, tmp_path):
     wanted = [packet.metadata() for packet in receive(x, rate)]
     assert [meta["fcs_ok"] for meta in wanted] == [True, not broken]
     metas = received(WifiReceiver(rate, pcap=tmp_path / "x.pcap"), x)
+    assert [meta.pop("csi").shape for meta in metas] == [(52,)] * 2
     assert metas == [{k: v for k, v in meta.items() if v is not None} for meta in wanted]
     assert len(air.pcap_records((tmp_path / "x.pcap").read_bytes())) == 2
 

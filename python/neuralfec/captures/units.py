@@ -37,6 +37,12 @@ def hertz(name: str, value: object, usual: Range) -> float:
     return plain * _SCALES[prefix.lower()]
 
 
+def signed_hertz(name: str, value: object, usual: Range) -> float:
+    """As `hertz`, for a difference of frequencies."""
+    text = str(value).strip()
+    return -hertz(name, text[1:], usual) if text.startswith("-") else hertz(name, text, usual)
+
+
 def centre_frequency(name: str, value: object, usual: Range) -> float | None:
     """As `hertz`, for a radio's tuning. None and 0 say that it is not known."""
     if value is None:

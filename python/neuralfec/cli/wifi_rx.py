@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from collections import Counter
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neuralfec.captures.capture import open_capture
+from neuralfec.captures.units import Range, hertz, signed_hertz
 from neuralfec.cli import interrupts
 from neuralfec.cli.capture_run import (
     Report,
@@ -25,16 +25,21 @@ from neuralfec.cli.capture_run import (
     warn,
 )
 from neuralfec.cli.plugins import plugin_option
+from neuralfec.errors import ConfigError
 from neuralfec.registry.loading import plugin_files
 
 if TYPE_CHECKING:
     from neuralfec.receivers.wifi import Packet
 
 _HURRIED = 0.2  # seconds for trying other settings after Ctrl-C
+_WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
 
 
 @click.command()
 @capture_options
+@click.option("--bandwidth", default="20e6", show_default=True, help="5e6, 10e6, 20e6 or 40e6.")
+@click.option("--offset", default="0", help="The channel's centre less the radio's, as -5e6 or 5M.")
+@click.option("--channel", type=int, help="The channel's number, in place of --offset.")
 @plugin_option
 @click.option("--decoder", default="viterbi", show_default=True, help="viterbi, bcjr, hybrid, cne.")
 @click.option(
@@ -83,20 +88,37 @@ class _Run:
         from neuralfec.receivers.wifi.streams import Streams
 
         self._flags, self._files = flags, files
-        self._tuning = Tuning.read(flags, modes.SAMPLE_RATES, modes.FREQUENCIES)
+        width = modes.checked_bandwidth(hertz("--bandwidth", flags["bandwidth"], _WIDTHS))
+        self._tuning = Tuning.read(flags, modes.sample_rates(width), modes.FREQUENCIES)
         options = read_options(flags["options"])
         self._capture = files.enter_context(open_capture(flags["capture"], flags["format"]))
-        rates = self._tuning.rates(self._capture, modes.SAMPLE_RATE, modes.checked_rate)
+        rates = self._tuning.rates(
+            self._capture, width, lambda rate: modes.checked_rate(rate, width)
+        )
+        band = self._band(width)
         settings = {key: flags[key] for key in ("hard", "device")}
         self._streams = Streams(
-            rates, lambda rate: Receiver(rate, flags["decoder"], options, **settings)
+            rates, lambda rate: Receiver(rate, flags["decoder"], options, **band, **settings)
         )
-        self._survey = Survey(self._capture.layout.encoding, rates[0], self._tuning.swap_iq)
+        self._survey = Survey(self._capture.layout.encoding, rates[0], self._tuning.swap_iq, band)
         self._verdicts: Counter[bool] = Counter()
         models = filter(os.path.isfile, map(os.path.expanduser, options.values()))
         inputs = dict.fromkeys(self._capture.files, "the capture itself,")
         inputs |= dict.fromkeys([*models, *plugin_files()], "the decoder's")
         self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
+
+    def _band(self, width: float) -> dict[str, Any]:
+        """The receiver's arguments that say where the channel lies."""
+        channel = self._flags["channel"]
+        frequency = self._tuning.frequency or self._capture.layout.frequency
+        if channel is not None and not frequency:
+            raise ConfigError(
+                f"--channel {channel} needs the radio's tuning, which the capture does not give; "
+                "add --frequency, or give --offset"
+            )
+        offset = signed_hertz("--offset", self._flags["offset"], _OFFSETS)
+        band = {"bandwidth": width, "offset": offset, "channel": channel}
+        return band if channel is None else {**band, "frequency": frequency}
 
     def receive(self) -> None:
         """Until the input ends or nobody reads."""
@@ -128,12 +150,14 @@ class _Run:
             receiver.recording = writer
 
     def _deliver(self, channel: int, packets: list[Packet]) -> None:
+        from neuralfec.receivers.wifi.json_lines import json_lines
         from neuralfec.receivers.wifi.pcap import pcap_frame
 
         stream = {"stream": channel} if len(self._streams.receivers) > 1 else {}
-        as_line = _as_json if self._flags["as_json"] else _as_text
+        texts = (_as_text(packet, stream) for packet in packets)
+        lines = json_lines(packets, stream) if self._flags["as_json"] else texts
         with interrupts.finishing():
-            self._report.write((as_line(p, stream) for p in packets), map(pcap_frame, packets))
+            self._report.write(lines, map(pcap_frame, packets))
             self._verdicts.update(packet.fcs_ok for packet in packets)
         self._report.wait()
 
@@ -157,12 +181,6 @@ class _Run:
         )
         count = len(self._streams.receivers)
         return f"{count} streams, the first of " * (count > 1) + seen.summary(first.sample_rate)
-
-
-def _as_json(packet: Packet, stream: dict[str, int]) -> str:
-    fields = packet.metadata()
-    fields.update(stream, psdu=packet.psdu.hex())
-    return json.dumps(fields)
 
 
 def _as_text(packet: Packet, stream: dict[str, int]) -> str:

@@ -11,7 +11,7 @@ import pmt
 
 from neuralfec.blocks.radio import RadioReceiver, rx_time
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.pdu import Pmt, make_pdu, with_entries
+from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, make_pdu, with_entries
 from neuralfec.errors import require
 from neuralfec.options import flag
 from neuralfec.outputs import PathLike
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 #: The metadata that is each frame's own: its name, its key, and what makes its value.
 _VARYING = [
     (name, pmt.intern(name), pmt.from_long if name == "sample_offset" else pmt.from_double)
-    for name in ("sample_offset", "time", "snr_db", "cfo_hz")
+    for name in ("sample_offset", "time", "snr_db", "cfo_hz", "signal_dbfs")
 ]
 _TIMESTAMP, _RX_TIME = pmt.intern("timestamp_ns"), pmt.intern("rx_time")
+_CSI = pmt.intern("csi")
 
 
 @functools.lru_cache(maxsize=256)
@@ -44,6 +45,8 @@ class WifiReceiver(RadioReceiver):
         keep_bad: also send the frames that fail their FCS.
         pcap: a file or a FIFO to write the same frames to, or "" for none.
         frequency: the centre frequency to report, in place of the tag ``rx_freq``.
+        bandwidth, offset, channel: the channel's width, and either its centre less the radio's
+            or its number.
         device: where the decoder runs: "auto", "cpu", "cuda" and so on.
         **options: for the decoder, such as ``model``.
 
@@ -61,6 +64,9 @@ class WifiReceiver(RadioReceiver):
         keep_bad: bool = True,
         pcap: PathLike | None = "",
         frequency: float | None = None,
+        bandwidth: float = 20e6,
+        offset: float = 0.0,
+        channel: int | None = None,
         device: str | None = None,
         **options: Any,
     ) -> None:
@@ -70,7 +76,8 @@ class WifiReceiver(RadioReceiver):
 
         self._link_type, self._frequencies = RADIOTAP, modes.FREQUENCIES
         self._keep_bad = flag("keep_bad", keep_bad)
-        receiver = Receiver(sample_rate, decoder, options, device=device)
+        band: dict[str, Any] = {"bandwidth": bandwidth, "offset": offset, "channel": channel}
+        receiver = Receiver(sample_rate, decoder, options, device=device, **band)
         self._decoding = {"decoder": decoder, "decoder_options": options, "device": device}
         super().__init__("wifi_receiver", receiver, frequency, pcap)
         self.statistics = receiver.statistics
@@ -95,9 +102,7 @@ class WifiReceiver(RadioReceiver):
         receive(np.zeros(1024, np.complex64), 25e6)
 
     def _checked_rate(self, sample_rate: object) -> float:
-        from neuralfec.receivers.wifi.modes import checked_rate
-
-        return checked_rate(sample_rate)
+        return float(self._receiver.tuner.checked_rate(sample_rate))
 
     def _deliver(self, packets: list[Packet]) -> None:
         if packets := [packet for packet in packets if packet.fcs_ok or self._keep_bad]:
@@ -109,6 +114,7 @@ class WifiReceiver(RadioReceiver):
 def _pdu(packet: Packet) -> Pmt:
     entries = packet.metadata()
     own = [(key, make(entries.pop(name))) for name, key, make in _VARYING]
+    own.append((_CSI, array_to_vector(np.frombuffer(packet.channel_state, np.complex64))))
     if (stamp := entries.pop("timestamp_ns", None)) is not None:
         bounded = min(max(stamp, -(2**63)), 2**63 - 1)
         own += [(_TIMESTAMP, pmt.from_long(bounded)), (_RX_TIME, rx_time(stamp))]

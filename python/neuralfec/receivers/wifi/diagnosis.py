@@ -2,12 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.captures.encoding import RAW_FORMATS, Encoding
+from neuralfec.errors import ConfigError
+from neuralfec.receivers.wifi.modes import BANDWIDTHS
 from neuralfec.receivers.wifi.receiver import receive
 from neuralfec.receivers.wifi.statistics import Statistics
 
@@ -18,7 +22,14 @@ _RATES = (20, 22, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 60, 61.44, 80, 100, 
 class Survey:
     """Measures a recording's level, and keeps an excerpt on which to try other settings."""
 
-    def __init__(self, encoding: Encoding, sample_rate: float, swapped: bool) -> None:
+    def __init__(
+        self,
+        encoding: Encoding,
+        sample_rate: float,
+        swapped: bool,
+        band: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._band = dict(band or {})  # the receiver's arguments that place the channel
         self._encoding, self._rate, self._swapped = encoding, sample_rate, swapped
         self._head, self._strongest, self._most = bytearray(), b"", 0.0
         self._energy, self._count, self._clipped = 0.0, 0, 0
@@ -76,19 +87,34 @@ class Survey:
     def _remedy(self, deadline: float) -> str | None:
         """Try other formats, sample rates and the order of I and Q on the excerpt."""
         data = bytes(self._head) + self._strongest
-        trials: list[tuple[str, Encoding | None, float]] = [("", self._encoding, self._rate)]
-        trials += [(f"--format {name}", Encoding.named(name), self._rate) for name in RAW_FORMATS]
-        trials += [(f"--sample-rate {rate:g}e6", self._encoding, rate * 1e6) for rate in _RATES]
+        own, given = self._encoding, {"sample_rate": self._rate, **self._band}
+        trials: list[tuple[str, Encoding | None, dict[str, Any]]] = [("", own, given)]
+        trials += [(f"--format {name}", Encoding.named(name), given) for name in RAW_FORMATS]
+        changes = [("sample_rate", 1e6 * rate) for rate in _RATES]
+        changes += [("bandwidth", width) for width in BANDWIDTHS]
+        trials += [
+            (f"--{key.replace('_', '-')} {value / 1e6:g}e6", own, {**given, key: value})
+            for key, value in changes
+        ]
         for swapped in (self._swapped, not self._swapped):
             order = "" if swapped == self._swapped else "--swap-iq" if swapped else "no --swap-iq"
-            for flag, encoding, rate in trials:
+            for flag, encoding, settings in trials:
                 if time.monotonic() > deadline:
                     return None
-                if encoding is None or (flag and (encoding, rate) == trials[0][1:]):
+                if encoding is None or (flag and (encoding, settings) == trials[0][1:]):
                     continue
                 samples = encoding.decode(data)
-                good = sum(p.fcs_ok for p in receive(samples.conj() if swapped else samples, rate))
+                good = _count_good(samples.conj() if swapped else samples, settings)
                 if good and (flag or order):
                     flags = " and ".join(filter(None, (flag, order)))
                     return f"Check the settings: with {flags}, {good} frames of an excerpt pass."
         return None
+
+
+def _count_good(samples: Samples, settings: Mapping[str, Any]) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return sum(packet.fcs_ok for packet in receive(samples, **settings))
+    except ConfigError:  # the channel does not fit into such a capture
+        return 0

@@ -19,6 +19,7 @@ HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
 _FIELD = Field(0, SIGNAL_AT, GUARD, 1)
 _PILOTS = pilot_values(False, 0, 3)
 _BASE = LEGACY[6]
+_REPEATED = 0.3  # correlation with SIGNAL from which the next symbol is decoded to compare them
 
 
 class Found(NamedTuple):
@@ -28,6 +29,8 @@ class Found(NamedTuple):
     turn: float  # carrier offset in radians a sample
     snr_db: float = 0.0
     doubtful: bool = False  # only a good FCS will show that it is a packet
+    level_db: float = 0.0
+    channel_state: bytes = b""
 
 
 class Reading(NamedTuple):
@@ -73,7 +76,20 @@ class HeaderReader:
             for i, word, axes in zip(slow, self._words(self._ht, later.imag), turned, strict=True):
                 header = _after_signal(legacy[i], word, *axes)
                 readings[i] = Reading(header, snr[i], HT_SIGNAL_END, readings[i].duration)
+            for i in np.compress(self._repeats(values[slow, :2].real), slow).tolist():
+                if (first := legacy[i]) and readings[i].header is first:
+                    name = "802.11ax" if first.length % 3 else "802.11be"
+                    readings[i] = readings[i]._replace(header=name)
         return readings
+
+    def _repeats(self, soft: np.ndarray) -> np.ndarray:
+        """Whether the second symbol repeats SIGNAL, as it does from 802.11ax on."""
+        signs = np.sign(soft[:, 0])
+        alike = (signs * soft[:, 1]).sum(axis=1) > _REPEATED * np.abs(soft[:, 1]).sum(axis=1)
+        if alike.any():
+            words = self._words(self._legacy, soft[alike].reshape(-1, 1, soft.shape[2]))
+            alike[alike] = np.equal(words[::2], words[1::2])
+        return alike
 
     def _words(self, decoder: Decoder, soft: np.ndarray) -> list[int]:
         bits = decoder.decode(_BASE.deinterleave(np.sign(soft) if self._hard else soft))

@@ -17,19 +17,34 @@ from neuralfec.options import number
 SAMPLE_RATE = 20e6
 SAMPLE_RATES = Range(SAMPLE_RATE * (1 - 1e-4), 2e9)  # a radio may report 19999999.9
 FREQUENCIES = Range(700e6, 7.2e9)
+BANDWIDTHS = (5e6, 10e6, 20e6, 40e6)
 SERVICE_BITS = 16
 TAIL_BITS = 6
 
 _BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 
 
-def checked_rate(value: object) -> float:
+def checked_bandwidth(value: object) -> float:
+    """`value` as the width of a channel in Hz."""
+    if (width := number("bandwidth", value)) not in BANDWIDTHS:
+        raise ConfigError(f"bandwidth={width:.10g} is not allowed; allowed: 5e6, 10e6, 20e6, 40e6")
+    return width
+
+
+def sample_rates(bandwidth: float) -> Range:
+    """The sample rates that hold a channel."""
+    return SAMPLE_RATES._replace(low=SAMPLE_RATES.low * bandwidth / SAMPLE_RATE)
+
+
+def checked_rate(value: object, bandwidth: float = SAMPLE_RATE) -> float:
     """`value` as a sample rate that holds the channel."""
-    rate = number("sample_rate", value)
-    if not SAMPLE_RATES.low <= rate <= SAMPLE_RATES.high:
+    rate, (low, high) = number("sample_rate", value), sample_rates(bandwidth)
+    if not low <= rate <= high:
+        narrower = [width for width in BANDWIDTHS if sample_rates(width).low <= rate < low]
         raise ConfigError(
-            f"sample_rate={rate:.10g} is out of range; a 20 MHz channel needs from 20e6 to 2e9 "
-            "samples a second"
+            f"sample_rate={rate:.10g} is out of range; a {bandwidth / 1e6:g} MHz channel needs "
+            f"from {bandwidth / 1e6:g}e6 to 2e9 samples a second"
+            + "".join(f", and bandwidth={width / 1e6:g}e6 would fit" for width in narrower[-1:])
         )
     return rate
 
@@ -130,4 +145,9 @@ class Header(NamedTuple):
     @property
     def rate_mbps(self) -> float:
         """The data rate, to one decimal as it is usually quoted."""
-        return round(self.mode.data_bits * SAMPLE_RATE / 1e6 / (SIZE + self.guard), 1)
+        return self.rate_at(SAMPLE_RATE)
+
+    def rate_at(self, clock: float) -> float:
+        """The same where `clock` of the samples that positions count pass in a second."""
+        rate = self.mode.data_bits * clock / 1e6 / (SIZE + self.guard)
+        return round(rate, 1) if self.mode.ht else rate

@@ -2,6 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from neuralfec.arrays import Samples
+
 
 class Packet(NamedTuple):
     """One MAC frame. An A-MPDU gives one for each of its frames, which share the other fields."""
@@ -22,16 +26,34 @@ class Packet(NamedTuple):
     modulation: str
     code_rate: str
     snr_db: float
-    """Signal over noise and distortion in 20 MHz, from the long training field."""
+    """Signal over noise and distortion in the channel, from the long training field."""
     cfo_hz: float
     ampdu_index: int | None
     """The frame's place in its A-MPDU, or None if it was sent alone."""
     timestamp_ns: int | None = None
     """The preamble's time on the radio's clock (usually Unix time), if the input gives that."""
     frequency: float | None = None
-    """The radio's centre frequency in Hz, if the input gives it."""
+    """The channel's centre frequency in Hz, if the input gives the radio's."""
     rescued: str | None = None
     """The steps without which the frame would have been lost, such as "notch+refined+list"."""
+    signal_dbfs: float = 0.0
+    """Power of the training field, as a mean over the antennas. Samples of magnitude 1 are 0 dB."""
+    bandwidth: float = 20e6
+    antennas: int = 1
+    """On which it was received."""
+    streams: int = 1
+    """Spatial streams."""
+    stbc: int = 0
+    """How many of them are space-time coded."""
+    ldpc: bool = False
+    channel_state: bytes = b""
+    """The bytes of `csi`."""
+
+    @property
+    def csi(self) -> Samples:
+        """The channel, (antennas, streams + stbc, subcarriers from the lowest), of unit power."""
+        values = np.frombuffer(self.channel_state, np.complex64)
+        return values.reshape(self.antennas, self.streams + self.stbc, -1)
 
     @property
     def length(self) -> int:
@@ -43,12 +65,10 @@ class Packet(NamedTuple):
 
         `timestamp_ns`, `frequency` and `rescued` are there only if they are not None.
         """
-        fields = dict(zip(self._fields[1:-3], self[1:-3], strict=True))
-        if self.timestamp_ns is not None:
-            fields["timestamp_ns"] = self.timestamp_ns
-        if self.frequency is not None:
-            fields["frequency"] = self.frequency
-        if self.rescued is not None:
-            fields["rescued"] = self.rescued
+        fields = dict(zip(self._fields, self, strict=True))
+        del fields["psdu"], fields["channel_state"]
+        for name in ("timestamp_ns", "frequency", "rescued"):
+            if fields[name] is None:
+                del fields[name]
         fields["length"], fields["format"] = len(self.psdu), "legacy" if self.mcs is None else "ht"
         return fields

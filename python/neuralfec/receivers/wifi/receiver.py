@@ -12,17 +12,18 @@ from neuralfec.captures.clock import Clock, Mark
 from neuralfec.errors import InputError
 from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
+from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag
-from neuralfec.receivers.resampler import Resampler
 from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.headers import SIGNAL_END, Found, HeaderReader, Reading
-from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header, checked_rate
+from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.receivers.wifi.signal import MAX_DURATION
 from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
+from neuralfec.receivers.wifi.tuning import Tuner
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
@@ -33,7 +34,6 @@ _HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
 _SLACK = 4  # samples of a packet's end that the last FFT window does not need
 _SAME_PACKET = 48  # preambles closer than this are one
 _CONVINCING_DB = 8
-_INSIDE = LONG_TRAINING_AT / SAMPLE_RATE  # seconds into a packet at which it is surely heard
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
 
 
@@ -44,6 +44,9 @@ class Receiver:
     keyword, such as `model`, are options of the decoder too. `hard` discards the soft
     information, for comparison. `recording` is given the soft bits of every packet that passes
     its FCS, with the bits that were sent.
+
+    The channel is `bandwidth` wide. It lies `offset` Hz above the centre of the samples, or has
+    the number `channel`, which needs the radio's `frequency` from here or from a mark.
     """
 
     def __init__(
@@ -52,12 +55,18 @@ class Receiver:
         decoder: str = "viterbi",
         decoder_options: Mapping[str, Any] | None = None,
         *,
+        bandwidth: float = SAMPLE_RATE,
+        offset: float = 0.0,
+        channel: int | None = None,
+        frequency: float | None = None,
         hard: bool = False,
         recording: "RecordingWriter | None" = None,
         device: str | None = None,
         **options: Any,
     ) -> None:
-        self.sample_rate = checked_rate(sample_rate)
+        self.tuner = Tuner(sample_rate, bandwidth, offset, channel, frequency)
+        self.sample_rate = self.tuner.sample_rate
+        self._rate = min(self.tuner.bandwidth, SAMPLE_RATE)  # of the samples that positions count
         self.statistics = Statistics()
         self._hard = flag("hard", hard)
         self.recording = recording
@@ -77,7 +86,8 @@ class Receiver:
 
     def _restart(self) -> None:
         self._first_sample, self._first_seconds = self._clock.samples, self._clock.seconds
-        self._resampler = Resampler(self.sample_rate, SAMPLE_RATE)
+        self.tuner.restart(self.sample_rate)
+        self._clock.mark(Mark(frequency=self.tuner.centre))
         self._samples: np.ndarray = np.zeros(2 * _HISTORY, np.complex64)
         self._base = -2 * _HISTORY  # position of the first sample held
         self._searched = -_HISTORY // 2  # a preamble may begin before the input does
@@ -95,7 +105,7 @@ class Receiver:
             raise InputError(f"samples are {x.dtype} of shape {x.shape}; expected 1-D complex")
         packets = [] if mark is None else self._follow(mark)
         for first in range(0, len(x), _PIECE):
-            piece = self._resampler.push(self._screen(x[first : first + _PIECE]))
+            piece = self.tuner.push(self._screen(x[first : first + _PIECE]))
             packets += self._advance(piece, len(piece))
         return packets
 
@@ -110,14 +120,14 @@ class Receiver:
         """Only another sample rate ends the packets in progress: a new time may follow no gap."""
         packets = []
         if mark.sample_rate not in (None, self.sample_rate):
-            rate = checked_rate(mark.sample_rate)
+            rate = self.tuner.checked_rate(mark.sample_rate)
             packets, self.sample_rate = self._drain(), rate
             self._restart()
-        self._clock.mark(mark)
+        self._clock.mark(self.tuner.follow(mark))
         return packets
 
     def _drain(self) -> list[Packet]:
-        rest = self._resampler.flush()
+        rest = self.tuner.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
         packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
         self.statistics.cut_off += len(self._preambles) + sum(
@@ -175,18 +185,22 @@ class Receiver:
             return
         self._preambles = [found for found in self._preambles if found.start + SIGNAL_END > end]
         readings = self._headers.read(*self._arguments(ready))
-        for found, reading in zip(ready, readings, strict=True):
+        levels, channels = sound(*self._arguments(ready))
+        sounded = zip(levels.round(1).tolist(), map(np.ndarray.tobytes, channels), strict=True)
+        for found, reading, sounding in zip(ready, readings, sounded, strict=True):
             if found.start + reading.extent - _SLACK > end:
                 self._preambles.append(found)
             else:
-                self._accept(found, reading)
+                self._accept(found, reading, sounding)
 
-    def _accept(self, found: Found, reading: Reading) -> None:
+    def _accept(self, found: Found, reading: Reading, sounding: tuple[float, bytes]) -> None:
         """Now and then the data of one packet resembles the noisy preamble of another."""
         header, snr_db, _, duration = reading
         doubtful = snr_db < _CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
         if isinstance(header, Header):
-            self._waiting.append((header, Found(found.start, found.turn, snr_db, doubtful)))
+            self._waiting.append(
+                (header, Found(found.start, found.turn, snr_db, doubtful, *sounding))
+            )
         if doubtful:
             return
         self._busy_until = max(self._busy_until, found.start + duration)
@@ -219,7 +233,7 @@ class Receiver:
         values, weights = equalise(*self._arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
         bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
-        packets, described = [], _described(header)
+        packets, described = [], _described(header, self._rate)
         for i, psdu in enumerate(descramble(bits)):
             frames = self._frames(header, described, batch[i], psdu)
             if self.recording is not None and labels.verified(header, psdu, frames):
@@ -230,28 +244,28 @@ class Receiver:
     def _frames(
         self, header: Header, described: tuple[Any, ...], found: Found, psdu: bytes
     ) -> list[Packet]:
-        seconds = found.start / SAMPLE_RATE
-        time, stamp, frequency = self._clock.locate(self._first_seconds + seconds, _INSIDE)
+        seconds = found.start / self._rate
+        inside = LONG_TRAINING_AT / self._rate  # where the packet is surely heard
+        time, stamp, frequency = self._clock.locate(self._first_seconds + seconds, inside)
         shared = (
             self._first_sample + round(seconds * self.sample_rate),
             time,
             *described,
             round(found.snr_db, 1),
-            float(round(found.turn * SAMPLE_RATE / (2 * math.pi))),
+            float(round(found.turn * self._rate / (2 * math.pi))),
         )
+        heard = (found.level_db, self._rate, 1, 1, 0, False, found.channel_state)
+        last = (stamp, frequency, None, *heard)
         if not header.aggregated:
-            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, stamp, frequency, None))]
+            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, *last))]
         frames = enumerate(mac.split_aggregate(psdu) or [psdu])
-        return [
-            Packet._make((frame, mac.fcs_ok(frame), *shared, i, stamp, frequency, None))
-            for i, frame in frames
-        ]
+        return [Packet._make((frame, mac.fcs_ok(frame), *shared, i, *last)) for i, frame in frames]
 
 
-def _described(header: Header) -> tuple[Any, ...]:
+def _described(header: Header, clock: float) -> tuple[Any, ...]:
     """The fields of a `Packet` from `duration` to `code_rate`, which a whole batch shares."""
-    mode, seconds = header.mode, header.duration / SAMPLE_RATE
-    return seconds, header.rate_mbps, mode.mcs, header.short_gi, mode.modulation, mode.code_rate
+    mode, seconds, rate = header.mode, header.duration / clock, header.rate_at(clock)
+    return seconds, rate, mode.mcs, header.short_gi, mode.modulation, mode.code_rate
 
 
 def receive(samples: Samples, *arguments: Any, **options: Any) -> list[Packet]:

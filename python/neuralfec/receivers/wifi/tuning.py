@@ -1,0 +1,145 @@
+"""Take one channel out of a capture: move it to the centre, and lower the rate to its width."""
+
+import numpy as np
+
+from neuralfec.arrays import Samples
+from neuralfec.captures.clock import Mark
+from neuralfec.captures.recording import warn
+from neuralfec.captures.units import centre_frequency
+from neuralfec.errors import ConfigError
+from neuralfec.options import integer, number
+from neuralfec.receivers.resampler import Resampler
+from neuralfec.receivers.wifi.modes import FREQUENCIES, checked_bandwidth, checked_rate
+
+_OCCUPIED = 0.45  # of the bandwidth, to each side of the centre
+_TABLE = 1 << 12  # samples of the oscillator that are kept
+_DC_MEMORY = 1 << 20  # samples
+_CERTAIN_DC = 100  # times the power that the mean of so many samples has by chance
+
+
+def channel_centre(channel: int, near: float) -> float:
+    """A channel's centre in Hz. The bands share numbers: this is the one nearest to `near`."""
+    centres = [5950 + 5 * channel if channel != 2 else 5935]
+    if channel <= 14:
+        centres.append(2484 if channel == 14 else 2407 + 5 * channel)
+    if channel <= 200:
+        centres.append(5000 + 5 * channel)
+    if 182 <= channel <= 198:
+        centres.append(4000 + 5 * channel)
+    return 1e6 * min(centres, key=lambda megahertz: abs(megahertz * 1e6 - near))
+
+
+class Tuner:
+    """Follows a channel `offset` Hz above the capture's centre, or the one numbered `channel`.
+
+    `frequency` is the radio's tuning until a mark gives another. While the radio is tuned away
+    from a numbered channel, the output is silence.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        bandwidth: float,
+        offset: float = 0.0,
+        channel: int | None = None,
+        frequency: float | None = None,
+    ) -> None:
+        self.bandwidth = checked_bandwidth(bandwidth)
+        self.offset = number("offset", offset)
+        self._channel = None if channel is None else integer("channel", channel, 1, 233)
+        if self._channel and self.offset:
+            raise ConfigError(f"offset={offset} and channel={channel} are both given; choose one")
+        self._frequency = centre_frequency("frequency", frequency, FREQUENCIES)
+        self._warned = False
+        self.restart(sample_rate)
+
+    @property
+    def centre(self) -> float | None:
+        """The channel's frequency in Hz, if the radio's is known."""
+        return None if self._frequency is None else self._frequency + self.offset
+
+    def checked_rate(self, sample_rate: object) -> float:
+        """`sample_rate`, if a capture at that rate holds the channel."""
+        rate = checked_rate(sample_rate, self.bandwidth)
+        if not self._channel and abs(self.offset) > self._reach(rate):
+            raise ConfigError(
+                f"offset={self.offset:.10g} puts the channel outside the capture; at "
+                f"sample_rate={rate:.10g} allowed: up to {self._reach(rate):.10g} to either side"
+            )
+        return rate
+
+    def restart(self, sample_rate: object) -> None:
+        """Begin another stream."""
+        self.sample_rate = self.checked_rate(sample_rate)
+        self._resamplers: list[Resampler] = []
+        self._turns, self._dc, self._averaged = 0.0, np.zeros(1, np.complex64), 0
+        self._tune()
+
+    def follow(self, mark: Mark) -> Mark:
+        """Take the radio's tuning from a mark, and return the mark with the channel's instead."""
+        if mark.frequency not in (None, self._frequency):
+            self._frequency, self._averaged = mark.frequency, 0
+            self._tune()
+        return mark._replace(frequency=self.centre)
+
+    def push(self, samples: Samples) -> Samples:
+        """The output that complex64 `samples`, (n,) or (antennas, n), complete."""
+        x = np.asarray(samples)
+        if self._channel and self._frequency is None:
+            raise ConfigError(
+                f"channel={self._channel} needs the radio's tuning, which the input does not "
+                "give; set frequency, or give offset"
+            )
+        if not self._in_reach:
+            x = np.zeros_like(x)
+        elif self.offset and x.size:
+            x = self._mixed(x)
+        if self.sample_rate == self.bandwidth:
+            return x
+        if not self._resamplers:
+            self._resamplers = [
+                Resampler(self.sample_rate, self.bandwidth) for _ in np.atleast_2d(x)
+            ]
+        if x.ndim == 1:
+            return self._resamplers[0].push(x)
+        return np.stack([each.push(row) for each, row in zip(self._resamplers, x, strict=True)])
+
+    def flush(self, shape: tuple[int, ...] = ()) -> Samples:
+        """The output that waits for later input. `shape` is (antennas,) if that has rows."""
+        rows = [each.flush() for each in self._resamplers]
+        return np.array(rows, np.complex64).reshape(*shape, len(rows[0]) if rows else 0)
+
+    def _reach(self, rate: float) -> float:
+        return rate / 2 - _OCCUPIED * self.bandwidth
+
+    def _tune(self) -> None:
+        if self._channel and self._frequency:
+            self.offset = channel_centre(self._channel, self._frequency) - self._frequency
+        self._in_reach = abs(self.offset) <= self._reach(self.sample_rate)
+        if not self._in_reach and not self._warned:
+            self._warned = True
+            warn(
+                f"channel={self._channel} lies {abs(self.offset) / 1e6:g} MHz from the radio's "
+                f"tuning, outside the capture; nothing is received until the radio retunes"
+            )
+        self._step = -self.offset / self.sample_rate  # turns a sample
+        steps = np.arange(_TABLE if self.offset else 0)
+        self._table = np.exp(2j * np.pi * self._step * steps).astype(np.complex64)
+
+    def _mixed(self, x: np.ndarray) -> np.ndarray:
+        count = x.shape[-1]
+        firsts = self._turns + self._step * np.arange(0, count, _TABLE)
+        self._turns = (self._turns + self._step * count) % 1
+        carrier = np.exp(2j * np.pi * firsts).astype(np.complex64)[:, None] * self._table
+        return self._without_dc(x) * carrier.ravel()[:count]
+
+    def _without_dc(self, x: np.ndarray) -> np.ndarray:
+        """Off the centre, the radio's DC offset would be a tone on a subcarrier."""
+        count, some = x.shape[-1], x[..., :: x.shape[-1] // 256 + 1].astype(complex)
+        self._averaged = min(self._averaged, _DC_MEMORY) + count
+        with np.errstate(all="ignore"):
+            mean = np.nan_to_num(x.mean(-1, keepdims=True), posinf=0, neginf=0)
+        self._dc = self._dc + (mean - self._dc) * np.float32(count / self._averaged)
+        by_chance = np.mean(np.abs(some - self._dc) ** 2) / self._averaged
+        certain = np.abs(self._dc).astype(float) ** 2 > _CERTAIN_DC * by_chance
+        return x - self._dc * certain if certain.any() else x
