@@ -31,6 +31,7 @@ NO_COLUMNS = read_only(np.empty((1 << 40, 0), np.float32))
 Record = TypeVar("Record", bound=tuple[Any, ...])
 Self = TypeVar("Self", bound="KernelDecoder")
 
+_ALL = slice(None)
 _ON_HOST = ("vector", "reference")
 _MODULES = {
     "reference": "trellis.reference",
@@ -128,8 +129,12 @@ class KernelDecoder(Decoder):
         self, work: Callable[[slice], bool | None], frames: int, branches: int, multiple: int = 1
     ) -> None:
         """Share out frames of so many branches each. `work` tells whether it met NaN."""
-        grain = multiple * max(1, _GRAIN // (branches * multiple))
-        if any(over_frames(work, frames, self.threads, grain)):
+        if frames == 1:
+            found_nan = work(_ALL)
+        else:
+            grain = multiple * max(1, _GRAIN // (branches * multiple))
+            found_nan = any(over_frames(work, frames, self.threads, grain))
+        if found_nan:
             self._warn_nan()
 
     def _recover(self, llr: Array) -> Array:

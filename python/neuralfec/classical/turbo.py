@@ -20,6 +20,8 @@ MAX_ITERATIONS = 1000
 #: A shorter CRC passes by chance so often that stopping on it would raise the error rate.
 _TRUSTED_CRC_BITS = 16
 _BITS = frozenset({"bits"})
+#: Stands for an output that is not wanted, for any number of frames.
+_UNWANTED = np.empty(NO_COLUMNS.shape, np.float32)
 
 
 class TurboDecoder(KernelDecoder):
@@ -63,7 +65,11 @@ class TurboDecoder(KernelDecoder):
         self._vector = VectorTurbo(code, self._settings)
 
     def _decode(self, llr: Array) -> Array:
-        return self._decode_full(llr, None, _BITS, None).bits
+        if self.backend != "vector":
+            return self._decode_full(llr, None, _BITS, None).bits
+        bits, used = np.empty((len(llr), self.code.k), np.uint8), np.empty(len(llr), np.int32)
+        self._fill(Results(bits, *[_UNWANTED] * 3, used), self._vector, llr, NO_COLUMNS)
+        return bits
 
     @cached_property
     def _unmatched_vector(self) -> VectorTurbo:
@@ -92,24 +98,27 @@ class TurboDecoder(KernelDecoder):
     def _run_vector(
         self, vector: VectorTurbo, llr: Array, state: Array, want: frozenset[str]
     ) -> Decoded:
-        (frames, n), k, filler = llr.shape, self.code.k, self.code.filler
+        (frames, n), k = llr.shape, self.code.k
         out = Results(
             np.empty((frames, k if "bits" in want else 0), np.uint8),
-            np.empty((frames, k if "soft" in want else 0), np.float32),
-            np.empty((frames, n if "extrinsic" in want else 0), np.float32),
-            np.empty((frames, k if "state" in want else 0), np.float32),
+            np.empty((frames, k), np.float32) if "soft" in want else _UNWANTED,
+            np.empty((frames, n), np.float32) if "extrinsic" in want else _UNWANTED,
+            np.empty((frames, k), np.float32) if "state" in want else _UNWANTED,
             np.empty(frames, np.int32),
         )
-        llr, state = read_only(llr), NO_COLUMNS if state is None else read_only(state)
+        self._fill(out, vector, llr, NO_COLUMNS if state is None else read_only(state))
+        bits, soft, extrinsic, state = [x if x.shape[1] else None for x in out[:4]]
+        return Decoded(bits, soft, extrinsic, iterations=out.iterations, state=state)
+
+    def _fill(self, out: Results, vector: VectorTurbo, llr: Array, state: Array) -> None:
+        code, llr = self.code, read_only(llr)
 
         def work(part: slice) -> bool:
             return vector.decode(llr[part], state[part], rows_of(out, part))
 
-        self._in_threads(work, frames, k * self._settings.iterations * 64, vector.slots)
-        if filler:
-            out.bits[:, :filler], out.soft[:, :filler] = 0, -CERTAIN
-        bits, soft, extrinsic, state = (x if x.shape[1] else None for x in out[:4])
-        return Decoded(bits, soft, extrinsic, iterations=out.iterations, state=state)
+        self._in_threads(work, len(llr), code.k * self._settings.iterations * 64, vector.slots)
+        if code.filler:
+            out.bits[:, : code.filler], out.soft[: len(llr), : code.filler] = 0, -CERTAIN
 
     def _iterate(self, mother: Array, state: Array, coded: bool) -> Decoded:
         """The plain turbo loop, over the back end's BCJR: the definition of this decoder."""

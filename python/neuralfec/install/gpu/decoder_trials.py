@@ -56,7 +56,7 @@ def _sample_codes(k: int) -> Iterator[Code]:
     sizes += [{"k": 512}, {"n": 648}, {"n": 648, "rate": "1/2"}, {}]
     for name, own in [*((name, {}) for name in registry.code_names()), *_ALSO]:
         for size in sizes:
-            with suppress(NeuralFecError):
+            with suppress(Exception):  # A user's code may refuse a size in any way.
                 yield registry.code(name, **own, **size)
                 break
 

@@ -56,7 +56,7 @@ class VectorTurbo:
     def _float_layout(self) -> Layout:
         return make_layout(self._code, self._settings.crc, MAX_WINDOWS)
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """The number of frames that are decoded in the time of one."""
         return _int_lanes() // self._int_layout.windows
@@ -64,10 +64,11 @@ class VectorTurbo:
     def decode(self, llr: Array, state: Array, out: Results) -> bool:
         """Fill ``out``, going on from ``state`` if that has columns, and tell of any NaN."""
         iterations, scaling, exact, _ = self._settings
-        job, left = Job(llr, state, iterations, float(scaling)), np.ones(len(llr), np.bool_)
+        job, left = Job(llr, state, iterations, float(scaling)), np.empty(len(llr), np.bool_)
+        left.fill(True)  # `np.ones` and `any` would add a twentieth to a lone frame's time.
         if not exact:
             _kernel(np.int16, _int_lanes(), False)(job, self._int_layout, left, out)
-            if not left.any():
+            if not np.count_nonzero(left):
                 return False
         return bool(_kernel(np.float32, MAX_WINDOWS, exact)(job, self._float_layout, left, out))
 
