@@ -27,6 +27,7 @@ from neuralfec.decoding.record import (
     is_array,
     wanted_fields,
 )
+from neuralfec.devices import exclusive
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores
@@ -118,7 +119,8 @@ class Decoder(Placed):
         if state is not None and "state" not in _extras(_full_method(type(self))):
             raise ConfigError(f"{type(self).__name__} keeps no state; leave state out")
         if prior is not None:
-            prior = erase_nan(as_soft("prior", prior, self.code.k)[0])
+            with exclusive(getattr(prior, "device", "cpu")):
+                prior = erase_nan(as_soft("prior", prior, self.code.k)[0])
         if is_array(state) and np.ndim(llr) == 1:
             state = state[None]
         rows = {name: x for name, x in (("prior", prior), ("state", state)) if x is not None}
