@@ -38,7 +38,7 @@ def decoder_trials(bits: int) -> Iterator[Trial]:
     for name in registry.decoder_names():
         for family in registry.DECODERS[name]:
             label = name if family == _ANY_FAMILY else f"{name} ({family})"
-            yield Trial(label, functools.partial(_compare, name, family, codes))
+            yield Trial(label, functools.partial(_compare, name, family, codes), weight=4)
 
 
 def sample_decoders(bits: int) -> Iterator[tuple[str, Decoder]]:

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from neuralfec.errors import NeuralFecWarning
 from neuralfec.install.finding import Finding
@@ -31,16 +31,20 @@ def examine_gpu(device: str, seconds: float, bits: int) -> Iterator[Finding]:
         yield from stack.triton_findings(found)
     known = list(stack.triton_fault(found))
     yield Finding("ok", f"speed-ups are over {available_cores()} CPU cores, transfers included")
-    yield from run_trials([*decoder_trials(bits), *link_trials(2 * bits)], found, end)
+    trials = [*decoder_trials(bits), *link_trials(2 * bits)]
+    # However long compiling takes, a fifth of the time is kept for the timings.
+    yield from _run_all(trials, found, end, seconds / 5 / len(trials))
     yield from (fault for fault in stack.triton_fault(found) if fault not in known)
 
 
-def run_trials(trials: Iterable[Trial], device: str, end: float) -> Iterator[Finding]:
-    """Compare all. They share the time until `end`, by `time.perf_counter`, for their timings."""
-    trials, levels = list(trials), []
+def _run_all(trials: list[Trial], device: str, end: float, least: float) -> Iterator[Finding]:
+    """Compare all. Their timings share the time until `end`, but get `least` seconds each."""
+    levels = []
     for done, trial in enumerate(trials):
-        share = (end - time.perf_counter()) / (len(trials) - done)
-        finding = _run(trial, device, min(share, _TRIAL_SECONDS), end)
+        share = trial.weight / sum(later.weight for later in trials[done:])
+        finding = _run(
+            trial, device, min(max(share * (end - time.perf_counter()), least), _TRIAL_SECONDS)
+        )
         levels.append(finding.level)
         yield finding
     agree, fail = levels.count("ok"), levels.count("problem")
@@ -50,13 +54,12 @@ def run_trials(trials: Iterable[Trial], device: str, end: float) -> Iterator[Fin
     )
 
 
-def _run(trial: Trial, device: str, seconds: float, end: float) -> Finding:
+def _run(trial: Trial, device: str, seconds: float) -> Finding:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NeuralFecWarning)  # Triton's is a finding.
             agreed = trial.run(device)
             most = max(1, _BATCH_VALUES // agreed.frame_values)
-            seconds = min(seconds, end - time.perf_counter())
             rungs = timing.race(agreed.on_cpu, agreed.on_gpu, most, seconds)
     except NotComparedError as error:
         return Finding("note", f"{trial.name}: {error}")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 _GROWTH = 8
-_SHORT, _REPEATS = 0.02, 3
+#: A call is repeated unless it is long: its first run may choose a plan for the batch's shape.
+_LONG, _REPEATS = 0.2, 3
 #: A call that takes so long on the CPU is bound by its frames, and more of them are not timed.
 _STEADY = 0.1
 
@@ -66,6 +67,6 @@ def _seconds(call: Callable[[], object]) -> float:
         start = time.perf_counter()
         call()
         best = min(best, time.perf_counter() - start)
-        if best > _SHORT:
+        if best > _LONG:
             break
     return best

@@ -35,6 +35,7 @@ class Trial(NamedTuple):
 
     name: str
     run: Callable[[str], Agreed]
+    weight: int = 1  #: Its share of the time.
 
 
 def fetched(result: Array) -> np.ndarray:
