@@ -52,7 +52,8 @@ class KernelDecoder(Decoder):
         threads: the most cores that one call uses; 0 means all. Results do not depend on it.
     """
 
-    backends: ClassVar[tuple[str, ...]] = BACKENDS
+    backends: ClassVar[tuple[str, ...]] = ("auto", "vector", "reference", "torch")
+    """Those that the subclass has."""
 
     def __init__(self, code: Code, family: str, device: str, threads: int, backend: str) -> None:
         backend = choice("backend", backend, self.backends)

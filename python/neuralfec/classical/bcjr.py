@@ -7,6 +7,7 @@ import numpy as np
 from neuralfec.arrays import Array, join, like, take, to_numpy, zeros
 from neuralfec.classical.backend import (
     ALGORITHMS,
+    BACKENDS,
     KernelDecoder,
     check_frame_memory,
     contiguous,
@@ -52,6 +53,7 @@ class BcjrDecoder(KernelDecoder):
     """
 
     code: ConvolutionalCode
+    backends = BACKENDS
     has_gradients = True
 
     def __init__(

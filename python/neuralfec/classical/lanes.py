@@ -25,7 +25,6 @@ def in_batches(work: Callable[[Array], Array], llr: Array, size: int) -> Array:
 class LaneDecoder(KernelDecoder, ABC):
     """Runs a vector kernel, or its plain form on NumPy ("reference") or torch ("torch")."""
 
-    backends = ("auto", "vector", "reference", "torch")
     _branches: int
     """The work of one frame, in trellis branches."""
 

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from neuralfec.arrays import Array, like, namespace, take, zeros
-from neuralfec.classical.backend import ALGORITHMS, NO_COLUMNS, KernelDecoder, read_only, rows_of
+from neuralfec.classical.backend import (
+    ALGORITHMS,
+    BACKENDS,
+    NO_COLUMNS,
+    KernelDecoder,
+    read_only,
+    rows_of,
+)
 from neuralfec.codes import LteTurboCode
 from neuralfec.codes.crc import CRCS
 from neuralfec.decoding import Decoded
@@ -40,6 +47,7 @@ class TurboDecoder(KernelDecoder):
     """
 
     code: LteTurboCode
+    backends = BACKENDS
     has_gradients = True
 
     def __init__(
@@ -68,7 +76,8 @@ class TurboDecoder(KernelDecoder):
         if self.backend != "vector":
             return self._decode_full(llr, None, _BITS, None).bits
         bits, used = np.empty((len(llr), self.code.k), np.uint8), np.empty(len(llr), np.int32)
-        self._fill(Results(bits, *[_UNWANTED] * 3, used), self._vector, llr, NO_COLUMNS)
+        out = Results(bits, _UNWANTED, _UNWANTED, _UNWANTED, used)
+        self._fill(out, self._vector, llr, NO_COLUMNS)
         return bits
 
     @cached_property

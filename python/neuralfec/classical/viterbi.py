@@ -4,6 +4,7 @@ import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, like, to_numpy, zeros
 from neuralfec.classical.backend import (
+    BACKENDS,
     KernelDecoder,
     check_frame_memory,
     contiguous,
@@ -29,6 +30,7 @@ class ViterbiDecoder(KernelDecoder):
     """
 
     code: ConvolutionalCode
+    backends = BACKENDS
 
     def __init__(
         self,
