@@ -1,5 +1,6 @@
 """What "auto" chooses, and what happens where Triton or the card does not work."""
 
+import itertools
 import sys
 import types
 import warnings
@@ -10,6 +11,8 @@ import pytest
 import torch
 
 import neuralfec as nf
+from neuralfec.bench import device as bench
+from neuralfec.bench.workload import make_workload
 from neuralfec.classical import backend
 from neuralfec.devices import resolve_device
 from neuralfec.errors import NeuralFecWarning
@@ -184,3 +187,11 @@ def test_a_block_leaves_a_lone_packet_on_the_cpu():
         [(_, bits)] = flowgraphs.through_pdus([flowgraphs.pdu(LLR[0])], block)
     assert stream.called and gpu.operations == 0
     assert np.array_equal(bits, nf.decoder("viterbi", CODE).decode(LLR[0]))
+
+
+def test_the_benchmark_does_not_time_torch_as_triton(monkeypatch):
+    monkeypatch.setattr(bench, "viterbi_workload", lambda _: make_workload(CODE, 2, 3.0))
+    with stand_in_gpu(triton=True), pytest.warns(NeuralFecWarning):
+        monkeypatch.setattr("neuralfec.kernels.device.triton_ops.viterbi", one_wrong_bit)
+        fused, plain = itertools.islice(bench.contenders(), 2)
+    assert isinstance(fused, bench.Absent) and plain.name == "viterbi, torch"

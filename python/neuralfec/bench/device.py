@@ -8,6 +8,7 @@ from neuralfec.arrays import to_numpy, to_tensor
 from neuralfec.bench.harness import Absent, Contender, where_installed
 from neuralfec.bench.workload import Workload, turbo_workload, viterbi_workload
 from neuralfec.devices import resolve_device
+from neuralfec.errors import MissingDependencyError
 
 TITLE = "the GPU back ends, from soft bits on the device to bits on the host, by the clock"
 
@@ -25,6 +26,9 @@ def contenders() -> Iterator[Contender | Absent]:
 
 
 def _on_device(name: str, work: Workload, decoder: str, options: dict[str, Any]) -> Contender:
-    decode = registry.decoder(decoder, work.code, **options).decode
+    built: Any = registry.decoder(decoder, work.code, **options)
     llr = to_tensor(work.llr, options["device"])
-    return work.contender(name, lambda: to_numpy(decode(llr)), wall_clock=True)
+    built.decode(llr[:1])
+    if built.backend != options["backend"]:  # Its time would stand under the wrong name.
+        raise MissingDependencyError("Triton does not work here; `neuralfec doctor --gpu` says why")
+    return work.contender(name, lambda: to_numpy(built.decode(llr)), wall_clock=True)
