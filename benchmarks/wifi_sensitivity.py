@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from neuralfec.bench.interferers import gaussian
 from neuralfec.captures.capture import open_capture
 from neuralfec.receivers.wifi import Receiver, receive
 
@@ -42,10 +43,6 @@ def clips(folder: Path) -> list[Clip]:
                 end = start + round(packet.duration * 20e6)
                 found.append((packet.psdu, x[max(start, 0) : end + 4]))
     return found
-
-
-def gaussian(count: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(0.5**0.5)
 
 
 def on_the_air(

@@ -12,7 +12,7 @@ parameters:
   label: Decoder
   dtype: string
   default: auto
-  options: [auto, viterbi, bcjr, turbo, cne, hybrid, syndrome, multi-binary, snnd, tnet, scnc-cnn, scnc-bcjr]
+  options: [auto, viterbi, list-viterbi, bcjr, turbo, cne, hybrid, syndrome, multi-binary, snnd, tnet, scnc-cnn, scnc-bcjr]
 - id: mtu
   label: MTU (bytes)
   dtype: int

@@ -12,7 +12,7 @@ parameters:
   label: Decoder
   dtype: string
   default: auto
-  options: [auto, viterbi, bcjr, turbo, scl, sc, cne, hybrid, syndrome, multi-binary, snnd, tnet, scnc-cnn, scnc-bcjr, slicer]
+  options: [auto, viterbi, list-viterbi, bcjr, turbo, scl, sc, cne, hybrid, syndrome, multi-binary, snnd, tnet, scnc-cnn, scnc-bcjr, slicer]
 - id: rate_matching
   label: Rate recovery
   dtype: enum

@@ -12,7 +12,7 @@ import neuralfec as nf
 from neuralfec.testing import check_decoder
 
 CODES = {
-    "wifi": ({"k": 120, "rate": "3/4"}, "viterbi bcjr cne hybrid"),
+    "wifi": ({"k": 120, "rate": "3/4"}, "viterbi list-viterbi bcjr cne hybrid"),
     "convolutional": ({"k": 120, "polynomials": "7,5"}, "snnd"),
     "rsc": ({"k": 120, "rate": "4/5"}, "syndrome multi-binary"),
     "lte-turbo": ({"k": 120}, "turbo cne hybrid tnet"),

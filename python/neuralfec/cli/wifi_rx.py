@@ -50,6 +50,11 @@ _WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
     help="An option of the decoder, such as model=mine.safetensors. Repeatable.",
 )
 @click.option("--hard", is_flag=True, help="Decode from hard decisions, for comparison.")
+@click.option(
+    "--rescue/--no-rescue",
+    default=True,
+    help="Try again on packets that fail or meet interference.",
+)
 @click.option("--record", metavar="FILE", help="Save the soft bits of good packets, for training.")
 def command(**flags: Any) -> None:
     """Decode 802.11a/g and single-stream 802.11n packets in CAPTURE (- is standard input).
@@ -96,7 +101,7 @@ class _Run:
             self._capture, width, lambda rate: modes.checked_rate(rate, width)
         )
         band = self._band(width)
-        settings = {key: flags[key] for key in ("hard", "device")}
+        settings = {key: flags[key] for key in ("hard", "rescue", "device")}
         self._streams = Streams(
             rates, lambda rate: Receiver(rate, flags["decoder"], options, **band, **settings)
         )
@@ -189,4 +194,5 @@ def _as_text(packet: Packet, stream: dict[str, int]) -> str:
         f"{packet.sample_offset:>10}  {mode:<9} {packet.rate_mbps:4g} Mb/s "
         f"{packet.length:5} bytes  SNR {packet.snr_db:4.1f} dB  "
         f"FCS {'ok ' if packet.fcs_ok else 'BAD'}  {packet.psdu[:16].hex()}"
+        f"{f'  rescued by {packet.rescued}' if packet.rescued else ''}"
     ) + "".join(f"  {key} {value}" for key, value in stream.items())

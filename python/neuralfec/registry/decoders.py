@@ -20,6 +20,7 @@ from neuralfec.registry.table import Table, load, origin
 # transport block is decoded by the one for its code blocks, one block at a time.
 _BUILT_IN = {
     "viterbi": {"convolutional": "classical.viterbi:ViterbiDecoder"},
+    "list-viterbi": {"convolutional": "classical.list_viterbi:ListViterbiDecoder"},
     "bcjr": {"convolutional": "classical.bcjr:BcjrDecoder"},
     "turbo": {
         "turbo": "classical.turbo:TurboDecoder",

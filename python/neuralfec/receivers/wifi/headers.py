@@ -15,6 +15,8 @@ from neuralfec.receivers.wifi.modes import LEGACY, Header
 
 SIGNAL_END = SIGNAL_AT + SIZE
 HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
+SAME_PACKET = 48  # preambles closer than this are one
+CONVINCING_DB = 8  # a weaker preamble may be a piece of something else
 
 _FIELD = Field(0, SIGNAL_AT, GUARD, 1)
 _PILOTS = pilot_values(False, 0, 3)

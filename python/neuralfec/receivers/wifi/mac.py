@@ -44,3 +44,8 @@ def split_aggregate(psdu: bytes) -> list[bytes]:
             frames.append(psdu[position:end])
             position = end + -end % 4
     return frames
+
+
+def frames_of(psdu: bytes, aggregated: bool) -> list[bytes]:
+    """The frames of a PSDU. An A-MPDU in which none is found counts as one."""
+    return (aggregated and split_aggregate(psdu)) or [psdu]

@@ -35,7 +35,7 @@ class Packet(NamedTuple):
     frequency: float | None = None
     """The channel's centre frequency in Hz, if the input gives the radio's."""
     rescued: str | None = None
-    """The steps without which the frame would have been lost, such as "notch+refined+list"."""
+    """The steps that mended a frame which the first attempt lost, such as "notch+refine+list"."""
     signal_dbfs: float = 0.0
     """Power of the training field, as a mean over the antennas. Samples of magnitude 1 are 0 dB."""
     bandwidth: float = 20e6

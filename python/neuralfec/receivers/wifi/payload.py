@@ -94,9 +94,26 @@ class PayloadDecoder:
 
         They are SERVICE and a PSDU of `length` bytes. The padding behind the tail is unused.
         """
-        decoder, k = self._decoder_for(mode, length), SERVICE_BITS + 8 * length
-        sent = -(-(k + TAIL_BITS) * mode.coded_bits // mode.data_bits)
-        llr = np.empty((len(soft), decoder.code.n), np.float32)
-        llr[:, :sent] = mode.deinterleave(soft)[:, :sent]
-        llr[:, sent:] = -np.abs(soft).max(axis=(1, 2))[:, None]  # infinity would slow the decoder
-        return decoder.decode(llr)[:, :k]
+        decoder = self._decoder_for(mode, length)
+        llr, _ = _in_code_order(soft, mode, length, decoder.code.n)
+        return decoder.decode(llr)[:, : SERVICE_BITS + 8 * length]
+
+    def decode_with_extrinsics(
+        self, soft: SoftBits, mode: Mode, length: int
+    ) -> tuple[Bits, SoftBits]:
+        """`decode`, and the extrinsics in the shape of `soft`; those of the padding are 0."""
+        decoder = self._decoder_for(mode, length)
+        llr, sent = _in_code_order(soft, mode, length, decoder.code.n)
+        found = decoder.decode_full(llr, want=("bits", "extrinsic"))
+        extrinsic = np.zeros_like(soft)
+        extrinsic.reshape(len(soft), -1)[:, :sent] = found.extrinsic[:, :sent]
+        return found.bits[:, : SERVICE_BITS + 8 * length], extrinsic.take(mode.permutation, axis=2)
+
+
+def _in_code_order(soft: SoftBits, mode: Mode, length: int, n: int) -> tuple[SoftBits, int]:
+    """Frames of `n` soft bits, and how many of those were sent."""
+    sent = -(-(SERVICE_BITS + 8 * length + TAIL_BITS) * mode.coded_bits // mode.data_bits)
+    llr = np.empty((len(soft), n), np.float32)
+    llr[:, :sent] = mode.deinterleave(soft)[:, :sent]
+    llr[:, sent:] = -np.abs(soft).max(axis=(1, 2))[:, None]  # infinity would slow the decoder
+    return llr, sent

@@ -1,8 +1,10 @@
 """The streaming 802.11 receiver: samples in, packets out."""
 
+import bisect
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +18,19 @@ from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag
 from neuralfec.receivers.wifi import labels, mac
-from neuralfec.receivers.wifi.headers import SIGNAL_END, Found, HeaderReader, Reading
+from neuralfec.receivers.wifi.headers import (
+    CONVINCING_DB,
+    SAME_PACKET,
+    SIGNAL_END,
+    Found,
+    HeaderReader,
+    Reading,
+)
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.rescue import Outcome
+from neuralfec.receivers.wifi.second_look import Attempt, SecondLook
 from neuralfec.receivers.wifi.signal import MAX_DURATION
 from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
@@ -32,8 +43,6 @@ _HUGE = 1e36  # a filter could overflow float32 beyond it
 _PIECE = 1 << 18  # samples handled at once
 _HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
 _SLACK = 4  # samples of a packet's end that the last FFT window does not need
-_SAME_PACKET = 48  # preambles closer than this are one
-_CONVINCING_DB = 8
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
 
 
@@ -43,7 +52,8 @@ class Receiver:
     `decoder` and `decoder_options` are as for `neuralfec.decoder`; `device` and any further
     keyword, such as `model`, are options of the decoder too. `hard` discards the soft
     information, for comparison. `recording` is given the soft bits of every packet that passes
-    its FCS, with the bits that were sent.
+    its FCS at the first attempt, with the bits that were sent. Without `rescue`, or if `hard`,
+    that attempt is the only one.
 
     The channel is `bandwidth` wide. It lies `offset` Hz above the centre of the samples, or has
     the number `channel`, which needs the radio's `frequency` from here or from a mark.
@@ -60,6 +70,7 @@ class Receiver:
         channel: int | None = None,
         frequency: float | None = None,
         hard: bool = False,
+        rescue: bool = True,
         recording: "RecordingWriter | None" = None,
         device: str | None = None,
         **options: Any,
@@ -69,6 +80,7 @@ class Receiver:
         self._rate = min(self.tuner.bandwidth, SAMPLE_RATE)  # of the samples that positions count
         self.statistics = Statistics()
         self._hard = flag("hard", hard)
+        self._rescue = flag("rescue", rescue) and not self._hard
         self.recording = recording
         self._headers = HeaderReader(self._hard)
         self.set_decoder(decoder, decoder_options, device=device, **options)
@@ -94,6 +106,8 @@ class Receiver:
         self._latest = self._busy_until = self._base
         self._preambles: list[Found] = []
         self._waiting: list[tuple[Header, Found]] = []
+        self._ended: list[tuple[int, Packet]] = []  # each with the position of its end
+        self._second = SecondLook(self._headers, self.statistics) if self._rescue else None
 
     def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
         """Take the next complex samples, of any scale, and return the packets that end in them.
@@ -129,7 +143,10 @@ class Receiver:
     def _drain(self) -> list[Packet]:
         rest = self.tuner.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
+        end = self._base + len(self._samples) + len(rest)
         packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
+        if self._second is not None:
+            packets += self._release(self._second.finish(end, self._payload))
         self.statistics.cut_off += len(self._preambles) + sum(
             not found.doubtful for _, found in self._waiting
         )
@@ -152,12 +169,34 @@ class Receiver:
         self._samples = np.concatenate([self._samples, piece])
         self._search()
         self._read_headers(end)
-        packets = self._read_payloads(end)
+        self._read_payloads(end)
         needed = [found.start for found in self._preambles]
         needed += [found.start for _, found in self._waiting]
         keep = min(needed, default=self._searched) - _HISTORY
         keep = max(min(keep, self._searched - _HISTORY), self._base)
         self._samples, self._base = self._samples[keep - self._base :], keep
+        second = self._second
+        return self._release([] if second is None else second.advance(piece, self._payload, keep))
+
+    def _release(self, attempts: list[Attempt]) -> list[Packet]:
+        """Add the second look's results, and give the packets that nothing can come before."""
+        for attempt in attempts:
+            header, found, outcome = attempt
+            assert outcome is not None
+            frames = self._frames(header, _described(header, self._rate), found, outcome.frames)
+            self._ended += [
+                (attempt.end, frame._replace(rescued=mark))
+                for frame, mark in zip(frames, outcome.marks, strict=True)
+                if frame.fcs_ok or not found.doubtful
+            ]
+        self._ended.sort(key=itemgetter(0))
+        horizon = math.inf if self._second is None else self._second.horizon
+        count = bisect.bisect(self._ended, horizon, key=itemgetter(0))
+        packets, self._ended = [packet for _, packet in self._ended[:count]], self._ended[count:]
+        good = sum(packet.fcs_ok for packet in packets)
+        self.statistics.good += good
+        self.statistics.bad += len(packets) - good
+        self.statistics.rescued += sum(packet.rescued is not None for packet in packets)
         return packets
 
     def _search(self) -> None:
@@ -170,7 +209,7 @@ class Receiver:
         self._searched += blocks * BLOCK
         self.statistics.triggers += triggers
         for start, turn in zip((starts + origin).tolist(), turns.tolist(), strict=True):
-            if abs(start - self._latest) > _SAME_PACKET:
+            if abs(start - self._latest) > SAME_PACKET:
                 self._latest = start
                 self._preambles.append(Found(start, turn))
                 self.statistics.preambles += 1
@@ -196,7 +235,7 @@ class Receiver:
     def _accept(self, found: Found, reading: Reading, sounding: tuple[float, bytes]) -> None:
         """Now and then the data of one packet resembles the noisy preamble of another."""
         header, snr_db, _, duration = reading
-        doubtful = snr_db < _CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
+        doubtful = snr_db < CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
         if isinstance(header, Header):
             self._waiting.append(
                 (header, Found(found.start, found.turn, snr_db, doubtful, *sounding))
@@ -206,10 +245,12 @@ class Receiver:
         self._busy_until = max(self._busy_until, found.start + duration)
         if header is None:
             self.statistics.bad_headers += 1
+            if self._second is not None:
+                self._second.damaged(found)
         elif isinstance(header, str):
             self.statistics.unsupported[header] += 1
 
-    def _read_payloads(self, end: int) -> list[Packet]:
+    def _read_payloads(self, end: int) -> None:
         """Decode the packets that have ended, those with equal headers as one batch."""
         batches, waiting = defaultdict(list), []
         for header, found in self._waiting:
@@ -218,13 +259,10 @@ class Receiver:
             else:
                 waiting.append((header, found))
         self._waiting = waiting
-        packets = [p for header, batch in batches.items() for p in self._decode(header, batch)]
-        good = sum(packet.fcs_ok for packet in packets)
-        self.statistics.good += good
-        self.statistics.bad += len(packets) - good
-        return sorted(packets, key=lambda p: p.sample_offset + p.duration * self.sample_rate)
+        for header, batch in batches.items():
+            self._decode(header, batch)
 
-    def _decode(self, header: Header, batch: list[Found]) -> list[Packet]:
+    def _decode(self, header: Header, batch: list[Found]) -> None:
         mode = header.mode
         where = Field(
             int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing)
@@ -233,16 +271,23 @@ class Receiver:
         values, weights = equalise(*self._arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
         bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
-        packets, described = [], _described(header, self._rate)
-        for i, psdu in enumerate(descramble(bits)):
-            frames = self._frames(header, described, batch[i], psdu)
+        described, duration, passed = _described(header, self._rate), header.duration, []
+        for i, (found, psdu) in enumerate(zip(batch, descramble(bits), strict=True)):
+            frames = self._frames(header, described, found, mac.frames_of(psdu, header.aggregated))
             if self.recording is not None and labels.verified(header, psdu, frames):
                 labels.record(self.recording, header, soft[i : i + 1], bits[i])
-            packets += [frame for frame in frames if frame.fcs_ok or not batch[i].doubtful]
-        return packets
+            good, end = [frame for frame in frames if frame.fcs_ok], found.start + duration
+            if len(good) == len(frames):
+                passed.append((found.start, end))
+            elif self._second is not None and (good or not found.doubtful):
+                self._second.failed(Attempt(header, found, Outcome.of(header, psdu)))
+                continue
+            self._ended += [(end, frame) for frame in (good if found.doubtful else frames)]
+        if self._second is not None:
+            self._second.passed(passed)
 
     def _frames(
-        self, header: Header, described: tuple[Any, ...], found: Found, psdu: bytes
+        self, header: Header, described: tuple[Any, ...], found: Found, frames: list[bytes]
     ) -> list[Packet]:
         seconds = found.start / self._rate
         inside = LONG_TRAINING_AT / self._rate  # where the packet is surely heard
@@ -256,10 +301,12 @@ class Receiver:
         )
         heard = (found.level_db, self._rate, 1, 1, 0, False, found.channel_state)
         last = (stamp, frequency, None, *heard)
-        if not header.aggregated:
-            return [Packet._make((psdu, mac.fcs_ok(psdu), *shared, None, *last))]
-        frames = enumerate(mac.split_aggregate(psdu) or [psdu])
-        return [Packet._make((frame, mac.fcs_ok(frame), *shared, i, *last)) for i, frame in frames]
+        return [
+            Packet._make(
+                (frame, mac.fcs_ok(frame), *shared, i if header.aggregated else None, *last)
+            )
+            for i, frame in enumerate(frames)
+        ]
 
 
 def _described(header: Header, clock: float) -> tuple[Any, ...]:

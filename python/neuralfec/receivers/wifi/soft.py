@@ -11,10 +11,11 @@ from neuralfec.link.demapping import alphabet
 
 
 @functools.cache
-def _alphabet(modulation: str) -> Alphabet:
+def alphabet_of(modulation: str) -> Alphabet:
+    """The demapper's tables."""
     return alphabet(Constellation(modulation))
 
 
 def demap(values: np.ndarray, weights: np.ndarray, modulation: str) -> np.ndarray:
     """Max-log soft bits (packets, symbols, subcarriers * bits) from z and w of `equalise`."""
-    return demap_packets(values, weights, _alphabet(modulation))
+    return demap_packets(values, weights, alphabet_of(modulation))

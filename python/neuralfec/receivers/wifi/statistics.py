@@ -22,6 +22,8 @@ class Statistics:
     good: int = 0
     bad: int = 0
     """Frames that failed the FCS."""
+    rescued: int = 0
+    """Those of the good frames that the first attempt had failed or missed."""
 
     def __add__(self, other: "Statistics") -> "Statistics":
         return Statistics(**{key: count + vars(other)[key] for key, count in vars(self).items()})
@@ -30,6 +32,7 @@ class Statistics:
         """All of it in one line."""
         parts = [f"{self.good} frames passed the FCS", f"{self.bad} failed"]
         counts = {
+            "of those that passed were rescued": self.rescued,
             "had a damaged header": self.bad_headers,
             "cut off by the end": self.cut_off,
             **{f"skipped ({feature})": count for feature, count in self.unsupported.items()},

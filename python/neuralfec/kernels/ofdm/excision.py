@@ -1,0 +1,186 @@
+"""Take interference out of a stream: blank its pulses, and notch its narrowband signals.
+
+The notch is a short-time Fourier transform of 256 points, one frame a hop. Where a bin's mean
+power P exceeds twice the median M across the band, its gain is 2 M / P, as in a Wiener filter.
+Only what the notch removes is transformed back, so samples that need nothing stay as they are.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neuralfec.kernels.ofdm.layout import SIZE
+from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey
+from neuralfec.kernels.ofdm.vector import PARTS, Symbol, fft, read, times, write
+from neuralfec.simd.jit import inline, kernel
+from neuralfec.simd.leaf import leaf
+from neuralfec.simd.vector import (
+    count,
+    evens,
+    interleave,
+    largest,
+    load,
+    maximum,
+    minimum,
+    odds,
+    splat,
+    store,
+    total,
+)
+
+BINS = 2 * HOP
+#: Frames on each side of one that are averaged with it. The weaker side counts, so that a notch
+#: neither opens before its interferer nor stays behind it.
+REACH = 3
+EXCESS = 2.0
+#: The median is found to so many bits of its logarithm, between the mean and 2⁻¹⁶ of it.
+MEDIAN_BITS = 8
+WINDOW = np.sin(np.pi * (np.arange(BINS) + 0.5) / BINS).astype(np.float32)
+
+_RING = 8
+_TURNS = np.exp(-2j * np.pi / BINS * np.outer(np.arange(4), np.arange(SIZE)))
+_TWIDDLES = np.stack([_TURNS.real, _TURNS.imag], axis=1).astype(np.float32)
+_STEPS = 2.0 ** (-8 / 2.0 ** np.arange(MEDIAN_BITS))
+
+
+class Excised(NamedTuple):
+    """Samples without their interference, and what was done to them."""
+
+    x: np.ndarray
+    blanked: np.ndarray  # uint8, 1 for each sample that was set to 0
+    notched: np.ndarray  # for each frame, which begins with the hop of its number
+    gains: np.ndarray  # (frames, BINS) from DC upwards; not set unless the frame is notched
+
+
+@leaf
+def transform(z: np.ndarray, inverse: bool) -> None:
+    """The DFT of (2, 64) values in place, or 64 times its inverse."""
+    swap = SIZE * inverse
+    re, im = fft((load(z, swap, SIZE), load(z, SIZE - swap, SIZE)))
+    store(z, swap, re)
+    store(z, SIZE - swap, im)
+
+
+@inline
+def _butterfly(z: np.ndarray, sign: float) -> None:
+    """The DFT over the first axis of (4, 2, 64) values; its inverse if `sign` is -1."""
+    for at in range(0, SIZE, 16):
+        ar, ai, br, bi = _four(z, at)
+        cr, ci, dr, di = _four(z, at + 2 * PARTS)
+        sr, si, tr, ti = ar + cr, ai + ci, br + dr, bi + di
+        ur, ui, vr, vi = ar - cr, ai - ci, (bi - di) * sign, (dr - br) * sign
+        for i, value in enumerate(
+            (sr + tr, si + ti, ur + vr, ui + vi, sr - tr, si - ti, ur - vr, ui - vi)
+        ):
+            store(z, at + i * SIZE, value)
+
+
+@inline
+def _four(z: np.ndarray, at: int) -> Any:
+    first, second = load(z, at, 16), load(z, at + SIZE, 16)
+    return first, second, load(z, at + 2 * SIZE, 16), load(z, at + 3 * SIZE, 16)
+
+
+@inline
+def _twiddle(r: int, sign: float) -> Symbol:
+    return load(_TWIDDLES, r * PARTS, SIZE), load(_TWIDDLES, r * PARTS + SIZE, SIZE) * sign
+
+
+@leaf
+def _analyse(parts: np.ndarray, frame: int, scale: float, z: np.ndarray, power: np.ndarray) -> None:
+    """Bin 4 m + r of a frame goes to z[r, :, m], and its power over three bins to power[r, m]."""
+    for r in range(4):
+        both = load(parts, 2 * frame * HOP + r * PARTS, PARTS)
+        window = load(WINDOW, r * SIZE, SIZE) * scale
+        write(z[r], (evens(both) * window, odds(both) * window))
+    _butterfly(z, 1.0)
+    for r in range(4):
+        write(z[r], times(read(z[r]), _twiddle(r, 1.0)))
+        transform(z[r], False)
+        re, im = read(z[r])
+        store(power, r * SIZE, re * re + im * im)
+    a, b = load(power, 0, SIZE), load(power, SIZE, SIZE)
+    c, d = load(power, 2 * SIZE, SIZE), load(power, 3 * SIZE, SIZE)
+    lowest, highest = power[0] + power[3 * SIZE + SIZE - 1], power[SIZE - 1 + 3 * SIZE] + power[0]
+    lowest, highest = lowest + power[SIZE], highest + power[3 * SIZE - 1]
+    below, above = load(power, 3 * SIZE - 1, SIZE), load(power, 1, SIZE)
+    for r, summed in enumerate((below + a + b, a + b + c, b + c + d, c + d + above)):
+        store(power, r * SIZE, summed)
+    power[0], power[BINS - 1] = lowest, highest  # the spectrum is a circle
+
+
+@leaf
+def _gains(powers: np.ndarray, frame: int, gains: np.ndarray) -> bool:
+    """Write the gains of a frame, in the order of its powers, and tell whether any is below 1."""
+    sums = peaks = splat(np.float32(0), SIZE)
+    for at in range(0, BINS, SIZE):
+        before = after = load(powers[frame % _RING], at, SIZE)
+        for step in range(1, REACH + 1):
+            before += load(powers[(frame - step) % _RING], at, SIZE)
+            after += load(powers[(frame + step) % _RING], at, SIZE)
+        weaker = minimum(before, after)
+        store(gains, at, weaker)
+        sums, peaks = sums + weaker, maximum(peaks, weaker)
+    median = total(sums) / BINS + 1e-30
+    for step in _STEPS:
+        below = 0
+        for at in range(0, BINS, SIZE):
+            below += count(load(gains, at, SIZE) < median * step)
+        median *= step if 2 * below >= BINS else 1.0
+    limit = EXCESS * median
+    for at in range(0, BINS, SIZE):
+        store(gains, at, limit / maximum(load(gains, at, SIZE), limit))
+    return bool(largest(peaks) > limit)
+
+
+@leaf
+def _remove(z: np.ndarray, gains: np.ndarray, frame: int, scale: float, parts: np.ndarray) -> None:
+    """Subtract what the gains take from a frame, and put them in the order of frequency."""
+    for r in range(4):
+        write(z[r], times(read(z[r]), (1.0 - load(gains, r * SIZE, SIZE), 0.0)))
+        transform(z[r], True)
+        write(z[r], times(read(z[r]), _twiddle(r, -1.0)))
+    _butterfly(z, -1.0)
+    for r in range(4):
+        at, window = 2 * frame * HOP + r * PARTS, load(WINDOW, r * SIZE, SIZE) * (1 / scale / BINS)
+        re, im = read(z[r])
+        store(parts, at, load(parts, at, PARTS) - interleave(re * window, im * window))
+    even = interleave(load(gains, 0, SIZE), load(gains, 2 * SIZE, SIZE))
+    odd = interleave(load(gains, SIZE, SIZE), load(gains, 3 * SIZE, SIZE))
+    store(gains, 0, interleave(even, odd))
+
+
+@kernel
+def _notch(out: Excised, first: int, end: int) -> None:
+    """Notch the frames from `first` to `end`. Each is analysed before its samples change."""
+    parts, peaks = out.x.view(np.float32), splat(np.float32(1e-30), PARTS)
+    for at in range(2 * HOP * (first - REACH), 2 * HOP * (end + REACH + 1), PARTS):
+        peaks = maximum(peaks, abs(load(parts, at, PARTS)))
+    scale = 2.0 ** -np.floor(np.log2(largest(peaks)))  # a power of two changes no rounding
+    spectra, powers = np.empty((_RING, 4, 2, SIZE), np.float32), np.empty((_RING, BINS), np.float32)
+    for ahead in range(first - REACH, end + REACH):
+        _analyse(parts, ahead, scale, spectra[ahead % _RING], powers[ahead % _RING])
+        frame = ahead - REACH
+        if frame >= first and out.notched[frame]:
+            out.notched[frame] = _gains(powers, frame, out.gains[frame])
+            if out.notched[frame]:
+                _remove(spectra[frame % _RING], out.gains[frame], frame, scale, parts)
+
+
+@kernel
+def excise(x: np.ndarray, seen: Survey) -> Excised:
+    """Clean the complex64 samples that were surveyed. Within `MARGIN` of the ends it is partial."""
+    hops = len(seen.flags)
+    notched, gains = np.zeros(hops, np.bool_), np.empty((hops, BINS), np.float32)
+    out = Excised(x.copy(), np.zeros(len(x), np.uint8), notched, gains)
+    for pulse in range(len(seen.pulses)):
+        for n in range(seen.pulses[pulse, 0], seen.pulses[pulse, 1]):
+            out.x[n], out.blanked[n] = 0, 1
+    first, last = -1, -1
+    for frame in range(REACH, hops - REACH - 1):
+        if seen.flags[frame] & NARROWBAND:
+            notched[frame], first, last = True, frame if first < 0 else first, frame
+        if first >= 0 and (frame > last + 2 * REACH or frame == hops - REACH - 2):
+            _notch(out, first, last + 1)
+            first = -1
+    return out

@@ -1,0 +1,103 @@
+"""The careful equaliser, for the header and the DATA field of packets in cleaned samples."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from neuralfec.arrays import SoftBits
+from neuralfec.kernels.modem.demapper import MAX_LOG, demap_symbols
+from neuralfec.kernels.ofdm import layout
+from neuralfec.kernels.ofdm.decisions import Axis
+from neuralfec.kernels.ofdm.observe import Observed, Rows, observe
+from neuralfec.kernels.ofdm.restore import Restored, restore
+from neuralfec.kernels.ofdm.sounding import sound
+from neuralfec.link import Constellation
+from neuralfec.receivers.wifi.excision import Stretch
+from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
+from neuralfec.receivers.wifi.modes import Header, Mode
+from neuralfec.receivers.wifi.soft import alphabet_of
+
+_ROUNDS = 2
+
+
+@functools.cache
+def _axis(modulation: str) -> Axis:
+    points = Constellation(modulation).points
+    axes = 1 if len(points) == 2 else 2
+    bits = (len(points).bit_length() - 1) // axes
+    return Axis(points.real[:: 1 << bits * (axes - 1)].astype(np.float32), bits, axes)
+
+
+@functools.lru_cache(maxsize=256)
+def _rows(ht: bool, first: int, guard: int, symbols: int, number: int) -> Rows:
+    """For `symbols` from the body at `first`, which is the packet's symbol `number`."""
+    legacy = layout.LONG_TRAINING_AT
+    training = [layout.HT_TRAINING_AT] if ht else [legacy, legacy + layout.SIZE]
+    bodies = np.concatenate([training, first + (layout.SIZE + guard) * np.arange(symbols)])
+    pilots = np.pad(layout.pilot_values(ht, number, symbols), ((len(training), 0), (0, 0)))
+    return Rows(int(ht), guard, len(training), bodies.astype(np.int64), pilots)
+
+
+def _arguments(stretch: Stretch, batch: Sequence[Found]) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.array([found.start - stretch.origin for found in batch], np.int64)
+    return starts, np.array([found.turn for found in batch])
+
+
+def _no_prior(packets: int, rows: Rows) -> np.ndarray:
+    return np.empty((packets, len(rows.bodies), 0), np.float32)
+
+
+def read_headers(
+    reader: HeaderReader, stretch: Stretch, batch: Sequence[Found]
+) -> Iterator[tuple[Found, Reading]]:
+    """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
+    rows, where = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0), _arguments(stretch, batch)
+    seen = observe(stretch.excised, *where, rows)
+    points, variance = restore(seen, rows, _axis("64qam"), _no_prior(len(batch), rows), 0)
+    readings = reader.parse(points / variance, (1 / variance).mean(axis=1))
+    levels, channels = sound(stretch.excised.x, *where)
+    for found, reading, level, channel in zip(batch, readings, levels, channels, strict=True):
+        yield (
+            found._replace(level_db=round(float(level), 1), channel_state=channel.tobytes()),
+            reading,
+        )
+
+
+class DataField:
+    """The DATA fields of packets with one header."""
+
+    def __init__(self, stretch: Stretch, header: Header, batch: Sequence[Found]) -> None:
+        mode = self._mode = header.mode
+        first, number = header.data_at + header.guard, 3 if mode.ht else 1
+        self._rows = _rows(mode.ht, first, header.guard, header.symbols, number)
+        self._seen = observe(stretch.excised, *_arguments(stretch, batch), self._rows)
+        self._axis = _axis(mode.modulation)
+
+    def equalise(self) -> Restored:
+        """All the packets, without help from the code."""
+        prior = _no_prior(len(self._seen.centres), self._rows)
+        return restore(self._seen, self._rows, self._axis, prior, _ROUNDS)  # type: ignore[no-any-return]
+
+    def equalise_again(self, packet: int, extrinsic: SoftBits) -> Restored:
+        """One packet, given a decoder's (symbols, coded bits) extrinsics in channel order."""
+        mode, symbols = self._mode, len(extrinsic)
+        prior = np.zeros((1, symbols, mode.bits * layout.SIZE), np.float32)
+        prior[0][:, _places(mode)] = extrinsic
+        seen = Observed(*(field[packet : packet + 1] for field in self._seen))
+        return restore(seen, self._rows, self._axis, prior, _ROUNDS)  # type: ignore[no-any-return]
+
+    def soft_bits(self, restored: Restored) -> SoftBits:
+        """(packets, symbols, coded bits) in channel order."""
+        soft = np.empty((*restored.points.shape[:2], self._mode.coded_bits), np.float32)
+        points, variance = restored.points.ravel(), restored.variance.ravel()
+        alphabet = alphabet_of(self._mode.modulation)
+        demap_symbols(points, variance, variance[:0], alphabet, MAX_LOG, soft.ravel())
+        return soft
+
+
+@functools.cache
+def _places(mode: Mode) -> np.ndarray:
+    """Of a symbol's coded bits, in an array of (bits a subcarrier, 64)."""
+    carriers = np.flatnonzero(layout.IS_DATA[int(mode.ht)])
+    return (carriers[:, None] + layout.SIZE * np.arange(mode.bits)).ravel()

@@ -1,0 +1,65 @@
+"""The stage in front of synchronisation: one antenna's samples, without their interference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import Samples
+from neuralfec.kernels.ofdm.excision import Excised, excise
+from neuralfec.kernels.ofdm.survey import HOP, MARGIN, survey
+
+
+class Stretch(NamedTuple):
+    """Cleaned samples, of which the first has the position `origin` in the stream."""
+
+    excised: Excised
+    origin: int
+
+    def steps(self, first: int, end: int) -> list[str]:
+        """What was done between two positions."""
+        first, end = first - self.origin, end - self.origin
+        blanked = self.excised.blanked[first:end].any()
+        notched = self.excised.notched[first // HOP : end // HOP].any()
+        return ["blank"] * bool(blanked) + ["notch"] * bool(notched)
+
+
+class Excision:
+    """Holds one antenna's recent samples, and cleans any part of them on request.
+
+    Positions count from the first sample, before which there is silence. What a position gives
+    does not depend on how the samples were pushed, or on what else is asked for.
+    """
+
+    def __init__(self) -> None:
+        self._samples: np.ndarray = np.zeros(4 * MARGIN, np.complex64)
+        self._base = -len(self._samples)
+
+    @property
+    def settled(self) -> int:
+        """The position up to which samples can be cleaned."""
+        return (self._base + len(self._samples) - MARGIN) // HOP * HOP
+
+    def push(self, samples: Samples) -> None:
+        """Take the next finite complex64 samples."""
+        self._samples = np.concatenate([self._samples, samples])
+
+    def forget(self, position: int) -> None:
+        """Nothing before `position` will be asked for."""
+        keep = max(position // HOP * HOP - MARGIN, self._base)
+        self._samples, self._base = self._samples[keep - self._base :], keep
+
+    def disturbed(self, first: int, end: int) -> np.ndarray:
+        """Whether interference is seen in each hop between two positions. It costs little."""
+        return survey(self._around(first, end)).flags[MARGIN // HOP : -MARGIN // HOP] != 0
+
+    def clean(self, first: int, end: int) -> Stretch:
+        """The samples between two positions; those beyond them in the result are of no use."""
+        x = self._around(first, end)
+        return Stretch(excise(x, survey(x)), first // HOP * HOP - MARGIN)
+
+    def _around(self, first: int, end: int) -> np.ndarray:
+        low, high = first // HOP * HOP - MARGIN, end + -end % HOP + MARGIN
+        if low < self._base or end > self.settled:
+            held = f"{self._base + MARGIN} to {self.settled}"
+            raise IndexError(f"positions {first} to {end} are not within those held, {held}")
+        return self._samples[low - self._base : high - self._base]

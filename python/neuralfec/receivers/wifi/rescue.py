@@ -1,0 +1,141 @@
+"""The steps that are spent on a packet which has failed its FCS, from the cheapest on."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.arrays import SoftBits
+from neuralfec.receivers.wifi import mac
+from neuralfec.receivers.wifi.careful import DataField
+from neuralfec.receivers.wifi.excision import Stretch
+from neuralfec.receivers.wifi.fcs_list import LIST_SIZE, from_list, has_list
+from neuralfec.receivers.wifi.headers import Found
+from neuralfec.receivers.wifi.modes import Header
+from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+
+#: Rounds of feedback from the decoder: with blanked samples to rebuild, and without.
+_REBUILDING_ROUNDS, _ROUNDS = 5, 1
+#: The most FCS checks on one frame: the plain receiver's, the careful equaliser's, two decoders
+#: on its soft bits and one more each round, and the list with the check of its result.
+MOST_CHECKS = 4 + _REBUILDING_ROUNDS + LIST_SIZE + 1
+#: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
+_AGGREGATE_CHECKS = 2048
+#: Below this ratio of capacity to data rate a packet is given up.
+_HOPE, _HOPE_WITH_PULSES = 1.1, 0.9
+_FEEDBACK = 0.75  # max-log extrinsics are too sure
+
+
+class Outcome(NamedTuple):
+    """The best that has been made of a packet."""
+
+    frames: list[bytes]
+    marks: list[str | None]  # how each frame was rescued; None if it was not
+
+    @property
+    def whole(self) -> bool:
+        """Whether every frame passes."""
+        return all(map(mac.fcs_ok, self.frames))
+
+    @staticmethod
+    def of(header: Header, psdu: bytes, steps: Sequence[str] = ()) -> "Outcome":
+        """The frames of a PSDU, of which those that pass are marked with `steps`."""
+        frames = mac.frames_of(psdu, header.aggregated)
+        mark = "+".join(steps) or None
+        return Outcome(frames, [mark if mac.fcs_ok(frame) else None for frame in frames])
+
+    def joined(self, later: "Outcome") -> "Outcome":
+        """With the frames that pass in a later attempt, and without losing any that did."""
+        if list(map(len, self.frames)) == list(map(len, later.frames)):
+            pairs = zip(zip(*self, strict=True), zip(*later, strict=True), strict=True)
+            kept = [old if mac.fcs_ok(old[0]) or not new[1] else new for old, new in pairs]
+            return Outcome([frame for frame, _ in kept], [mark for _, mark in kept])
+        marks = {frame: mark for frame, mark in zip(*self, strict=True) if mac.fcs_ok(frame)}
+        if marks.keys() < set(filter(mac.fcs_ok, later.frames)):
+            return Outcome(later.frames, [marks.get(*pair) for pair in zip(*later, strict=True)])
+        return self
+
+
+class Effort:
+    """Limits the costly steps, so that a band full of lost packets cannot stall the receiver.
+
+    It counts estimated nanoseconds, never the clock, so results repeat. Samples that go by earn
+    some, and so does each packet that the steps rescue.
+    """
+
+    _MOST, _A_SAMPLE, _A_RESCUE = 1e8, 8.0, 1.5e6
+
+    def __init__(self) -> None:
+        self._left, self._position = self._MOST, 0
+
+    def allows(self, position: int) -> bool:
+        """Whether a packet that ends at `position` may have the steps."""
+        self._earn(max(position - self._position, 0) * self._A_SAMPLE)
+        self._position = max(position, self._position)
+        return self._left > 0
+
+    def spend_round(self, header: Header) -> None:
+        """For a run of BCJR and of the equaliser."""
+        self._left -= 1e5 + 2500 * header.symbols + 250 * header.length
+
+    def spend_list(self, header: Header) -> None:
+        """For a list that is searched to its end."""
+        self._left -= 400 * LIST_SIZE + 200 * header.length
+
+    def reward(self) -> None:
+        """For a packet that was rescued."""
+        self._earn(self._A_RESCUE)
+
+    def _earn(self, amount: float) -> None:
+        self._left = min(self._left + amount, self._MOST)
+
+
+class Batch:
+    """Packets with one header. All are equalised with care and decoded when it is built."""
+
+    def __init__(
+        self, stretch: Stretch, header: Header, batch: Sequence[Found], decoder: PayloadDecoder
+    ) -> None:
+        self._header, self._field = header, DataField(stretch, header, batch)
+        restored = self._field.equalise()
+        self._variance, self._soft = restored.variance, self._field.soft_bits(restored)
+        self._psdus = descramble(decoder.decode(self._soft, header.mode, header.length))
+        self._steps = [stretch.steps(f.start, f.start + header.duration) for f in batch]
+
+    def outcome(self, packet: int) -> Outcome:
+        """Of the first attempt."""
+        return Outcome.of(self._header, self._psdus[packet], [*self._steps[packet], "refine"])
+
+    def hopeful(self, packet: int) -> bool:
+        """Whether the subcarriers could carry the packet's data rate."""
+        mode = self._header.mode
+        capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
+        hope = _HOPE_WITH_PULSES if "blank" in self._steps[packet] else _HOPE
+        return bool(capacity.mean() > hope * mode.data_bits)
+
+    def persist(self, packet: int, best: Outcome, bcjr: PayloadDecoder, effort: Effort) -> Outcome:
+        """Improve on `best` by the costly steps."""
+        checks = 2 * len(best.frames)
+        for later in self._attempts(packet, bcjr, effort):
+            checks += len(later.frames)
+            if checks > _AGGREGATE_CHECKS:
+                break
+            if (best := best.joined(later)).whole:
+                effort.reward()
+                break
+        return best
+
+    def _attempts(self, packet: int, bcjr: PayloadDecoder, effort: Effort) -> Iterator[Outcome]:
+        header, steps = self._header, [*self._steps[packet], "refine"]
+        soft: SoftBits = self._soft[packet : packet + 1]
+        for done in range(1 + (_REBUILDING_ROUNDS if "blank" in steps else _ROUNDS)):
+            effort.spend_round(header)
+            bits, extrinsic = bcjr.decode_with_extrinsics(soft, header.mode, header.length)
+            if done:
+                yield Outcome.of(header, descramble(bits)[0], [*steps, "feedback"])
+            restored = self._field.equalise_again(packet, extrinsic[0] * _FEEDBACK)
+            soft = self._field.soft_bits(restored)
+        if has_list(header):
+            effort.spend_list(header)
+            if (psdu := from_list(soft, header)) is not None:
+                yield Outcome.of(header, psdu, [*steps, "feedback", "list"])
