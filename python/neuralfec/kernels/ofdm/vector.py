@@ -10,7 +10,7 @@ import numpy as np
 
 from neuralfec.kernels.ofdm.layout import SIZE
 from neuralfec.simd.jit import inline
-from neuralfec.simd.vector import fma, high, interleave, load, low, permute, splat, store, total
+from neuralfec.simd.vector import bit_reversed, fma, high, interleave, load, low, splat, store, total
 
 Symbol = tuple[Any, Any]
 
@@ -19,7 +19,6 @@ PARTS = 2 * SIZE  # real numbers in a symbol
 _HALF = SIZE // 2
 _STAGES = np.arange(6)[:, None]
 _INDEX_BITS = (np.arange(SIZE) >> _STAGES & 1).astype(np.float32)
-_REVERSED = np.array([int(f"{n:06b}"[::-1], 2) for n in range(SIZE)], np.int32)
 _TWIDDLES = np.exp(-2j * np.pi / SIZE * (np.arange(_HALF) >> _STAGES << _STAGES))
 _COSINES, _SINES = _TWIDDLES.real.astype(np.float32), _TWIDDLES.imag.astype(np.float32)
 
@@ -74,5 +73,4 @@ def fft(z: Symbol) -> Symbol:
         turned = times((low(re) - high(re), low(im) - high(im)), twiddle)
         re = interleave(low(re) + high(re), turned[0])
         im = interleave(low(im) + high(im), turned[1])
-    order = load(_REVERSED, 0, SIZE)
-    return permute(re, order), permute(im, order)
+    return bit_reversed(re), bit_reversed(im)

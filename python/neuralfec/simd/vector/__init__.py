@@ -10,6 +10,7 @@ An argument called ``lanes`` is a compile-time integer, or a vector whose length
 
 from neuralfec.simd.vector.arithmetic import convert, fma, maximum, minimum, select, sqrt, view
 from neuralfec.simd.vector.lanes import (
+    bit_reversed,
     concatenate,
     count,
     each_of,
@@ -31,6 +32,7 @@ from neuralfec.simd.vector.memory import gather, load, prefetch, registers, stor
 from neuralfec.simd.vector.strided import load_every, store_every, store_pairs
 
 __all__ = [
+    "bit_reversed",
     "concatenate",
     "convert",
     "count",
