@@ -86,7 +86,7 @@ templates:
   callbacks:
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
-  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate, str(rate).endswith('.rate')) }
 
 documentation: |-
   Adds complex white Gaussian noise.

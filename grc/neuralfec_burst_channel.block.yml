@@ -104,7 +104,7 @@ templates:
   callbacks:
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
-  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate, str(rate).endswith('.rate')) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_bursts', fraction, burst_length, power_db) }
 
 documentation: |-

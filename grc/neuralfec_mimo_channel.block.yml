@@ -120,7 +120,7 @@ templates:
   callbacks:
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_link', link) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_ebn0_db', ebn0_db) }
-  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate) }
+  - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_rate', rate, str(rate).endswith('.rate')) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_length', length if framing == 'stream' else 1) }
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_taps', taps if link() is None else None) }
 

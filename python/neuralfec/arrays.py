@@ -31,6 +31,10 @@ Flags: TypeAlias = NDArray[np.bool_] | Tensor
 """Truth values, such as the verdicts of a CRC."""
 Counts: TypeAlias = NDArray[np.int32] | Tensor
 """Whole numbers, such as iterations or positions."""
+Values: TypeAlias = np.ndarray | Tensor
+"""Any of those, where values are only moved, as when a frame is cut into blocks."""
+Template: TypeAlias = Values | None
+"""Any array: the result is of its kind and on its device. None stands for NumPy."""
 Array: TypeAlias = Any
 """For inner code that runs on NumPy and torch alike. Public signatures use the types above."""
 

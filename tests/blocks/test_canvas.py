@@ -39,8 +39,8 @@ def test_a_bad_variable_is_named_by_those_that_use_it():
 
 
 def test_a_fixed_parameter_under_a_widget_is_an_error():
-    stage = "neuralfec_clipper", {"framing": "tagged", "length_tag": "name", "level_db": "size"}
-    (found,) = messages(size=SLIDER, name=("variable", {"value": "str(size)"}), stage=stage)
+    stage = "neuralfec_clipper", {"framing": "tagged", "length_tag": "key", "level_db": "size"}
+    (found,) = messages(size=SLIDER, key=("variable", {"value": "str(size)"}), stage=stage)
     assert found.startswith("Length tag cannot change") and "widget size" in found
 
 

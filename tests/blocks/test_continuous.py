@@ -47,6 +47,8 @@ def test_a_code_that_a_half_turn_spoils_is_turned_back():
     code, bits = nf.ConvolutionalCode(1, "7,5", None, "continuous"), fg.random_bits(2000)
     llr = as_received(fg.soft(code.stream_encoder().push(bits), 0.3), 2, False)
     assert holds(fg.through(llr, blocks.ContinuousDecoder(code, align=True))[0], bits)
+    stream = nf.decoder("viterbi", code).stream(align=True)
+    assert holds(np.concatenate([stream.push(llr), stream.flush()]), bits)
 
 
 @pytest.mark.parametrize("rate", ["1/2", "7/8"])

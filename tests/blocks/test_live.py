@@ -143,3 +143,25 @@ def test_a_generated_script_passes_its_variables_on(tmp_path):
     llr = fg.soft(code.encode(fg.random_bits(40)), 1.0)
     soft, _ = fg.through(llr, top.stage, dtype=np.float32)
     assert soft.tolist() == nf.decoder("turbo", code, iterations=3).decode_soft(llr).tolist()
+
+
+@pytest.mark.parametrize("channel_first", [False, True])
+def test_frames_in_flight_keep_the_noise_of_their_own_rate(channel_first):
+    top, feed, gate, sent = gr.top_block(), blocks.PduToStream(), fg.Gate(), fg.sink(np.uint8)
+    encoder, channel = blocks.Encoder(WIFI), blocks.AwgnChannel(0, WIFI.rate)
+    faster, told = WIFI.replace(rate="3/4"), fg.sink(np.float32)
+    top.connect(feed, encoder, gate, blocks.Mapper(), channel, fg.sink(np.complex64))
+    top.connect(encoder, sent)
+    top.connect((channel, 1), told)
+    top.start()
+    fg.post(feed, [fg.pdu(fg.random_bits(96))], done=False)
+    wait_for(lambda: len(sent.data()) == WIFI.n and channel._coders)
+    if not channel_first:
+        encoder.set_code(faster)
+    channel.set_rate(faster.rate, with_code=channel_first)
+    gate.opened.set()
+    wait_for(lambda: len(told.data()) == WIFI.n)
+    encoder.set_code(faster)
+    fg.post(feed, [fg.pdu(fg.random_bits(96))])
+    fg.finish(top, start=False, seconds=20)
+    assert told.data() == pytest.approx([WIFI.n / 96] * WIFI.n + [faster.n / 96] * faster.n)

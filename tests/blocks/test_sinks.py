@@ -185,3 +185,12 @@ def test_a_recording_goes_by_the_decoders_verdict_and_needs_one(tmp_path):
     assert 0 < right.sum() < 60
     assert "crc_ok" in str(feed(blocks.RecordingSink(code, path), (llr,), (sent,)).error)
     assert np.array_equal([frame.bits for frame in read_recording(path)], sent[right])
+
+
+def test_the_counter_puts_a_sent_frames_tags_on_its_rate():
+    bits, top, last = fg.random_bits(4, 64), gr.top_block(), fg.sink(np.float32)
+    counter, tags = blocks.ErrorCounter(64), [(0, "packet_len", 64), (70, "a", 1), (192, "b", 2)]
+    top.connect(fg.source(bits, tags), counter, last)
+    top.connect(fg.source(bits[[0, 1, 3]]), (counter, 1))
+    fg.finish(top)
+    assert fg.tags_of(last) == [(0, "packet_len", 1), (1, "a", 1), (2, "b", 2)]

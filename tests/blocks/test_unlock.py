@@ -2,6 +2,7 @@
 
 import threading
 import time
+from unittest import mock
 
 import numpy as np
 import pmt
@@ -111,3 +112,40 @@ def test_a_backlog_comes_out_in_batches_and_waits_through_a_stop(capfd):
     fg.post(decoder, [])
     fg.finish(top)
     assert [meta["id"] for meta, _ in collector.values()] == list(range(3000))
+
+
+def test_a_block_keeps_its_large_buffer_in_a_second_flowgraph(capfd):
+    bits, free, limited = fg.random_bits(96), blocks.Encoder(WIFI), blocks.Encoder(WIFI)
+    limited.set_max_output_buffer(8192)
+    fg.through(bits, limited)
+    assert limited._buffer_items[0] == 8192
+    fg.logged(capfd)
+    for _ in range(2):
+        assert np.array_equal(fg.through(bits, free)[0], WIFI.encode(bits))
+        assert free._buffer_items[0] >= 1 << 20
+    assert "buffer" not in fg.logged(capfd)
+
+
+def test_a_programs_own_lock_stays():
+    top = gr.top_block()
+    top.lock = mutex = threading.Lock()
+    top.connect(blocks.PduToStream(), fg.sink(np.uint8))
+    assert top.lock is mutex
+
+
+def test_neither_another_flowgraphs_lock_nor_an_interrupted_one_pauses_a_block(monkeypatch):
+    bits, feed, last = fg.random_bits(500), blocks.PduToStream(), fg.sink(np.uint8)
+    earlier, top = gr.top_block(), gr.top_block()
+    earlier.connect(feed, fg.sink(np.uint8))
+    top.connect(feed, last)
+    top.start()
+    while not feed._running:
+        time.sleep(0.01)
+    earlier.lock()
+    monkeypatch.setattr(feed, "_in_flight", mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        top.lock()
+    fg.post(feed, [fg.pdu(bits)])
+    fg.finish(top, start=False, seconds=8)
+    assert np.array_equal(last.data(), bits)
+    earlier.unlock()

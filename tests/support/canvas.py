@@ -51,7 +51,7 @@ def setting_for(key, parameters):
     code = NEEDS.get(key.split("_")[1], ("neuralfec_wifi_code", {"k": "96"}))
     needed = {"file": "json"} if key == "neuralfec_plugin" else {}
     gridded = {"link": ("neuralfec_link", {"grid": "wifi", "csi": "ls"})}
-    link = gridded if key.endswith("modulator") else {}
+    link = gridded if key.endswith(("modulator", "link_receiver")) else {}
     return {"code": code, **link, "stage": (key, needed | parameters)}
 
 

@@ -32,7 +32,7 @@ from neuralfec.blocks.companion_live import (
 )
 from neuralfec.blocks.link.ports import antennas
 from neuralfec.blocks.runtime.preview import preview
-from neuralfec.errors import MissingDependencyError, NeuralFecError
+from neuralfec.errors import NeuralFecError
 from neuralfec.resources import data_dir
 
 __all__ = [
@@ -85,8 +85,8 @@ def check(fixed: Collection[str] = (), *, fixed_link: bool = False, **replaced: 
     if not faults:
         try:
             _build(block, names, replaced)
-        except MissingDependencyError:
-            pass  # The script may be meant for another Python; it says what to install.
+        except ImportError:
+            pass  # The script may be meant for another Python, which has Numba or torch.
         except Exception as error:
             plain = isinstance(error, NeuralFecError | OSError)
             faults.append(str(error) if plain else f"these settings do not work: {error}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, like, to_numpy, zeros
+from neuralfec.classical.ambiguity import QpskWindows
 from neuralfec.classical.backend import (
     BACKENDS,
     KernelDecoder,
@@ -59,15 +60,17 @@ class ViterbiDecoder(KernelDecoder):
         """A decoder for the endless stream that `code.stream_encoder()` sends.
 
         With `align`, the stream may begin anywhere and may slip: the decoder finds out which soft
-        bit is the first of a step and of the puncturing pattern, and keeps following it.
+        bit is the first of a step and of the puncturing pattern, and keeps following it. It does
+        the same for QPSK that is turned by 90 degrees or has I and Q swapped.
         """
         return ViterbiStream(self._windows(flag("align", align)), self)
 
     def _windows(self, align: bool = False) -> Windows:
         code = self.code
-        pattern = code.sent_pattern
-        depth = self.traceback or settling_steps(code)
-        return Windows(self._find, code.trellis, pattern, (settling_steps(code), depth), align)
+        margins = settling_steps(code), self.traceback or settling_steps(code)
+        if align:
+            return QpskWindows(self._find, code.trellis, code.sent_pattern, margins)
+        return Windows(self._find, code.trellis, code.sent_pattern, margins, align)
 
     def _decode(self, llr: Array) -> Array:
         code = self.code

@@ -140,7 +140,7 @@ class Windows:
             llr = windows.reshape(frames * count, len(selection))
             paths = self._find(llr, selection, steps, (start.ravel(), end), steps)
             return paths.bits.reshape(frames, count, steps), 0
-        from neuralfec.kernels.trellis.misfit import misfit  # Blocks import this module at start.
+        from neuralfec.kernels.trellis.misfit import misfit
 
         # Phase p takes the stream to begin with soft bit p of the pattern.
         shifted = _slide(to_numpy(windows[0]), len(selection), 1)[:, ::-1]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Flags, SoftBits, join, zeros
+from neuralfec.arrays import Array, Bits, Flags, SoftBits, Values, join, zeros
 from neuralfec.codes.base import Code
 from neuralfec.codes.crc import CRCS
 from neuralfec.errors import ConfigError
@@ -77,7 +77,7 @@ class TransportBlock(Code):
         whole.blocks = [code for code, blocks in whole.runs for _ in range(blocks)]
         return whole
 
-    def cut(self, values: Array, widths: Sequence[int]) -> Iterator[Array]:
+    def cut(self, values: Values, widths: Sequence[int]) -> Iterator[Values]:
         """One (frames · blocks, width) batch for each run, from the blocks' values side by side."""
         start = 0
         for (_, blocks), width in zip(self.runs, widths, strict=True):
@@ -90,7 +90,7 @@ class TransportBlock(Code):
         parts = self._segments(join([soft, zeros(soft, (len(soft), self._crc.length))]))
         return [_filled(code, part) for code, part in parts]
 
-    def gather(self, batches: Sequence[Array]) -> Array:
+    def gather(self, batches: Sequence[Values]) -> Values:
         """Join the decoded batches to (frames, k + CRC), without filler and the blocks' CRCs."""
         parts = []
         for (code, blocks), batch in zip(self.runs, batches, strict=True):
@@ -126,7 +126,7 @@ class TransportBlock(Code):
             words.append(code.encode_mother(_filled(code, checked)))
         return self.side_by_side(words)
 
-    def side_by_side(self, batches: Sequence[Array]) -> Array:
+    def side_by_side(self, batches: Sequence[Values]) -> Values:
         """The inverse of `cut`."""
         pairs = zip(self.runs, batches, strict=True)
         return join([x.reshape(len(x) // blocks, blocks * x.shape[1]) for (_, blocks), x in pairs])

@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Counts, Flags, SoftBits, as_soft, is_tensor, namespace
+from neuralfec.arrays import (
+    Array,
+    Bits,
+    Counts,
+    Flags,
+    SoftBits,
+    Values,
+    as_soft,
+    is_tensor,
+    namespace,
+)
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError, InputError
 
@@ -34,7 +44,7 @@ class Decoded(NamedTuple):
     state: Any = None
     """What `state=` takes to go on. It has a row for each frame, so `state[rows]` keeps some."""
 
-    def map(self, change: Callable[[Array], Array]) -> "Decoded":
+    def map(self, change: Callable[[Values], Values]) -> "Decoded":
         """The record with `change` applied to each of its arrays."""
         return Decoded(*[change(x) if x is not None and is_array(x) else x for x in self])
 

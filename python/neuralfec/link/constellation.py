@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Reals, Samples, is_tensor, like
+from neuralfec.arrays import Bits, Reals, Samples, is_tensor, like
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link.backend import cast, flat, kernels
 from neuralfec.link.points import Points, labelled_points, psk_points
@@ -136,7 +136,7 @@ class Constellation:
         mapper.map_bits(flat(bits, np.uint8), self.points, width, symbols.reshape(-1))
         return symbols
 
-    def reference_map(self, bits: Array) -> Array:
+    def reference_map(self, bits: Bits) -> Samples:
         """`map` in NumPy or torch."""
         width = self.bits_per_symbol
         index = cast(bits[..., 0::width], "int64")

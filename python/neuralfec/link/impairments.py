@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuralfec.arrays import Array, Flags, Reals, Samples, like, namespace
+from neuralfec.arrays import Flags, Reals, Samples, Template, like, namespace
 from neuralfec.errors import ConfigError
 from neuralfec.link.backend import Seed, cast, power, running_maximum
 from neuralfec.link.randomness import uniform
@@ -48,7 +48,7 @@ class Bursts:
         self,
         shape: tuple[int, ...],
         rng: Seed = None,
-        template: Array = None,
+        template: Template = None,
         previous: bool | None = None,
     ) -> Flags:
         """Draw which symbols are hit: booleans of `shape`, time along the last axis.
@@ -84,7 +84,7 @@ class Impulses:
     def __post_init__(self) -> None:
         _set_numbers(self, probability=(0, 1), power_db=(-_MAX_DB, _MAX_DB))
 
-    def hits(self, shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Flags:
+    def hits(self, shape: tuple[int, ...], rng: Seed = None, template: Template = None) -> Flags:
         """Draw which symbols are hit: booleans of `shape`, living where `template` does."""
         return uniform(shape, rng, template) < self.probability
 

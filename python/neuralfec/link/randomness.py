@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from neuralfec.arrays import Array, Reals, Samples, is_tensor, like, namespace, on_gpu
+from neuralfec.arrays import Array, Reals, Samples, Template, is_tensor, like, namespace, on_gpu
 from neuralfec.link.backend import (
     MAX_SEED,
     Seed,
@@ -58,7 +58,7 @@ def random_words(count: int, rng: Seed) -> np.ndarray:
     return rng.bit_generator.random_raw(count)
 
 
-def uniform(shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Reals:
+def uniform(shape: tuple[int, ...], rng: Seed = None, template: Template = None) -> Reals:
     """Draw float32 values from [0, 1) where `template` lives."""
     template = _home(rng, template)
     if on_gpu(template):
@@ -71,7 +71,7 @@ def uniform(shape: tuple[int, ...], rng: Seed = None, template: Array = None) ->
     return like(values, template)
 
 
-def complex_normal(shape: tuple[int, ...], rng: Seed = None, template: Array = None) -> Samples:
+def complex_normal(shape: tuple[int, ...], rng: Seed = None, template: Template = None) -> Samples:
     """Draw complex64 values from CN(0, 1) where `template` lives."""
     template = _home(rng, template)
     if on_gpu(template):

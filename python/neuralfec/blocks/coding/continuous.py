@@ -12,7 +12,6 @@ import numpy as np
 from gnuradio import gr
 
 from neuralfec import registry
-from neuralfec.blocks.coding.ambiguity import resolving_qpsk
 from neuralfec.blocks.coding.converter import Converter, continuous_code
 from neuralfec.blocks.coding.engine import Ports
 from neuralfec.blocks.runtime import formats
@@ -124,8 +123,7 @@ class _StreamDecoder(Converter):
         self._reset()
 
     def _new_stream(self) -> Any:
-        decoder = self._decoder
-        return resolving_qpsk(decoder.stream(align=True)) if self._align else decoder.stream()
+        return self._decoder.stream(align=True) if self._align else self._decoder.stream()
 
     def _warm_up(self) -> None:
         def run(soft: np.ndarray) -> None:

@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.pdu import with_entries
-from neuralfec.blocks.runtime.tags import make_tags
+from neuralfec.blocks.runtime.tags import Tag
 from neuralfec.blocks.sinks.alignment import Compared
 from neuralfec.blocks.sinks.comparing import Comparer
 from neuralfec.options import flag, integer
@@ -145,6 +145,16 @@ class ErrorCounter(Comparer):
         self._totals = totals[-self._window - 1 :]
         self.lost += compared.lost
         self._publish(with_entries(pmt.make_dict(), self.counts))
-        tagged = range(len(errors) if self._framing == "tagged" else 0)
-        tags = [tag for at in tagged for tag in make_tags(at, {str(self._length_key): 1})]
-        self._emit((covered[:, 0::2] / covered[:, 1::2]).T, tags)
+        self._emit((covered[:, 0::2] / covered[:, 1::2]).T, self._tags_of(len(errors)))
+
+    def _tags_of(self, count: int) -> list[Tag]:
+        """The tags of the sent frames just compared, each on its frame's item of the output."""
+        sent, first = self._queues[0].tags, self._aligners[0].position - count
+        tagged = self._framing == "tagged"
+        lengths = dict.fromkeys([str(self._length_key)] * tagged, pmt.from_long(1))
+        tags = []
+        for at in range(count if sent or tagged else 0):
+            for key, value in (sent.get(first + at, {}) | lengths).items():
+                one = key == "packet_len"
+                tags.append(Tag(at, pmt.intern(key), pmt.from_long(1) if one else value))
+        return tags

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from neuralfec.blocks.coding.base import CodeBlock
 from neuralfec.blocks.link.base import LinkBlock
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.changes import CodeChange
+from neuralfec.blocks.runtime.pdu import Pmt
 from neuralfec.blocks.runtime.tags import Tag, make_tags
 from neuralfec.blocks.runtime.wiring import Wiring
 from neuralfec.codes.base import Rate
@@ -42,6 +44,9 @@ class NoisyBlock(LinkBlock):
     _in_burst: bool | None = None
     _announced: float | None = None
     _place: int | None = None
+    #: The blocks before this one whose code had its rate at the start, and the passing frames'.
+    _coders: Sequence[CodeBlock] = ()
+    _frames_rate, _with_code = math.nan, False
 
     def _set_up(self, ebn0_db: float, rate: Rate, modulation: Any, seed: int, tx: int = 1) -> None:
         self._constellation = self.link.constellation if self.link else Constellation(modulation)
@@ -60,15 +65,34 @@ class NoisyBlock(LinkBlock):
         self._set_variance()
 
     @live
-    def set_rate(self, rate: Rate) -> None:
-        """Change the code rate by which Eb/N0 gives the noise."""
+    def set_rate(self, rate: Rate, with_code: bool = False) -> None:
+        """Change the code rate by which Eb/N0 gives the noise.
+
+        If an `Encoder` before this block has changed to that rate, or is about to as ``with_code``
+        says, the frames that are still on their way keep theirs.
+        """
         self._rate = float(parse_rate(rate)) if isinstance(rate, str) else number("rate", rate)
+        self._with_code = bool(with_code)
         self._set_variance()
 
     def _follow_code(self, change: CodeChange) -> None:
         super()._follow_code(change)
         if math.isclose(self._rate, change.old.rate):
             self._rate = float(change.new.rate)
+        if math.isclose(self._frames_rate, change.old.rate):
+            self._frames_rate = float(change.new.rate)
+        self._set_variance()
+
+    def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
+        self._heed_encoders()
+        return super()._take(items, tags)
+
+    def _on_pdus(self, messages: list[Pmt]) -> None:
+        self._heed_encoders()
+        super()._on_pdus(messages)
+
+    def _heed_encoders(self) -> None:
+        if self._coders and self._rate != self._frames_rate:
             self._set_variance()
 
     def announce_ebn0(self, ebn0_db: float | None = None) -> None:
@@ -80,7 +104,9 @@ class NoisyBlock(LinkBlock):
 
     def _set_variance(self) -> None:
         width = self._constellation.bits_per_symbol
-        self._variance = float(noise_variance(self._ebn0_db, self._rate, width, self._tx))
+        early = (self._with_code or math.isclose(c.code.rate, self._rate) for c in self._coders)
+        rate = self._frames_rate if any(early) else self._rate
+        self._variance = float(noise_variance(self._ebn0_db, rate, width, self._tx))
 
     def _use_link(self, link: Link) -> None:
         self._bursts, self._impulses = link.bursts, link.impulses  # type: ignore[assignment]
@@ -93,10 +119,16 @@ class NoisyBlock(LinkBlock):
 
     def _reset(self) -> None:
         super()._reset()
+        wiring = Wiring(self)
         with _SEEDING:
             if self._place is None:
-                self._place = self._find_place(Wiring(self))
+                self._place = self._find_place(wiring)
                 self._start_draws(self._place)
+        before = map(wiring.ours.get, wiring.upstream(self.alias()))
+        coders = (block for block in before if isinstance(block, CodeBlock))
+        self._coders = [block for block in coders if math.isclose(block.code.rate, self._rate)]
+        self._frames_rate = self._rate
+        self._set_variance()
 
     def _find_place(self, wiring: Wiring) -> int:
         """A number that no channel has whose draws must differ from this one's."""

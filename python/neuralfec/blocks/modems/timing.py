@@ -17,7 +17,6 @@ class FrontEndGraph(PeerGraph):
         self._chain = chain
 
     def _connect(self, graph: Any, source: Any, sink: Any) -> None:
-        self._chain[-1].set_max_output_buffer(0, -1)  # Or a block that has run gets a small one.
         graph.connect(source, *self._chain, sink)
         graph.connect((self._chain[-2], 1), (self._chain[-1], 1))
 

@@ -8,8 +8,10 @@ nothing is left; and after ``unlock()`` all go on where they were.
 
 from __future__ import annotations
 
+import threading
 import time
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -22,24 +24,51 @@ _RESIDUE = 64
 #: The seconds without progress after which a residue or more is given up, and the most in all.
 _PATIENCE, _LONGEST = (0.1, 3.0), 30.0
 _STREAM_PORTS = tuple(map(str, range(16)))
+#: For each block, the locks of the flowgraph that it joined last.
+_WATCHERS: weakref.WeakKeyDictionary[Any, weakref.ref[_Locks]] = weakref.WeakKeyDictionary()
 
 
 def watch_locks(top: gr.top_block, block: object) -> None:
     """Have ``block`` told before ``top`` is locked."""
-    locks = vars(top).setdefault("_neuralfec_locks", _Locks(top))
-    vars(top).update(lock=locks.lock, unlock=locks.unlock)
-    locks.blocks.add(block)
+    if "_neuralfec_locks" not in vars(top):
+        locks = vars(top)["_neuralfec_locks"] = _Locks(top)
+        # A program may use these names for something else, such as a mutex or a variable.
+        if all(_is_method(top, name) for name in ("lock", "unlock")):
+            vars(top).update(lock=locks.lock, unlock=locks.unlock)
+    if (earlier := _WATCHERS.get(block, lambda: None)()) is not None:
+        earlier.blocks.discard(block)
+    _WATCHERS[block] = weakref.ref(vars(top)["_neuralfec_locks"])
+    vars(top)["_neuralfec_locks"].blocks.add(block)
 
 
-def unread_output(block: Any) -> int:
-    """The items that a block has written and that its slowest reader has not taken."""
-    detail, unread = block.detail(), 0
+def _is_method(top: gr.top_block, name: str) -> bool:
+    """Later releases copy the methods of their C++ object to the instance."""
+    if name in vars(top):
+        return getattr(vars(top)[name], "__self__", None) is top._impl
+    return callable(getattr(type(top), name, len))
+
+
+def _levels(detail: Any) -> list[float]:
+    """The share of each output's buffer that is in use. An empty one counts one item."""
     detail.start_perf_counters()  # Python can see a buffer's level in no other way.
     detail.stop_perf_counters(0, 0)
-    for port in range(detail.noutputs()):
-        size = block.max_output_buffer(port)
-        unread = max(unread, round(detail.pc_output_buffers_full(port) * size) - 1)
-    return unread
+    return [detail.pc_output_buffers_full(port) for port in range(detail.noutputs())]
+
+
+def buffer_sizes(block: Any) -> list[int]:
+    """The items that each output's buffer holds, or fewer, if asked before any is written."""
+    return [
+        max(round(1 / level) if level else 0, block.min_output_buffer(port))
+        if (limit := block.max_output_buffer(port)) <= 0
+        else limit
+        for port, level in enumerate(_levels(block.detail()))
+    ]
+
+
+def unread_output(block: Any, sizes: Sequence[int]) -> int:
+    """The items that a block has written and that its slowest reader has not taken."""
+    ports = zip(_levels(block.detail()), sizes, strict=False)
+    return max([0, *(round(level * size) - 1 for level, size in ports)])
 
 
 class _Locks:
@@ -49,27 +78,40 @@ class _Locks:
         self.blocks: weakref.WeakSet[Any] = weakref.WeakSet()
         self._top = weakref.ref(top)
         self._depth = 0
+        self._one_at_a_time = threading.RLock()
         self._told: list[Any] = []
 
     def lock(self) -> None:
         """Stop the flowgraph so that it can be changed, once its buffers have drained."""
-        started = [] if self._depth else [b for b in self.blocks if b.detail() is not None]
-        if running := [block for block in started if block._running]:
-            self._told, wiring = running, Wiring(running[0])
-            for block in running:
-                block._before_lock(wiring, first=not _fed_by_ours(wiring, block.alias()))
-            _drain([block for block in started if block in running or block.detail().done()])
-        self._depth += 1
-        self._original("lock")
+        with self._one_at_a_time:
+            try:
+                if not self._depth:
+                    self._prepare()
+                self._original("lock")
+                self._depth += 1
+            finally:
+                self._release()  # If Ctrl-C has cut the wait short.
 
     def unlock(self) -> None:
         """Let the flowgraph go on."""
-        self._depth = max(0, self._depth - 1)
-        try:
-            self._original("unlock")
-        finally:
-            while self._told and not self._depth:
-                self._told.pop()._after_unlock()
+        with self._one_at_a_time:
+            self._depth = max(0, self._depth - 1)
+            try:
+                self._original("unlock")
+            finally:
+                self._release()
+
+    def _prepare(self) -> None:
+        started = [block for block in list(self.blocks) if block.detail() is not None]
+        if running := [block for block in started if block._running]:
+            self._told, wiring = list(running), Wiring(running[0])
+            for block in running:
+                block._before_lock(wiring, first=not _fed_by_ours(wiring, block.alias()))
+            _drain([block for block in started if block in running or block.detail().done()])
+
+    def _release(self) -> None:
+        while self._told and not self._depth:
+            self._told.pop()._after_unlock()
 
     def _original(self, name: str) -> None:
         top: Any = self._top()
@@ -85,18 +127,22 @@ def _fed_by_ours(wiring: Wiring, node: str) -> bool:
 
 
 def _drain(blocks: list[Any]) -> None:
-    """Wait until no block has anything in flight, or nothing moves any more."""
+    """Wait until no block has anything in flight, or until waiting cannot bring that about."""
     began = moved = time.monotonic()
-    before = None
+    before, most = None, 0
     while blocks:
         state = [block._in_flight() for block in blocks]
-        left, now = max(items for items, _ in state), time.monotonic()
+        counts, now = [items for items, _ in state], time.monotonic()
+        left, most = max(counts), max(most, sum(counts))
         if state != before:
             before, moved = state, now
         elif not left and now > moved + 4 * _POLL_SECONDS:
             return
-        if now > min(moved + _PATIENCE[left > _RESIDUE], began + _LONGEST):
-            for block, (items, _) in zip(blocks, state, strict=True):
+        # Behind a throttle, the pace so far shows whether the rest can pass in time.
+        waited, passed = now - began, most - sum(counts)
+        too_slow = waited > _PATIENCE[1] and passed * _LONGEST < most * waited
+        if now > moved + _PATIENCE[left > _RESIDUE] or waited > _LONGEST or too_slow:
+            for block, items in zip(blocks, counts, strict=True):
                 if items > _RESIDUE:
                     block._warn(f"lock() discards up to {items} items that nothing has read")
             return

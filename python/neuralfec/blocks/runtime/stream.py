@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from neuralfec.blocks.runtime.base import Block
 from neuralfec.blocks.runtime.pdu import view_of
-from neuralfec.blocks.runtime.relock import unread_output
+from neuralfec.blocks.runtime.relock import buffer_sizes, unread_output
 from neuralfec.blocks.runtime.tags import Tag, shifted
 from neuralfec.blocks.runtime.wiring import Wiring
 
@@ -60,6 +60,8 @@ class StreamBlock(Block):
         self._unread: tuple[list[np.ndarray], list[Tag]] | None = None  # Copied while paused.
         self._roomiest = 0  # The most room for output that the scheduler has offered at once.
         self._widest = 0  # The most items that the scheduler has offered at once.
+        self._buffer_items: list[int] = []  # The size of each output's buffer.
+        self._limits: list[tuple[int, ...]] = []  # Those that the user has set.
         self._input_types, self._output_types = tuple(self.in_sig()), tuple(self.out_sig())
         self._batch_items = _batch_items(self._input_types, batch_bytes)
         for port, _ in enumerate(self._output_types):
@@ -114,7 +116,7 @@ class StreamBlock(Block):
 
     def _in_flight(self) -> tuple[int, object]:
         with self._working:
-            unread = unread_output(self) + (0 if self._paused else self._left)
+            unread = unread_output(self, self._buffer_items) + (0 if self._paused else self._left)
             unread += sum(len(piece.arrays[0]) - piece.sent for piece in self._due())
             written = self.nitems_written(0) if self.detail().noutputs() else 0
             return unread, (written, self._left)
@@ -146,10 +148,24 @@ class StreamBlock(Block):
         """The scheduler sizes the buffers upstream by this block's claimed decimation."""
         self.set_relative_rate(1, self._batch_items)
 
+    def set_max_output_buffer(self, *arguments: int) -> None:
+        """As for any block: a size for all outputs, or a port and a size."""
+        self._limits.append(arguments)
+        self.gateway.set_max_output_buffer(*arguments)
+
+    def _note_buffers(self) -> None:
+        """Early releases make a buffer's size its limit, and the next run gets a small one."""
+        self._buffer_items = buffer_sizes(self) if self.detail() else []
+        for port, _ in enumerate(self._buffer_items):
+            self.gateway.set_max_output_buffer(port, -1)
+        for arguments in self._limits:
+            self.gateway.set_max_output_buffer(*arguments)
+
     def start(self) -> bool:
         """Called by the scheduler once the buffers exist."""
         self.set_relative_rate(1, 1)
         self._widest = self._roomiest = 0
+        self._note_buffers()
         return super().start()
 
     def stop(self) -> bool:

@@ -24,7 +24,7 @@ class FrameQueue:
 
     Attributes:
         first, end: The number of the oldest frame kept, and of the next to be completed.
-        tags: The tags of each frame that has any but its length, by key.
+        tags: The tags of each frame that has any but the one that cuts it, by key.
         like: The queue whose lengths serve as long as this one has seen no length tag.
     """
 
@@ -55,9 +55,9 @@ class FrameQueue:
         self._buffer[self._size - self._origin :][: len(items)] = items
         self._size += len(items)
         for tag in sorted(tags, key=lambda tag: tag.offset):
-            if not tag.named(self._key):
+            if self._length is not None or not tag.named(self._key):
                 self._others.append(tag)
-            elif self._length is None:
+            else:
                 self._starts.append(tag)
                 self.like = None
         spans = self._even_spans(self._length) if self._length else self._tagged_spans()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, as_bits, is_tensor, join, zeros
+from neuralfec.arrays import Array, Bits, Values, as_bits, is_tensor, join, zeros
 from neuralfec.codes.base import Code, Rate, coded_length, length_arguments
 from neuralfec.codes.crc import Crc
 from neuralfec.codes.polar.block import PARITY_PERIOD, PolarBlock, transform
@@ -109,13 +109,13 @@ class NrPolarCode(Code):
             length, data.astype(np.int32), checks, bits, weights.astype(np.uint32), offset
         )
 
-    def split(self, values: Array) -> Array:
+    def split(self, values: Values) -> Values:
         """(frames, k) bits or soft bits as a row for each code block."""
         if self.k % self.segments:
             values = join([zeros(values, (len(values), 1)), values])
         return values.reshape(-1, len(self.block.data))
 
-    def merge(self, rows: Array) -> Array:
+    def merge(self, rows: Values) -> Values:
         """The inverse of `split`."""
         return rows.reshape(-1, self.segments * rows.shape[1])[:, self.k % self.segments :]
 

@@ -6,13 +6,16 @@ alignment fits, the window is tried with its soft bits in each of the other arra
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from neuralfec.arrays import Array, join, like, to_numpy
 from neuralfec.classical.viterbi_stream import Windows
+from neuralfec.codes.convolutional.trellis import Trellis
+from neuralfec.kernels.contract import Paths
 
 #: A window is in doubt if its best alignment has more than this share of its worst one's misfit.
 _DOUBT = 0.7
@@ -36,14 +39,19 @@ class _Arrangement(NamedTuple):
 class QpskWindows(Windows):
     """Aligning `Windows` that also find and follow the arrangement of I and Q."""
 
-    def __init__(self, aligning: Windows) -> None:
-        vars(self).update(vars(aligning))
+    def __init__(
+        self,
+        find: Callable[..., Paths],
+        trellis: Trellis,
+        pattern: np.ndarray,
+        margins: tuple[int, int],
+    ) -> None:
+        super().__init__(find, trellis, pattern, margins, align=True)
         signs = [(1, 1), (1, -1)] + [(-1, -1), (-1, 1)] * (not self._transparent())
         self._arrangements = [_Arrangement(*both) for both in product((None, 0, 1), signs)]
         # Turns come before mirror images, and win where a code cannot tell the two apart.
         self._arrangements.sort(key=lambda a: (a.swapped is None) != (a.signs[0] == a.signs[1]))
         self._misfits: list[np.ndarray] = []
-        self.reset()
 
     def _transparent(self) -> bool:
         """Whether the complement of a codeword is one, so that no decoder can tell a half turn."""
@@ -117,11 +125,3 @@ def _arranged(windows: Array, starts: np.ndarray, arrangement: _Arrangement) -> 
         rows[:, 1 - parity :: 2] *= arrangement.signs[1]
         soft[starts % 2 == parity] = rows
     return like(soft[None], windows)
-
-
-def resolving_qpsk(stream: Any) -> Any:
-    """Make an aligning stream, Viterbi's own or a decoder's that ends in it, resolve QPSK."""
-    viterbi: Any = stream if hasattr(stream, "_windows") else getattr(stream, "_decoder", None)
-    if hasattr(viterbi, "_windows"):
-        viterbi._windows = QpskWindows(viterbi._windows)
-    return stream
