@@ -4,11 +4,12 @@
 16-QAM, one LTE turbo transport block at rate 1/2. Sionna is told N0 and the channel's true
 covariances; ours are told neither. Needs the package sionna-no-rt. Without it, only ours run.
 
-    python benchmarks/nr_slot.py --frames 200
+    python benchmarks/nr_slot.py --frames 100 --estimates
 """
 
 import argparse
 import importlib.util
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -116,6 +117,7 @@ def count(decode: Decode, ebn0_db: float, frames: int) -> tuple[int, float]:
         start = time.process_time()
         errors += int((decode(sent) != bits).any(1).sum())
         seconds += time.process_time() - start
+    print(f"  {ebn0_db} dB: {errors} of {frames}", file=sys.stderr, flush=True)
     return errors, seconds / frames
 
 
@@ -151,13 +153,14 @@ def compare_estimates(sionna: Sionna) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--frames", type=int, default=200)
+    parser.add_argument("--frames", type=int, default=100)
     parser.add_argument("--start", type=float, default=9.5, help="the first Eb/N0, in dB")
     parser.add_argument("--only", default="", help="run the receivers whose names hold this")
+    parser.add_argument("--estimates", action="store_true", help="also compare the estimators")
     arguments = parser.parse_args()
     wanted = importlib.util.find_spec("sionna") and arguments.only in "Sionna"
     sionna = Sionna() if wanted else None
-    if sionna:
+    if sionna and arguments.estimates:
         compare_estimates(sionna)
     for name, decode in receivers(sionna).items():
         if arguments.only in name:

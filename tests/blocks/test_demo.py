@@ -27,7 +27,9 @@ def test_the_picture_arrives_intact_through_a_channel_that_errs(tmp_path):
         (name, True, "0") for name in ("viterbi", "cne", "turbo")
     ]
     assert "20000 frames, 0 in error" in result.stdout.decode()
-    for name, _, _ in rows:
+    paper, best = re.findall(r"(?:Viterbi|passes) +\d+ / \d+ +(\d+) / ", result.stdout.decode())
+    assert int(paper) > 10 and best == "0"
+    for name in ("viterbi", "cne", "turbo", "best"):
         received = (tmp_path / f"{name}-demo.png").read_bytes()
         assert received == (data_dir("examples") / "demo.png").read_bytes()
 

@@ -54,10 +54,10 @@ class Demo:
     """Holds a copy of the file, and the compiled flowgraphs, in a scratch ``folder``."""
 
     def __init__(self, file: Path, folder: Path) -> None:
-        self._folder, self._sent = folder, folder / "sent"
-        with file.open("rb") as source, self._sent.open("wb") as copy:  # It may be a pipe.
+        self._folder, self.sent = folder, folder / "sent"
+        with file.open("rb") as source, self.sent.open("wb") as copy:  # It may be a pipe.
             shutil.copyfileobj(source, copy)
-        self.size = self._sent.stat().st_size
+        self.size = self.sent.stat().st_size
         names = list(dict.fromkeys(route.flowgraph for route in ROUTES))
         scripts = compile_flowgraphs([data_dir("examples") / f"{n}.grc" for n in names], folder)
         self._classes = {s.stem: runpy.run_path(str(s))[s.stem] for s in scripts}
@@ -70,7 +70,7 @@ class Demo:
 
     def send(self, route: Route, ebn0_db: float, progress: Callable[[int], object]) -> Transfer:
         """Run one route, calling ``progress`` with the bytes received so far."""
-        return self._send(route, self._sent, ebn0_db, progress)
+        return self._send(route, self.sent, ebn0_db, progress)
 
     def _send(
         self, route: Route, sent: Path, ebn0_db: float, progress: Callable[[int], object]

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from neuralfec.blocks.demo import Demo, Route, Transfer
 
 _ROW = "{:<7} {:<8} {:>20} {:>20} {:>16} {:>9} {:>10}  {}"
+_SCORE = "{:<38} {:>20} {:>16} {:>9}"
+_CONTEST_DB = 12.0
 _HEADINGS = (
     ("", "", "Bit errors", "Bit errors", "Frame", "Decoder", "Flowgraph", "Received"),
     ("Code", "Decoder", "on the channel", "after decoding", "errors", "Mbit/s", "Mbit/s", "file"),
@@ -36,7 +38,8 @@ def command(file: Path | None, ebn0: str, out: Path | None) -> None:
 
     The file crosses a 4x4 Rayleigh channel in 16-QAM three times: in the 802.11 code to Viterbi
     and to the neural CNE, and in LTE's code to the turbo decoder. Zeros fill the last frame.
-    The exit status is 1 if a received file differs from the sent one.
+    The exit status is 1 if a received file differs from the sent one. Then it goes at 12 dB to the
+    CNE paper's receiver and to our best, whose errors are only shown.
     """
     ebn0_db = number("ebn0", ebn0, -100, 200)
     require("gnuradio.gr", "the demo")
@@ -66,6 +69,7 @@ def command(file: Path | None, ebn0: str, out: Path | None) -> None:
                 shutil.copyfile(transfer.received, out / f"{route.decoder}-{file.name}")
         if intact:
             click.echo(_streamed(demo.stream(ebn0_db)))
+            _compare(demo.sent, Path(folder), out, file.name)
     if not intact:
         raise click.ClickException("a received file differs from the sent one; raise --ebn0")
 
@@ -77,6 +81,19 @@ def _send(demo: Demo, route: Route, ebn0_db: float) -> Transfer:
         desc=route.decoder, total=demo.size, unit="B", unit_scale=True, leave=False, disable=None
     ) as bar:
         return demo.send(route, ebn0_db, lambda done: bar.update(done - bar.n))
+
+
+def _compare(sent: Path, folder: Path, out: Path | None, name: str) -> None:
+    from neuralfec.simulation.contest import contest
+
+    click.echo(f"\nThe same file at {_CONTEST_DB:g} dB, where the receiver matters:\n")
+    click.echo(_SCORE.format("Receiver", "Bit errors", "Frame errors", "Mbit/s"))
+    for score in contest(sent, _CONTEST_DB, folder):
+        counts = f"{score.bit_errors} / {score.bits}", f"{score.frame_errors} / {score.frames}"
+        speed = score.bits / max(score.seconds, 1e-9) / 1e6
+        click.echo(_SCORE.format(score.description, *counts, f"{speed:.1f}"))
+        if out:
+            shutil.copyfile(score.received, out / f"{score.name}-{name}")
 
 
 def _streamed(transfer: Transfer) -> str:
