@@ -11,6 +11,7 @@ SUITES = (
     "lone",
     "threads",
     "link",
+    "detectors",
     "modems",
     "sizes",
     "hybrid",

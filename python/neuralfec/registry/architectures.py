@@ -12,6 +12,7 @@ _BUILT_IN = {
     "tnet": "tnet.task",
     "snnd": "snnd.task",
     "scnc": "scnc.task",
+    "learned-receiver": "unfolded.task",
 }
 
 ARCHITECTURES = Table("architecture", "neuralfec.neural.training.task:Task")

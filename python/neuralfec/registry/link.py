@@ -42,6 +42,7 @@ DETECTORS.add("mmse-pic", "neuralfec.link.detectors.ep:MmsePicDetector")
 DETECTORS.add("ep", "neuralfec.link.detectors.ep:EpDetector")
 DETECTORS.add("k-best", "neuralfec.link.detectors.search:KBestDetector")
 DETECTORS.add("ml", "neuralfec.link.detectors.search:MlDetector")
+DETECTORS.add("learned", "neuralfec.neural.unfolded.detector:LearnedDetector")
 
 register_grid = GRIDS.register
 register_channel = CHANNELS.register

@@ -10,7 +10,17 @@ import numpy as np
 
 from neuralfec.kernels.ofdm.layout import SIZE
 from neuralfec.simd.jit import inline
-from neuralfec.simd.vector import bit_reversed, fma, high, interleave, load, low, splat, store, total
+from neuralfec.simd.vector import (
+    bit_reversed,
+    fma,
+    high,
+    interleave,
+    load,
+    low,
+    splat,
+    store,
+    total,
+)
 
 Symbol = tuple[Any, Any]
 

@@ -1,0 +1,1 @@
+"""The learned receiver: expectation propagation, unfolded and trained through the decoder."""
