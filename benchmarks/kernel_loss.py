@@ -42,6 +42,9 @@ CASES = [
     Case("viterbi, 4x4", WIFI, MIMO, 12.0, 1500),
     Case("viterbi, traceback 35", WIFI, AWGN, 2.5, 1500, {"traceback": 35}),
     Case("viterbi, traceback 112", WIFI, AWGN, 2.5, 1500, {"traceback": 112}),
+    Case("viterbi, rate 5/6, Rayleigh", nf.WifiCode(960, "5/6"), FADING, 13.0, 3000),
+    Case("viterbi, rate 5/6, 4x4", nf.WifiCode(960, "5/6"), MIMO, 21.0, 3000),
+    Case("viterbi, k=120, rate 7/8, Rayleigh", nf.CcsdsCode(120, "7/8"), FADING, 20.0, 100_000),
     Case("bcjr, AWGN", WIFI, AWGN, 2.5, 1500),
     Case("bcjr, 4x4", WIFI, MIMO, 12.0, 1500),
     Case("turbo, AWGN", LTE, AWGN, 0.5, 1000),
@@ -53,7 +56,13 @@ CASES = [
     Case("turbo, k=6144, rate 9/10", nf.LteTurboCode(6144, rate="9/10"), AWGN, 3.9, 200),
     Case("turbo, k=1056, rate 9/10", nf.LteTurboCode(1056, rate="9/10"), AWGN, 4.0, 800),
     Case("turbo, k=1536, rate 2/3", nf.LteTurboCode(1536, rate="2/3"), AWGN, 1.95, 600),
+    Case("turbo, rate 5/6, Rayleigh", nf.LteTurboCode(960, rate="5/6"), FADING, 11.5, 1000),
+    Case("turbo, rate 9/10, 4x4", nf.LteTurboCode(960, rate="9/10"), MIMO, 20.0, 1000),
+    Case(
+        "turbo, k=120, rate 5/6, Rayleigh", nf.LteTurboCode(120, rate="5/6"), FADING, 19.0, 20_000
+    ),
     Case("turbo, log-MAP", LTE, AWGN, 0.4, 500, {"algorithm": "log-map"}),
+    Case("turbo, log-MAP, Rayleigh", LTE, FADING, 3.7, 500, {"algorithm": "log-map"}),
 ]
 
 

@@ -4,10 +4,9 @@ import functools
 from collections.abc import Iterator
 
 from neuralfec.bench import peers
-from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
-from neuralfec.bench.workload import make_workload
+from neuralfec.bench.harness import Absent, Contender, where_installed
+from neuralfec.bench.workload import for_these_vectors, make_workload
 from neuralfec.codes.polar import NrPolarCode
-from neuralfec.simd.jit import register_bytes
 
 TITLE = "5G UCI, 501 bits and a CRC of 11 in 1024, 2 dB, one core"
 _EBN0_DB = 2.0
@@ -19,7 +18,7 @@ def contenders() -> Iterator[Contender | Absent]:
     """Ours from float soft bits, the encoder, and the peers."""
     code = NrPolarCode(501, 1024)
     work, few, lone = (make_workload(code, frames, _EBN0_DB) for frames in (256, _FEW, 1))
-    target = {YARDSTICK: 0.15 if register_bytes() == 64 else 0.1}
+    target = for_these_vectors(0.15, 0.1)
     yield work.ours("neuralfec scl, list 8", "scl", target, adaptive=False)
     yield lone.ours("neuralfec scl, list 8, one frame a call", "scl", adaptive=False)
     yield work.ours("neuralfec scl, list 32", "scl", list_size=32, adaptive=False)

@@ -9,8 +9,10 @@ import numpy as np
 
 from neuralfec import registry
 from neuralfec.arrays import Array, to_numpy
-from neuralfec.bench.harness import Contender
+from neuralfec.bench.harness import YARDSTICK, Contender
 from neuralfec.codes import Code, LteTurboCode, WifiCode
+from neuralfec.link import Link
+from neuralfec.simd.jit import register_bytes
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,18 @@ def make_workload(code: Code, frames: int, ebn0_db: float, seed: int = 0) -> Wor
     received = rng.standard_normal((frames, code.n), np.float32) * np.float32(variance**0.5)
     received += 2 * code.encode(sent).astype(np.float32) - 1
     return Workload(code, sent, received, received * np.float32(2 / variance))
+
+
+def fading_workload(code: Code, frames: int, ebn0_db: float) -> Workload:
+    """Frames after 16-QAM and Rayleigh fading, for our decoders alone."""
+    sent = np.random.default_rng(0).integers(0, 2, (frames, code.k), np.uint8)
+    llr = Link("16qam", "rayleigh").transmit(code.encode(sent), ebn0_db, code.rate, 1)
+    return Workload(code, sent, llr, llr)
+
+
+def for_these_vectors(with_avx512: float, without: float) -> dict[str, float]:
+    """A target in yardsticks, which depends on the width of the CPU's vectors."""
+    return {YARDSTICK: with_avx512 if register_bytes() == 64 else without}
 
 
 def viterbi_workload(frames: int = 256, k: int = 960) -> Workload:

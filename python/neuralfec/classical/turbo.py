@@ -39,7 +39,8 @@ class TurboDecoder(KernelDecoder):
 
     Args:
         algorithm: "max-log", for which the scale of the soft bits is free, or "log-map", which
-            needs true log-likelihood ratios.
+            needs true log-likelihood ratios. For bits alone, the vector back end approximates
+            log-MAP in integers, so a frame on the edge may come out otherwise with soft output.
         iterations: full iterations, each of which runs both constituents.
         scaling: the factor on the extrinsic values; 0.75 for max-log and 1 for log-MAP by default.
         early_stop: end a frame after the first iteration in which it passes its CRC. It has no

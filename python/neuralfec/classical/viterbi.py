@@ -17,6 +17,7 @@ from neuralfec.codes import ConvolutionalCode
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.contract import ANY, Paths
 from neuralfec.kernels.trellis import viterbi as vector
+from neuralfec.kernels.trellis.viterbi_lanes import GROUP
 from neuralfec.options import flag, integer
 
 MAX_TRACEBACK = 1 << 16
@@ -114,7 +115,7 @@ class ViterbiDecoder(KernelDecoder):
             batch = vector.Frames(llr[part], selection, steps, start[part], end[part])
             return vector.viterbi(batch, trellis, rows_of(paths, part))
 
-        self._in_threads(work, frames, steps * 2 * max(trellis.states, 64), multiple=4)
+        self._in_threads(work, frames, steps * 2 * max(trellis.states, 64), multiple=GROUP)
         return paths
 
     def _tail_biting(self, mother: Array) -> Array:

@@ -2,7 +2,7 @@
 
 Viterbi and max-log decisions do not depend on scale, so each frame is scaled until its largest
 value fills the integer range, and nothing is clipped. A frame that integers cannot represent
-well is refused here, and decoded in floats instead.
+well is refused here, and decoded in floats instead, unless clipping its strongest values mends it.
 """
 
 from __future__ import annotations
@@ -21,8 +21,10 @@ from neuralfec.simd.vector import (
     largest,
     load,
     maximum,
+    minimum,
     splat,
     store,
+    total,
     view,
 )
 
@@ -30,6 +32,12 @@ _BLOCK = 32
 #: Adding this leaves the nearest integer in the low bits of a float32.
 _ROUND = 1.5 * 2**23
 _CACHE_LINE = 64
+#: From this rate on, a frame may be clipped at so many times its geometric mean magnitude.
+_HIGH_RATE, _CLIP = 0.6, 3.0
+#: But not to less than this part of its peak, nor if this share of its values is lost even so.
+_MOST_CLIPPED, _CLIPPED_LOSS = 256.0, 1 / 24
+#: The runs from which that mean is taken.
+_SAMPLES = 16
 
 
 @kernel
@@ -75,10 +83,16 @@ def quantise(llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
     """
     if len(llr) < _BLOCK:
         return _quantise_short(llr, limit, coarse, out)  # type: ignore[no-any-return]
-    last, peak = len(llr) - _BLOCK, _peak(llr)
+    return _quantise_to(_peak(llr), llr, k, limit, coarse, out)  # type: ignore[no-any-return]
+
+
+@inline
+def _quantise_to(peak: float, llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
+    last = len(llr) - _BLOCK
     if not 1 / CERTAIN < peak < CERTAIN:
         return 0.0
     scale, informative, all_lost = limit / peak, len(llr), 0
+    most_lost = int(max(1 - k / len(llr), 0) ** 3 * len(llr)) + 1  # Erasures only lower it.
     for start in range(0, len(llr), _BLOCK):
         i = min(start, last)
         values = load(llr, i, _BLOCK)
@@ -89,8 +103,58 @@ def quantise(llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
         if 8 * lost >= max(3 * (_BLOCK - erased), _BLOCK):
             return 0.0
         informative, all_lost = informative - erased, all_lost + lost
+        if all_lost > most_lost:
+            return 0.0
     spare = max(informative - k, 0) / max(informative, 1)
     return 0.0 if all_lost > spare**3 * max(informative, 0) else 1 / scale
+
+
+@inline
+def _typical(llr: Array) -> float:
+    """Estimate the geometric mean of the magnitudes: a float's bits are close to its logarithm."""
+    sums = used = splat(np.int32(0), _BLOCK)
+    for i in range(0, len(llr) - _BLOCK + 1, max(_BLOCK, len(llr) // _SAMPLES | 1)):
+        size = view(load(llr, i, _BLOCK), np.int32) & 0x7FFFFFFF
+        sums, used = sums + (size >> 15), used + minimum(size, 1)
+    return 2.0 ** (total(sums) / max(total(used), 1) / 2**8 - 127)  # type: ignore[no-any-return]
+
+
+@inline
+def _clip_to(level: float, llr: Array, limit: int, coarse: int, out: Array) -> float:
+    last, scale, all_lost = len(llr) - _BLOCK, limit / level, 0
+    for start in range(0, len(llr), _BLOCK):
+        i = min(start, last)
+        values = load(llr, i, _BLOCK)
+        patterns = view(values, np.int32)
+        sizes = view(minimum(abs(values) * scale, limit) + _ROUND, np.int32) & 0xFFFF
+        sizes = maximum(sizes, minimum(patterns & 0x7FFFFFFF, 1))
+        steps = convert((sizes ^ patterns >> 31) - (patterns >> 31), np.int16)
+        store(out, i, steps)
+        lost = count(view(abs(steps) - 1, np.uint16) < coarse)
+        if 8 * lost >= 3 * _BLOCK or 8 * count(abs(steps) == limit) > 7 * _BLOCK:
+            return 0.0
+        all_lost += lost
+    return 0.0 if all_lost > _CLIPPED_LOSS * len(llr) + 2 else 1 / scale
+
+
+@inline
+def quantise_or_clip(llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
+    """As `quantise`, but make room for the weak values of a high-rate frame that it refuses.
+
+    Such a frame decodes only if its typical value is all but certain, so a few times that is as
+    good as any larger value. The weakest values keep their signs. It still refuses a frame in
+    which runs of values differ widely in size, since those may be on different scales.
+    """
+    if len(llr) < _BLOCK:
+        return _quantise_short(llr, limit, coarse, out)  # type: ignore[no-any-return]
+    peak = _peak(llr)
+    step = _quantise_to(peak, llr, k, limit, coarse, out)
+    if step or k < _HIGH_RATE * len(llr) or not 1 / CERTAIN < peak < CERTAIN:
+        return step  # type: ignore[no-any-return]
+    level = min(peak, _CLIP * _typical(llr))
+    if peak > _MOST_CLIPPED * level:
+        return 0.0
+    return _clip_to(level, llr, limit, coarse, out)  # type: ignore[no-any-return]
 
 
 @inline

@@ -1,45 +1,16 @@
-"""A list of paths with one in each lane: choose the survivors, and move values after them."""
+"""A list of paths with one in each lane: choose the survivors."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from neuralfec.simd.jit import inline, register_bytes
+from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import largest, select, view, width
-from neuralfec.simd.vector.core import I32, shuffle
+from neuralfec.simd.vector.permutes import follow
 
-#: The most lanes that one instruction permutes. Narrower registers do better through memory.
-_NATIVE = register_bytes() // 4 if register_bytes() > 16 else 32
 _NEVER = 0x7FFFFFFF
-
-
-def _permuted(builder: Any, values: Any, indices: Any) -> Any:
-    lanes = values.type.count
-    if lanes <= _NATIVE:
-        result = values
-        for i in range(lanes):
-            value = builder.extract_element(values, builder.extract_element(indices, I32(i)))
-            result = builder.insert_element(result, value, I32(i))
-        return result
-    half, parts = lanes // 2, []
-    halves = range(half), range(half, lanes)
-    sources = [shuffle(builder, values, values, part) for part in halves]
-    last = ir.Constant(ir.VectorType(I32, half), [half - 1] * half)
-    for part in halves:
-        wanted = shuffle(builder, indices, indices, part)
-        lower, upper = (_permuted(builder, x, builder.and_(wanted, last)) for x in sources)
-        parts.append(builder.select(builder.icmp_signed(">", wanted, last), upper, lower))
-    return shuffle(builder, parts[0], parts[1], range(lanes))
-
-
-@intrinsic
-def follow(_: Any, values: Any, indices: Any) -> Any:
-    """Return ``values[indices]`` for 32-bit lanes, which may fill several registers."""
-    return values(values, indices), lambda c, builder, s, args: _permuted(builder, *args)
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.kernels.polar.beliefs import Beliefs, get, of_sum, put, turned
-from neuralfec.kernels.polar.paths import follow, fork, ranked
+from neuralfec.kernels.polar.paths import fork, ranked
 from neuralfec.kernels.polar.plan import FREE, FROZEN, LEFT, PARITY, RIGHT, UP, WORD, Plan
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.simd.jit import Kernel, inline, kernel
@@ -32,6 +32,7 @@ from neuralfec.simd.vector import (
     unpack,
     view,
 )
+from neuralfec.simd.vector.permutes import follow
 
 #: The fewest lanes, and so the blocks that a list of one decodes at once.
 SIDE_BY_SIDE = 8

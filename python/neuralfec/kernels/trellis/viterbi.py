@@ -3,6 +3,7 @@
 There are two forward passes. The fast one keeps int16 metrics in registers, and needs a trellis
 of up to 256 states whose polynomials all tap both ends of the register, as good codes do. The
 general one, in float32, takes every other trellis, and the frames that ``quantise`` refuses.
+Without AVX-512, ``viterbi_lanes`` takes batches in place of the fast one.
 """
 
 from __future__ import annotations
@@ -15,8 +16,10 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.kernels.contract import IMPOSSIBLE, Paths
-from neuralfec.kernels.soft_bits import quantise, sanitise
+from neuralfec.kernels.soft_bits import sanitise
 from neuralfec.kernels.trellis.butterflies import place
+from neuralfec.kernels.trellis.intake import PERIOD, int16_range, take_frames
+from neuralfec.kernels.trellis.intake import Frames as Frames
 from neuralfec.kernels.trellis.survivors import (
     RUN,
     Lanes,
@@ -27,6 +30,7 @@ from neuralfec.kernels.trellis.survivors import (
     in_lanes,
     trace_back,
 )
+from neuralfec.kernels.trellis.viterbi_lanes import FEWEST, lanes_kernel
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import (
     concatenate,
@@ -46,21 +50,10 @@ from neuralfec.simd.vector import (
 )
 
 _REGISTER_STATES = 256
-#: Steps between two normalisations of the metrics.
-_PERIOD = 8
-_COARSE = 2
 #: Steps from which a lone frame is worth a kernel of its own.
 _LONG = 512
-
-
-class Frames(NamedTuple):
-    """What a kernel is asked to decode."""
-
-    llr: Array  #: (frames, n) float32 as received.
-    selection: Array  #: (n,) the distinct place of each in the mother word; empty if all in order.
-    steps: int
-    start: Array
-    end: Array
+#: The fewest states and the most steps of frames that go side by side where registers are narrow.
+_LANE_STATES, _LANE_STEPS = 32, 1 << 15
 
 
 class _Metrics(NamedTuple):
@@ -79,11 +72,21 @@ def viterbi(frames: Frames, trellis: Trellis, paths: Paths) -> bool:
     """
     tables, symmetric = in_lanes(trellis)
     left = np.ones(len(frames.llr), np.bool_)
-    if symmetric and trellis.states <= _REGISTER_STATES:
-        together = 1 if len(left) == 1 and frames.steps >= _LONG else _together(trellis.states)
-        if _fast_kernel(trellis.memory, trellis.outputs, together)(frames, tables, paths, left):
-            return False
-    return bool(_general_kernel(trellis.memory, trellis.outputs)(frames, tables, paths, left))
+    job = frames, tables, paths, left
+    if symmetric and trellis.states <= _REGISTER_STATES and _in_int16(trellis, job):
+        return False
+    return bool(_general_kernel(trellis.memory, trellis.outputs)(*job))
+
+
+def _in_int16(trellis: Trellis, job: tuple[Frames, Lanes, Paths, Array]) -> bool:
+    """Decode the frames that allow it, and tell whether that is all of them."""
+    steps, left, shape = job[0].steps, job[3], (trellis.memory, trellis.outputs)
+    together = 1 if len(left) == 1 and steps >= _LONG else _together(trellis.states)
+    if register_bytes() < 64 and trellis.states >= _LANE_STATES and steps <= _LANE_STEPS:
+        if len(left) >= FEWEST and lanes_kernel(*shape)(*job) == len(left):
+            return not left.any()
+        together = 1
+    return bool(_fast_kernel(*shape, together)(*job))
 
 
 @cache
@@ -101,28 +104,9 @@ def _butterflies(metrics: Any, gain: Any, decisions: Array, row: int) -> Any:
     return concatenate(maximum(a0, b0), maximum(a1, b1))
 
 
-@inline
-def _take_frames(frames: Frames, first: int, limit: int, soft: Array, held: Array) -> Any:
-    """Quantise the next frames that allow it; return how many, and the frame to go on from.
-
-    The last row of ``soft`` is scratch.
-    """
-    count, frame, selection = 0, first, frames.selection
-    while frame < len(frames.llr) and count < len(held):
-        out = soft[-1 if len(selection) else count]
-        if quantise(frames.llr[frame], frames.steps, limit, _COARSE, out):
-            place(soft[-1], selection, soft[count])
-            held[count], count = frame, count + 1
-        frame += 1
-    return count, frame
-
-
 @cache
 def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
-    states = 1 << memory
-    # Metrics differ by at most 2·memory steps' worth, and drift for one period: no overflow.
-    limit = 32767 // (outputs * (2 * memory + _PERIOD + 1))
-    impossible = -2 * memory * outputs * limit - 1
+    states, (limit, impossible) = 1 << memory, int16_range(memory, outputs)
 
     @kernel
     def viterbi_int16(frames: Frames, tables: Lanes, paths: Paths, left: Array) -> bool:
@@ -136,7 +120,7 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
         offsets, history = registers(0, together), registers(0, together)
         for j in range(outputs):
             signs[j] = load(tables.signs, j * states, evens(zero))
-        count, frame = _take_frames(frames, 0, limit, soft, held)
+        count, frame = take_frames(frames, left, 0, limit, soft, held)
         while count:
             for g in range(together):
                 begin(row, frames.start[held[g]], order, impossible)
@@ -148,7 +132,7 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
                     for j in range(outputs):
                         gain += signs[j] * lane(load(soft, (g * steps + t) * outputs + j, 1), 0)
                     metrics[g] = _butterflies(metrics[g], gain, decisions, t * together + g)
-                if t % _PERIOD == _PERIOD - 1:
+                if t % PERIOD == PERIOD - 1:
                     for g in range(together):
                         offsets[g] += lane(metrics[g], 0)
                         metrics[g] -= lane(metrics[g], 0)
@@ -160,7 +144,7 @@ def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
             for g in range(count):
                 finish(paths, held[g], shifted[g], history[g], tables)
                 left[held[g]] = False
-            count, frame = _take_frames(frames, frame, limit, soft, held)
+            count, frame = take_frames(frames, left, frame, limit, soft, held)
         return not left.any()
 
     return viterbi_int16

@@ -15,6 +15,7 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.crc import Crc
 from neuralfec.codes.turbo.lte import LteTurboCode
+from neuralfec.simd.vector.permutes import permutation_table
 
 MAX_WINDOWS = 16
 #: Rows between two normalisations of the metrics. Windows are multiples of it.
@@ -39,7 +40,7 @@ class Layout(NamedTuple):
     ignored: Array  #: Those of them that are filler, as in a frame that is not rate-matched.
     source: Array  #: (4, values) where each value of the first planes was received.
     to_row: Array  #: (2, rows) the other constituent's row for each row, times the lanes.
-    from_lane: Array  #: (2, rows, lanes) the lane from which each lane of that row comes.
+    from_lane: Array  #: (2, rows, ...) a table of the lane from which each lane of that row comes.
     crc_weights: Array  #: (rows, lanes) what each bit adds to the CRC; empty for no early stop.
 
 
@@ -48,8 +49,8 @@ def _run_in(code: LteTurboCode) -> int:
     return _RUN_IN * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
 
 
-def make_layout(code: LteTurboCode, crc: Crc | None, lanes: int) -> Layout:
-    """Lay out the frames of ``code`` as they are received."""
+def make_layout(code: LteTurboCode, crc: Crc | None, lanes: int, bits: int) -> Layout:
+    """Lay out the frames of ``code`` as they are received, in lanes of so many bits."""
     k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
     while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
         windows //= 2
@@ -74,6 +75,7 @@ def make_layout(code: LteTurboCode, crc: Crc | None, lanes: int) -> Layout:
 
     maps = [_row_map(p, windows, lanes) for p in (code.permutation, np.argsort(code.permutation))]
     to_row, from_lane = (np.stack(pair) for pair in zip(*maps, strict=True))
+    from_lane = permutation_table(from_lane, bits)
     weights = crc.weights(k) if crc else np.empty(0)
     weights = np.tile(weights.reshape(windows, -1).T, lanes // windows).astype(np.int32, order="C")
     run_in = run_in if windows > 1 else 0
@@ -88,4 +90,4 @@ def _row_map(permutation: Array, windows: int, lanes: int) -> tuple[Array, Array
     to_row = np.argsort(row[:, 0])
     first_lane = np.arange(lanes) // windows * windows
     from_lane = np.tile(window[to_row], lanes // windows) + first_lane
-    return (to_row * lanes).astype(np.int32), from_lane.astype(np.uint8, order="C")
+    return (to_row * lanes).astype(np.int32), from_lane

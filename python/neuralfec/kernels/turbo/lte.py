@@ -1,8 +1,8 @@
 """The vector decoder of the LTE turbo code: frames in, iterations, early stop, bits out.
 
 A vector has a slot of lanes for each of several frames. A frame leaves its slot as soon as it is
-done, and the next one takes its place. Max-log runs in int16. Log-MAP, and the frames that
-``quantise`` refuses, run the same code in float32.
+done, and the next one takes its place. It runs in int16. The frames that ``quantise`` refuses, and
+log-MAP where soft output is wanted, run the same code in float32.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.kernels.contract import TurboSettings
+from neuralfec.kernels.max_star import REACH, Merge
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.turbo.layout import (
     MAX_WINDOWS,
@@ -41,6 +42,9 @@ from neuralfec.kernels.turbo.trellis import STATES
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import load, select, splat, store, unpack, width
 
+#: Log-MAP in int16 takes no smaller step than this, or the merged scores could overflow.
+_FINEST_STEP = 1 / 128
+
 
 class VectorTurbo:
     """Decodes the frames of ``code`` as they are received: punctured, repeated, without filler."""
@@ -50,11 +54,11 @@ class VectorTurbo:
 
     @cached_property
     def _int_layout(self) -> Layout:
-        return make_layout(self._code, self._settings.crc, _int_lanes())
+        return make_layout(self._code, self._settings.crc, _int_lanes(), 16)
 
     @cached_property
     def _float_layout(self) -> Layout:
-        return make_layout(self._code, self._settings.crc, MAX_WINDOWS)
+        return make_layout(self._code, self._settings.crc, MAX_WINDOWS, 32)
 
     @cached_property
     def slots(self) -> int:
@@ -66,8 +70,8 @@ class VectorTurbo:
         iterations, scaling, exact, _ = self._settings
         job, left = Job(llr, state, iterations, float(scaling)), np.empty(len(llr), np.bool_)
         left.fill(True)  # `np.ones` and `any` would add a twentieth to a lone frame's time.
-        if not exact:
-            _kernel(np.int16, _int_lanes(), False)(job, self._int_layout, left, out)
+        if not exact or not (out.soft.size or out.extrinsic.size or out.state.size):
+            _kernel(np.int16, _int_lanes(), exact)(job, self._int_layout, left, out)
             if not np.count_nonzero(left):
                 return False
         return bool(_kernel(np.float32, MAX_WINDOWS, exact)(job, self._float_layout, left, out))
@@ -103,7 +107,7 @@ def _passes(sums: Array) -> bool:
 
 @cache
 def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
-    integers = dtype is np.int16
+    integers, sparse = dtype is np.int16, register_bytes() == 64 and not exact
 
     @kernel
     def turbo(job: Job, layout: Layout, left: Array, out: Results) -> bool:
@@ -113,7 +117,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         work = Workspace(
             aligned_zeros((PLANES if coded else NEWS) * layout.plane, dtype),
             aligned_zeros(4 * size, dtype),
-            aligned_zeros(layout.rows // 2 * size, dtype),
+            aligned_zeros((layout.rows >> sparse) * size, dtype),
             aligned_zeros(3 * size, dtype),
             aligned_zeros(lanes, dtype),
         )
@@ -123,7 +127,7 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         spare = np.empty(llr.shape[1] + UNSENT, np.float32)
         slots, checks = lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
-        frame, found_nan = 0, False
+        frame, found_nan, reach = 0, False, np.zeros(lanes, dtype)
         while True:
             fresh, busy, conclude = 0, False, checks
             for slot in range(slots):
@@ -132,7 +136,9 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                         steps[slot] = take_rounded(llr[frame], layout, spare, received)
                     elif left[frame]:
                         found_nan |= take_floats(llr[frame], layout, spare, received)
-                    if left[frame] and steps[slot]:
+                    if left[frame] and steps[slot] > (_FINEST_STEP if exact else 0):
+                        for i in range(slot * windows, (slot + 1) * windows if exact else 0):
+                            reach[i] = REACH / steps[slot] + 2  # Its quarter is rounded down.
                         place(received, layout, work, slot * windows, zero)
                         left[frame], held[slot], to_go[slot] = False, frame, job.iterations
                         fresh |= ((1 << windows) - 1) << slot * windows
@@ -147,8 +153,11 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                 if fresh >> slot * windows & 1:
                     at = Slot(held[slot], slot * windows, steps[slot])
                     resume(work.planes, layout, at, job.state[at.frame], zero)
+            merge = Merge(exact, load(reach, 0, zero))
             for half in range(2):
-                turn = Turn(half, job.scaling, exact, conclude and half == 1, conclude and coded)
+                turn = Turn(
+                    half, job.scaling, merge, sparse, conclude and half == 1, conclude and coded
+                )
                 half_iteration(work, layout, turn, zero)
             _checksums(work.planes, layout, sums, zero)
             for slot in range(slots):

@@ -4,7 +4,7 @@ A window does not know the metrics at its edges, and learns them from its neighb
 forward pass starts from where the window before it ended in the last iteration, and then goes
 over its first rows again from where that window ended now. The backward pass first runs over
 those rows, from where it stood in the last iteration, which gives the window before it its end.
-Only every second alpha is kept: computing the others again is quicker than fetching them.
+Max-log with AVX-512 keeps only every second alpha: computing the others again is quicker there.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN, IMPOSSIBLE
+from neuralfec.kernels.max_star import Merge
 from neuralfec.kernels.turbo.layout import (
     INFORMED,
     NEWS,
@@ -40,15 +41,16 @@ from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
     convert,
     is_float,
+    lane,
     load,
     maximum,
     minimum,
-    permute,
     select,
     splat,
     store,
     width,
 )
+from neuralfec.simd.vector.permutes import permute_by
 
 #: The limits of int16 channel and extrinsic values. With G = 2·511 + 2047 for the most that a
 #: branch can score, metrics differ by 3G, and no sum exceeds 10G < 2^15.
@@ -64,7 +66,8 @@ class Turn(NamedTuple):
 
     half: int
     scaling: float
-    exact: bool
+    merge: Merge
+    sparse: bool  #: Keep only every second alpha.
     conclude: bool  #: Keep the posteriors.
     coded: bool  #: Keep the extrinsics of all coded bits.
 
@@ -81,7 +84,7 @@ class Workspace(NamedTuple):
 
     planes: Array  #: See ``layout``.
     edges: Array  #: For each constituent: alpha at a window's end, and beta after the run-in.
-    alphas: Array  #: Alpha at every second row.
+    alphas: Array  #: Alpha at every row, or every second.
     scratch: Array
     window: Array  #: The number of each lane's window.
 
@@ -112,12 +115,14 @@ def _inputs(planes: Array, starts: _Starts, row: int, like: Any) -> Any:
 
 
 @inline
-def _run_forward(alpha: Any, work: Workspace, starts: _Starts, rows: int, exact: bool) -> Any:
-    like = alpha[0]
+def _run_forward(alpha: Any, work: Workspace, starts: _Starts, rows: int, turn: Turn) -> Any:
+    like, merge, size = alpha[0], turn.merge, STATES * width(alpha[0])
     for row in range(0, rows, 2):
-        store_states(work.alphas, row // 2 * STATES * width(like), alpha)
-        alpha = forward(alpha, _inputs(work.planes, starts, row, like), exact)
-        alpha = forward(alpha, _inputs(work.planes, starts, row + 1, like), exact)
+        store_states(work.alphas, (row >> turn.sparse) * size, alpha)
+        alpha = forward(alpha, _inputs(work.planes, starts, row, like), merge)
+        if not turn.sparse:
+            store_states(work.alphas, (row + 1) * size, alpha)
+        alpha = forward(alpha, _inputs(work.planes, starts, row + 1, like), merge)
         if row % PERIOD:
             alpha = normalise(alpha)
     return alpha
@@ -125,10 +130,10 @@ def _run_forward(alpha: Any, work: Workspace, starts: _Starts, rows: int, exact:
 
 @inline
 def _run_backward(
-    beta: Any, planes: Array, starts: _Starts, first: int, stop: int, exact: bool
+    beta: Any, planes: Array, starts: _Starts, first: int, stop: int, merge: Merge
 ) -> Any:
     for row in range(stop - 1, first - 1, -1):
-        beta = backward(beta, _inputs(planes, starts, row, beta[0]), exact)
+        beta = backward(beta, _inputs(planes, starts, row, beta[0]), merge)
         if (row - first) % PERIOD == 0:
             beta = normalise(beta)
     return beta
@@ -149,8 +154,8 @@ def scaled(value: Any, scaling: float) -> Any:
 def hand_to_other(planes: Array, layout: Layout, half: int, row: int, plane: int, x: Any) -> None:
     """Store a row of one constituent in the order of the other."""
     row += half * layout.rows
-    order = convert(load(layout.from_lane, row * width(x), x), np.int16)
-    store(planes, plane * layout.plane + layout.to_row.flat[row], permute(x, order))
+    at = plane * layout.plane + lane(load(layout.to_row, row, 1), 0)
+    store(planes, at, permute_by(x, layout.from_lane, row))
 
 
 @inline
@@ -163,14 +168,14 @@ def within_limits(informed: Any) -> Any:
 def _pass_on(planes: Array, layout: Layout, turn: Turn, row: int, through: Any, soft: Any) -> None:
     """Give the other constituent the news of a row, added to the systematic value."""
     (informed, parity), half, at = soft, turn.half, row * width(soft[0])
-    news = input_news(through, parity, turn.exact)
+    news = input_news(through, parity, turn.merge)
     systematic = load(planes, (SYSTEMATIC + half) * layout.plane + at, news)
     prior = scaled(news, turn.scaling)
     hand_to_other(planes, layout, half, row, INFORMED + 1 - half, within_limits(systematic + prior))
     if turn.conclude:
         hand_to_other(planes, layout, half, row, POSTERIOR, informed + news)
     if turn.coded:
-        of_parity = parity_news(through, informed, turn.exact)
+        of_parity = parity_news(through, informed, turn.merge)
         store(planes, (NEWS + PARITY + half) * layout.plane + at, of_parity)
         if half:
             hand_to_other(planes, layout, half, row, NEWS + 1, news)
@@ -183,19 +188,19 @@ def _tail_news(planes: Array, layout: Layout, turn: Turn, alpha: Any, end: Any) 
     """Keep the extrinsics of the tail, which follows ``alpha`` in the last window."""
     starts = _Starts((SYSTEMATIC + turn.half) * layout.plane, (PARITY + turn.half) * layout.plane)
     for row in range(layout.rows, layout.rows + TAIL):
-        beta = _run_backward(end, planes, starts, row + 1, layout.rows + TAIL, turn.exact)
+        beta = _run_backward(end, planes, starts, row + 1, layout.rows + TAIL, turn.merge)
         soft, at = _inputs(planes, starts, row, end[0]), NEWS * layout.plane + row * width(end[0])
-        through = through_labels(alpha, beta, turn.exact)
-        store(planes, at + starts.systematic, input_news(through, soft[1], turn.exact))
-        store(planes, at + starts.parity, parity_news(through, soft[0], turn.exact))
-        alpha = forward(alpha, soft, turn.exact)
+        through = through_labels(alpha, beta, turn.merge)
+        store(planes, at + starts.systematic, input_news(through, soft[1], turn.merge))
+        store(planes, at + starts.parity, parity_news(through, soft[0], turn.merge))
+        alpha = forward(alpha, soft, turn.merge)
 
 
 @inline
 def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> None:
     """Run one constituent."""
     planes, rows, size = work.planes, layout.rows, STATES * width(zero)
-    half, exact = turn.half, turn.exact
+    half, merge = turn.half, turn.merge
     window, state_zero = load(work.window, 0, zero), _in_state_zero(zero)
     parity = (PARITY + half) * layout.plane
     starts = _Starts((INFORMED + half) * layout.plane, parity)
@@ -204,26 +209,31 @@ def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> No
     for length in (rows, layout.run_in):
         alpha = load_states(work.edges, alpha_edge, zero)
         alpha = _hand_over(alpha, -1, window == 0, state_zero, work.scratch)
-        alpha = _run_forward(alpha, work, starts, length, exact)
+        alpha = _run_forward(alpha, work, starts, length, turn)
         if length == rows:
             store_states(work.edges, alpha_edge, alpha)
 
     if turn.coded:
         _tail_news(planes, layout, turn, load_states(work.edges, alpha_edge, zero), state_zero)
     tail_starts = _Starts((SYSTEMATIC + half) * layout.plane, parity)
-    tail = _run_backward(state_zero, planes, tail_starts, rows, rows + TAIL, exact)
+    tail = _run_backward(state_zero, planes, tail_starts, rows, rows + TAIL, merge)
     beta = load_states(work.edges, beta_edge, zero)
-    beta = _run_backward(beta, planes, starts, 0, layout.run_in, exact)
+    beta = _run_backward(beta, planes, starts, 0, layout.run_in, merge)
     beta = _hand_over(beta, 1, window == layout.windows - 1, tail, work.scratch)
 
     for row in range(rows - 2, -1, -2):
         first, second = _inputs(planes, starts, row, zero), _inputs(planes, starts, row + 1, zero)
-        alpha = load_states(work.alphas, row // 2 * size, zero)
-        through = through_labels(forward(alpha, first, exact), beta, exact)
-        _pass_on(planes, layout, turn, row + 1, through, second)
-        beta = backward(beta, second, exact)
-        _pass_on(planes, layout, turn, row, through_labels(alpha, beta, exact), first)
-        beta = backward(beta, first, exact)
+        if turn.sparse:
+            alpha = load_states(work.alphas, row // 2 * size, zero)
+            later = forward(alpha, first, merge)
+        else:
+            later = load_states(work.alphas, (row + 1) * size, zero)
+        _pass_on(planes, layout, turn, row + 1, through_labels(later, beta, merge), second)
+        beta = backward(beta, second, merge)
+        if not turn.sparse:
+            alpha = load_states(work.alphas, row * size, zero)
+        _pass_on(planes, layout, turn, row, through_labels(alpha, beta, merge), first)
+        beta = backward(beta, first, merge)
         if row % PERIOD == 0:
             beta = normalise(beta)
             if row == layout.run_in:

@@ -8,7 +8,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN
-from neuralfec.kernels.soft_bits import quantise, sanitise
+from neuralfec.kernels.soft_bits import quantise_or_clip, sanitise
 from neuralfec.kernels.turbo.layout import (
     FILLER,
     FILLER_PARITY,
@@ -78,12 +78,13 @@ def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> f
     """Add up a frame's repeats, as int16. Return the size of a step, or 0 to refuse it."""
     n, k = layout.distinct, layout.rows * layout.windows
     received[n + FILLER], received[n + FILLER_PARITY] = FILLER_VALUE, -CHANNEL_LIMIT
-    if len(llr) == n and not len(layout.ignored):
-        return quantise(llr, k, CHANNEL_LIMIT, _COARSE, received)  # type: ignore[no-any-return]
-    for i in range(n):
-        spare[i] = llr[i]
-    _add_repeats(llr, layout, spare)
-    return quantise(spare[:n], k, CHANNEL_LIMIT, _COARSE, received)  # type: ignore[no-any-return]
+    summed = len(llr) > n or len(layout.ignored) > 0
+    if summed:
+        for i in range(n):
+            spare[i] = llr[i]
+        _add_repeats(llr, layout, spare)
+    values = spare[:n] if summed else llr
+    return quantise_or_clip(values, k, CHANNEL_LIMIT, _COARSE, received)  # type: ignore[no-any-return]
 
 
 @inline

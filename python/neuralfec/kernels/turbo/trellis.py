@@ -2,7 +2,7 @@
 
 Metrics are tuples of eight vectors, one for each state, which LLVM keeps in registers. Butterfly
 i leads from the states i and i + 4 to 2i and 2i + 1. Its straight branches carry the label
-2·input + parity = i, and its crossed ones 3 - i. ``exact`` selects log-MAP.
+2·input + parity = i, and its crossed ones 3 - i. ``merge`` selects max-log or log-MAP.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 from neuralfec.arrays import Array
-from neuralfec.kernels.max_star import max_star
+from neuralfec.kernels.max_star import Merge, merged
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import is_float, load, maximum, minimum, splat, store, width
 
@@ -56,56 +56,56 @@ def labels(systematic: Any, parity: Any) -> Any:
 
 
 @inline
-def _butterfly(a: Any, b: Any, straight: Any, crossed: Any, exact: bool) -> Any:
-    return max_star(a + straight, b + crossed, exact), max_star(a + crossed, b + straight, exact)
+def _butterfly(a: Any, b: Any, straight: Any, crossed: Any, merge: Merge) -> Any:
+    return merged(a + straight, b + crossed, merge), merged(a + crossed, b + straight, merge)
 
 
 @inline
-def forward(alpha: Any, soft: Any, exact: bool) -> Any:
+def forward(alpha: Any, soft: Any, merge: Merge) -> Any:
     """Return alpha after a step with the ``soft`` systematic and parity values."""
     g = labels(soft[0], soft[1])
-    a0, a1 = _butterfly(alpha[0], alpha[4], g[0], g[3], exact)
-    a2, a3 = _butterfly(alpha[1], alpha[5], g[1], g[2], exact)
-    a4, a5 = _butterfly(alpha[2], alpha[6], g[2], g[1], exact)
-    a6, a7 = _butterfly(alpha[3], alpha[7], g[3], g[0], exact)
+    a0, a1 = _butterfly(alpha[0], alpha[4], g[0], g[3], merge)
+    a2, a3 = _butterfly(alpha[1], alpha[5], g[1], g[2], merge)
+    a4, a5 = _butterfly(alpha[2], alpha[6], g[2], g[1], merge)
+    a6, a7 = _butterfly(alpha[3], alpha[7], g[3], g[0], merge)
     return a0, a1, a2, a3, a4, a5, a6, a7
 
 
 @inline
-def backward(beta: Any, soft: Any, exact: bool) -> Any:
+def backward(beta: Any, soft: Any, merge: Merge) -> Any:
     """Return beta before the step."""
     g = labels(soft[0], soft[1])
-    b0, b4 = _butterfly(beta[0], beta[1], g[0], g[3], exact)
-    b1, b5 = _butterfly(beta[2], beta[3], g[1], g[2], exact)
-    b2, b6 = _butterfly(beta[4], beta[5], g[2], g[1], exact)
-    b3, b7 = _butterfly(beta[6], beta[7], g[3], g[0], exact)
+    b0, b4 = _butterfly(beta[0], beta[1], g[0], g[3], merge)
+    b1, b5 = _butterfly(beta[2], beta[3], g[1], g[2], merge)
+    b2, b6 = _butterfly(beta[4], beta[5], g[2], g[1], merge)
+    b3, b7 = _butterfly(beta[6], beta[7], g[3], g[0], merge)
     return b0, b1, b2, b3, b4, b5, b6, b7
 
 
 @inline
-def through_labels(alpha: Any, beta: Any, exact: bool) -> Any:
+def through_labels(alpha: Any, beta: Any, merge: Merge) -> Any:
     """Return the score of each label, from all but the step's own soft bits."""
-    straight0, crossed0 = _butterfly(alpha[0], alpha[4], beta[0], beta[1], exact)
-    straight1, crossed1 = _butterfly(alpha[1], alpha[5], beta[2], beta[3], exact)
-    straight2, crossed2 = _butterfly(alpha[2], alpha[6], beta[4], beta[5], exact)
-    straight3, crossed3 = _butterfly(alpha[3], alpha[7], beta[6], beta[7], exact)
-    label0, label1 = max_star(straight0, crossed3, exact), max_star(straight1, crossed2, exact)
-    label2, label3 = max_star(straight2, crossed1, exact), max_star(straight3, crossed0, exact)
+    straight0, crossed0 = _butterfly(alpha[0], alpha[4], beta[0], beta[1], merge)
+    straight1, crossed1 = _butterfly(alpha[1], alpha[5], beta[2], beta[3], merge)
+    straight2, crossed2 = _butterfly(alpha[2], alpha[6], beta[4], beta[5], merge)
+    straight3, crossed3 = _butterfly(alpha[3], alpha[7], beta[6], beta[7], merge)
+    label0, label1 = merged(straight0, crossed3, merge), merged(straight1, crossed2, merge)
+    label2, label3 = merged(straight2, crossed1, merge), merged(straight3, crossed0, merge)
     return label0, label1, label2, label3
 
 
 @inline
-def input_news(through: Any, parity: Any, exact: bool) -> Any:
+def input_news(through: Any, parity: Any, merge: Merge) -> Any:
     """Return what all but the systematic and a-priori values say of the step's input bit."""
     p = _scores(parity)
-    one = max_star(through[2] + p[0], through[3] + p[1], exact)
-    return one - max_star(through[0] + p[0], through[1] + p[1], exact)
+    one = merged(through[2] + p[0], through[3] + p[1], merge)
+    return one - merged(through[0] + p[0], through[1] + p[1], merge)
 
 
 @inline
-def parity_news(through: Any, informed: Any, exact: bool) -> Any:
+def parity_news(through: Any, informed: Any, merge: Merge) -> Any:
     """Return what all but its own value say of the step's parity bit."""
-    return input_news((through[0], through[2], through[1], through[3]), informed, exact)
+    return input_news((through[0], through[2], through[1], through[3]), informed, merge)
 
 
 @inline
