@@ -42,7 +42,7 @@ class Reception(NamedTuple):
 
 
 @inline
-def _peak(values: Array) -> tuple[int, bool]:
+def _peak(values: Array) -> Any:
     """Return the exponent field of the largest finite value, and whether there is a NaN."""
     patterns, finite, top = values.view(np.int32), np.int32(0), np.int32(0)
     for i in range(len(patterns)):

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from neuralfec.simd.jit import inline
-from neuralfec.simd.vector import largest, select, view, width
-from neuralfec.simd.vector.permutes import follow
+from neuralfec.simd.vector import follow, largest, select, view, width
 
 _NEVER = 0x7FFFFFFF
 

@@ -21,6 +21,7 @@ from neuralfec.simd.jit import Kernel, inline, kernel
 from neuralfec.simd.vector import (
     convert,
     count,
+    follow,
     lane,
     largest,
     load_every,
@@ -32,7 +33,6 @@ from neuralfec.simd.vector import (
     unpack,
     view,
 )
-from neuralfec.simd.vector.permutes import follow
 
 #: The fewest lanes, and so the blocks that a list of one decodes at once.
 SIDE_BY_SIDE = 8

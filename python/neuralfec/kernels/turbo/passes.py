@@ -45,12 +45,12 @@ from neuralfec.simd.vector import (
     load,
     maximum,
     minimum,
+    permute_by,
     select,
     splat,
     store,
     width,
 )
-from neuralfec.simd.vector.permutes import permute_by
 
 #: The limits of int16 channel and extrinsic values. With G = 2·511 + 2047 for the most that a
 #: branch can score, metrics differ by 3G, and no sum exceeds 10G < 2^15.

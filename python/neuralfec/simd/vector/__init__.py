@@ -29,6 +29,7 @@ from neuralfec.simd.vector.lanes import (
     width,
 )
 from neuralfec.simd.vector.memory import gather, load, prefetch, registers, store, store_mask
+from neuralfec.simd.vector.permutes import follow, permute_by
 from neuralfec.simd.vector.strided import load_every, store_every, store_pairs
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "each_of",
     "evens",
     "fma",
+    "follow",
     "gather",
     "high",
     "interleave",
@@ -52,6 +54,7 @@ __all__ = [
     "minimum",
     "odds",
     "permute",
+    "permute_by",
     "prefetch",
     "registers",
     "select",
