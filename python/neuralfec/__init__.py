@@ -49,12 +49,17 @@ __version__ = "0.1.0"
 _ON_FIRST_USE = {
     "ArpTurboCode": "codes.turbo.arp",
     "DvbRcsCode": "codes.turbo.dvb_rcs",
+    "LdpcCode": "codes.ldpc.code",
     "Link": "link",
+    "NrLdpcCode": "codes.ldpc.nr",
     "NrPolarCode": "codes.polar",
+    "NrTransportBlock": "codes.ldpc.nr_transport",
     "PuncturedRscCode": "codes.convolutional.rsc",
     "RecordingWriter": "neural.recording",
     "SoftBitRepair": "neural.hybrid.repair",
     "Uncoded": "codes.uncoded",
+    "WifiLdpcCode": "codes.ldpc.wifi",
+    "WifiLdpcPpdu": "codes.ldpc.wifi",
 }
 
 

@@ -82,6 +82,8 @@ class TransportDecoder(Decoder):
         priors = nothing if prior is None else code.spread(prior)
         states = nothing if state is None else self._cut_state(state)
         inner = want - _VERDICTS | {"bits"} if want & _VERDICTS else want
+        if want & _VERDICTS and not code.has_crcs:
+            inner |= {"ok"}
         parts = [
             decoder.decode_full(batch, known, want=inner, state=earlier)
             for decoder, batch, known, earlier in zip(
@@ -91,7 +93,10 @@ class TransportDecoder(Decoder):
         runs = {name: [getattr(part, name) for part in parts] for name in inner}
         runs = {name: values for name, values in runs.items() if values[0] is not None}
         found = {name: code.gather(runs[name]) for name in runs.keys() & {"bits", "soft"}}
-        if want & _VERDICTS:
+        if "ok" in runs:
+            found["block_ok"] = code.side_by_side([ok[:, None] for ok in runs["ok"]])
+            found["ok"] = found["block_ok"].all(1)
+        elif want & _VERDICTS and code.has_crcs:
             found["block_ok"] = code.block_verdicts(runs["bits"], batches)
             found["ok"] = code.passes(found["bits"], found["block_ok"])
         found |= {name: found[name][:, : code.k] for name in runs.keys() & {"bits", "soft"}}

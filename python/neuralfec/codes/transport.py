@@ -6,13 +6,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, Flags, SoftBits, Values, join, zeros
+from neuralfec.arrays import Array, Bits, Flags, SoftBits, Values, as_bits, join, zeros
 from neuralfec.codes.base import Code
-from neuralfec.codes.crc import CRCS
+from neuralfec.codes.crc import CRCS, Crc
 from neuralfec.errors import ConfigError
 from neuralfec.options import choice
 
 SameBlock = TypeVar("SameBlock", bound="TransportBlock")
+_NONE = Crc(0, 0)
 
 
 class Run(NamedTuple):
@@ -36,24 +37,29 @@ class TransportBlock(Code):
 
     Args:
         blocks: the codes. Beside filler and their own CRCs, they hold the k bits and their CRC.
-        transport_crc: the name of the CRC on the k bits.
+        transport_crc: the name of the CRC on the k bits. With None there are no CRCs, and the
+            verdicts are those of the blocks' decoder.
         block_crc: that of the CRC on each code block. A lone block has none.
     """
 
     family = "transport"
 
+    harq_arguments: tuple[str, ...] = ()
+    """Beside k, the arguments, each also an attribute, that a retransmission must keep."""
+
     def __init__(
         self,
         k: int,
         blocks: Sequence[Code],
-        transport_crc: str,
-        block_crc: str,
+        transport_crc: str | None,
+        block_crc: str | None,
         arguments: Mapping[str, Any],
     ) -> None:
         self.blocks = list(blocks)
         self.runs = [Run(code, len(list(alike))) for code, alike in itertools.groupby(blocks)]
-        self._crc = CRCS[choice("transport_crc", transport_crc, CRCS)]
-        lone = len(blocks) == 1
+        self.has_crcs = transport_crc is not None
+        self._crc = CRCS[choice("transport_crc", transport_crc, CRCS)] if self.has_crcs else _NONE
+        lone = len(blocks) == 1 or not self.has_crcs
         self._block_crc = self._crc if lone else CRCS[choice("block_crc", block_crc, CRCS)]
         room = sum(map(self._payload, blocks))
         if room != k + self._crc.length:
@@ -119,11 +125,19 @@ class TransportBlock(Code):
         codes = [run.code for run in self.runs]
         return zip(codes, self.cut(whole, [self._payload(code) for code in codes]), strict=True)
 
+    def encode(self, bits: Bits) -> Bits:
+        frames, single = as_bits("bits", bits, self.k)
+        coded = self._encode_blocks(frames, matched=True)
+        return coded[0] if single else coded
+
     def _encode_mother(self, bits: Bits) -> Bits:
+        return self._encode_blocks(bits, matched=False)
+
+    def _encode_blocks(self, bits: Bits, matched: bool) -> Bits:
         words = []
-        for code, part in self._segments(self._crc.attach(bits)):
+        for code, part in self._segments(self._crc.attach(bits) if self.has_crcs else bits):
             checked = self._block_crc.attach(part) if self.block_crc_bits else part
-            words.append(code.encode_mother(_filled(code, checked)))
+            words.append((code.encode if matched else code.encode_mother)(_filled(code, checked)))
         return self.side_by_side(words)
 
     def side_by_side(self, batches: Sequence[Values]) -> Values:

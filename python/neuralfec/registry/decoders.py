@@ -27,6 +27,7 @@ _BUILT_IN = {
         "duo-binary": "classical.duo_binary:DuoBinaryDecoder",
         "circular-turbo": "classical.circular_turbo:CircularTurboDecoder",
     },
+    "ldpc": {"ldpc": "classical.ldpc:LdpcDecoder"},
     "syndrome": {
         "convolutional": "classical.syndrome:SyndromeDecoder",
         "circular-turbo": "classical.syndrome:TurboSyndromeDecoder",

@@ -1,0 +1,121 @@
+"""The memory of the int8 LDPC kernel, in which a circulant's shift costs nothing.
+
+A column is a ring of z · slots bytes: for each node, one byte of each of `slots` frames. A copy of
+its first vector follows it, so a vector can be read from any place. A row reads each of its rings
+at an offset and writes it back from the start, which leaves the ring turned by that row's shift.
+The next row's offset allows for that. All these places are the same in every iteration.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.codes.ldpc.checks import flattened, runs_of
+from neuralfec.kernels.graph.layers import Layers
+from neuralfec.kernels.graph.quantiser import STEPS
+
+LANES = 64
+#: In vectors of each edge: the wait at the end of a row, and moving a frame byte by byte.
+_ROW_COST, _SCATTER_COST = 1.5, 0.3
+
+
+class Rings(NamedTuple):
+    """A row's edges are cut into vectors. Its *steps* are all edges of one vector, then the next."""
+
+    z: int
+    slots: int
+    vectors: int  #: in a ring
+    starts: np.ndarray  #: each row's first step
+    kinds: np.ndarray
+    leaves: np.ndarray
+    reads: np.ndarray  #: for each step, where its posteriors are read
+    writes: np.ndarray  #: where they are written
+    settled: np.ndarray  #: where they are between iterations
+    turns: np.ndarray  #: how far each ring is turned then
+    places: np.ndarray  #: where each node of the first frame is then
+
+
+class Ports(NamedTuple):
+    """How frames enter and leave. Runs are as `runs_of` gives them."""
+
+    stride: int
+    sent: np.ndarray  #: runs from the soft bits to the nodes
+    data: np.ndarray  #: runs from the data bits to the nodes
+    known: np.ndarray  #: runs of the nodes that are always 0
+    k: int
+    first_data: int  #: the columns that hold data start here
+    last_data: int  #: and end before this
+
+
+class Edges(NamedTuple):
+    """For a state that comes in or goes out."""
+
+    nodes: np.ndarray  #: the node of each edge
+    origins: np.ndarray  #: the edge of each message of one frame, in the order of the steps
+
+
+NO_EDGES = Edges(np.empty(0, np.uint32), np.empty(0, np.uint32))
+
+
+def slots_for(z: int, frames: int) -> int:
+    """How many frames to decode side by side: a power of two that fills at least one vector."""
+
+    def cost(slots: int) -> float:
+        vectors = -(-z * slots // LANES)
+        scatter = frames * z / LANES * _SCATTER_COST * (slots > 1)
+        return -(-frames // slots) * (vectors + _ROW_COST) * slots**0.1 + scatter
+
+    return min((1 << i for i in range(7) if z << i >= LANES), key=cost)
+
+
+def _steps(graph: Layers, vectors: int) -> tuple[np.ndarray, np.ndarray]:
+    """The entry and the vector of each step."""
+    degrees = np.diff(graph.starts)
+    row = np.repeat(np.arange(len(degrees)), degrees * vectors)
+    vector, entry = np.divmod(np.arange(len(row)) - graph.starts[row] * vectors, degrees[row])
+    return graph.starts[row] + entry, vector
+
+
+def rings_of(graph: Layers, slots: int) -> Rings:
+    """The places for so many frames side by side."""
+    z, (starts, columns, shifts) = graph.checks.z, flattened(graph.checks.rows)
+    length = z * slots
+    vectors = -(-length // LANES)
+    size = (vectors + 1) * LANES
+    turns, before = np.zeros(graph.checks.columns, np.int64), np.zeros_like(shifts)
+    for _ in range(2 if z > 1 else 0):  # The first pass finds where an iteration leaves them.
+        for i, column in enumerate(columns.tolist()):
+            before[i], turns[column] = turns[column], shifts[i]
+    entry, vector = _steps(graph, vectors)
+
+    def at(turned: np.ndarray) -> np.ndarray:
+        return columns[entry] * size + ((shifts - turned)[entry] * slots + vector * LANES) % length
+
+    places = np.arange(len(turns))[:, None] * size + (np.arange(z) - turns[:, None]) % z * slots
+    tables = (starts * vectors, graph.kind_of, graph.leaves, at(before), at(shifts))
+    tables += (at(turns[columns]), turns, places.ravel())  # type: ignore[assignment]
+    return Rings(z, slots, vectors, *(table.astype(np.uint32) for table in tables))
+
+
+def ports_of(graph: Layers) -> Ports:
+    """The runs of a graph."""
+    k, columns = len(graph.data), graph.data // graph.checks.z
+    data, known = runs_of(np.arange(k), graph.data), runs_of(graph.known, graph.known)
+    return Ports(
+        graph.stride, graph.sent, data, known, k, int(columns.min()), int(columns.max()) + 1
+    )
+
+
+def edges_of(graph: Layers, rings: Rings) -> Edges:
+    """The tables that move a state."""
+    (entry, vector), each = _steps(graph, rings.vectors), LANES // rings.slots
+    origins = entry[:, None] * rings.z + (vector[:, None] * each + np.arange(each)) % rings.z
+    return Edges(graph.edges.ravel().astype(np.uint32), origins.ravel().astype(np.uint32))
+
+
+def integer_rules(rules: np.ndarray) -> np.ndarray:
+    """(..., 5) values of `Rule` as uint16: margins in steps, the rest in 256ths, to round by."""
+    scaled = rules * [256, 256 * STEPS, 256, 256 * STEPS, STEPS] - [0, 128, 0, 128, 0]
+    return np.rint(scaled).clip(0, [511, 1 << 15, 511, 1 << 15, 127]).astype(np.uint16)
