@@ -107,8 +107,8 @@ templates:
     <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_decoder', decoder if decoder.isidentifier() else repr(decoder()), 'neuralfec.blocks.coding.decoder_options(%s, %s, iterations=%s, model=%s, device=%s, threads=%s)' % (decoder if decoder.isidentifier() else repr(decoder()), options, iterations, model if model.isidentifier() else repr(model()), device if device.isidentifier() else repr(device()), threads)) }
 
 documentation: |-
-  Combines and decodes the transmissions of LTE transport blocks. Each PDU holds the soft bits \
-  of one; positive means 1.
+  Combines and decodes the transmissions of LTE or NR transport blocks. Each PDU holds the soft \
+  bits of one; positive means 1.
 
   Its metadata may give harq_process, rv and k. It starts a new block if new_data is true, if \
   ndi or the size has changed, or if it has neither.

@@ -65,8 +65,8 @@ templates:
     <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_code', code) }
 
 documentation: |-
-  Encodes each PDU as an LTE transport block, and repeats it with the next redundancy version \
-  until it is acknowledged. After the last one it gives the block up and logs that.
+  Encodes each PDU as an LTE or NR transport block, and repeats it with the next redundancy \
+  version until it is acknowledged. After the last one it gives the block up and logs that.
 
   Connect feedback to a HARQ Receiver. No answer within the timeout counts as a NACK. Each \
   transmission carries harq_process, new_data, ndi, rv, k, transmission and sequence.

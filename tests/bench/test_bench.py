@@ -6,6 +6,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from neuralfec import LdpcCode, WifiLdpcCode
 from neuralfec.bench import SUITES, harness, peers, report
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, Report, Row
 from neuralfec.bench.workload import make_workload, viterbi_workload
@@ -50,6 +51,12 @@ def test_polar_peers_are_set_up_to_decode_as_well_as_ours():
     single, listed = (harness.where_installed("peer", peers.gr_fec_polar, work, n) for n in (1, 8))
     assert abs(frame_errors(single) - ours) <= 4 < ours
     assert frame_errors(listed) < ours
+
+
+def test_the_ldpc_peer_is_set_up_to_iterate():
+    work = make_workload(LdpcCode(checks=WifiLdpcCode(648).checks.text(), order="gr-fec"), 8, 2.5)
+    once, often = (harness.where_installed("peer", peers.gr_fec_ldpc, work, n) for n in (1, 20))
+    assert (frame_errors(once), frame_errors(often)) == (8, 0)
 
 
 def test_speed_is_bits_over_the_best_time(monkeypatch):

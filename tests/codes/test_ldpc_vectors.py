@@ -85,6 +85,10 @@ def test_wifi_data_fields(reference):
         code, bits = ppdu(v), hex_bits(v["data"], v["N_pld"])
         coded = hex_bits(v["coded"], v["N_avbits"])
         assert np.array_equal(code.encode(bits), coded)
+        llr = 2.0 * coded - 1
+        llr[5] *= -0.1
+        found = nf.decoder("ldpc", code, iterations=20).decode_full(llr, want=("bits", "ok"))
+        assert found.ok and np.array_equal(found.bits, bits)
 
 
 @pytest.mark.parametrize(

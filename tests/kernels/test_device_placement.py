@@ -22,6 +22,7 @@ CODES = {
     "transport": {"name": "lte-transport", "k": 16, "n": 200},
     "duo-binary": {"name": "dvb-rcs", "k": 96},
     "circular-turbo": {"name": "arp-turbo", "k": 120},
+    "ldpc": {"name": "nr-ldpc", "k": 20, "n": 36},
     "scnc": {"name": "scnc"},
     "uncoded": {"name": "uncoded", "k": 8},
 }

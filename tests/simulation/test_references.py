@@ -26,3 +26,12 @@ def test_viterbi_meets_the_union_bound(script, reference, rate):
     [(point, bound)] = script.viterbi_and_bound(reference, rate, script.BOUND_EBN0[rate][:1], 150)
     assert point.frame_errors >= 150
     assert script.meets(point, bound), (point, bound)
+
+
+@pytest.mark.parametrize("which", range(4))
+def test_ldpc_is_within_a_tenth_of_a_db_of_the_published_curve(root, reference, which):
+    script = SimpleNamespace(**runpy.run_path(str(root / "benchmarks" / "ldpc_curves.py")))
+    curve = script.CURVES[which]
+    [(point, offset)] = script.offsets(reference, curve._replace(ebn0=curve.ebn0[:1]), 100)
+    assert point.frame_errors >= 100
+    assert abs(offset) <= 0.1

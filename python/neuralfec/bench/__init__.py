@@ -7,6 +7,7 @@ SUITES = (
     "flowgraph",
     "turbo",
     "polar",
+    "ldpc",
     "encode",
     "lone",
     "threads",

@@ -73,6 +73,22 @@ def sionna_polar(name: str, work: Workload) -> Contender:
     return work.contender(name, on_one_torch_thread(functools.partial(decoder, llr)))
 
 
+def gr_fec_ldpc(name: str, work: Workload, iterations: int) -> Contender:
+    """gr-fec's `ldpc_decoder`, for an `LdpcCode` in gr-fec's order. It stops on a codeword."""
+    sigma = float(2 * work.received[0, 0] / work.llr[0, 0]) ** 0.5
+    graph = _flowgraphs().ldpc(work.code, work.received, sigma, iterations)
+    return _flowgraph_contender(name, work, graph)
+
+
+def sionna_ldpc(name: str, work: Workload, iterations: int) -> Contender:
+    """Sionna's offset min-sum for an NR code block, on one core. Its schedule is flooding."""
+    ldpc = require("sionna.phy.fec.ldpc", "this peer")
+    encoder = ldpc.LDPC5GEncoder(work.code.k, work.code.n, device="cpu")
+    decoder = ldpc.LDPC5GDecoder(encoder, "offset-minsum", num_iter=iterations, device="cpu")
+    llr = require("torch", "this peer").from_numpy(work.llr)
+    return work.contender(name, on_one_torch_thread(functools.partial(decoder, llr)))
+
+
 def libfec(name: str, work: Workload) -> Contender:
     """libfec's `viterbi27`, on bytes."""
     path = ctypes.util.find_library("fec")

@@ -14,6 +14,8 @@ from neuralfec.blocks.link.graph import LinkChain
 from neuralfec.codes import Code, ConvolutionalCode, LteTurboCode
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.codes.polar import NrPolarCode
+from neuralfec.codes.ldpc.alist import alist_text
+from neuralfec.codes.ldpc.base import ParityCheckCode
 from neuralfec.link import Link
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.
@@ -91,6 +93,21 @@ def polar(code: NrPolarCode, mother: np.ndarray, list_size: int) -> PeerGraph:
         return fec.decoder(fec.polar_decoder_sc_list.make(list_size, *arguments), 4, 1)
 
     return PeerGraph(mother[:, order] / np.float32(np.log(9)), make)  # It multiplies by that.
+
+
+def ldpc(code: ParityCheckCode, received: np.ndarray, sigma: float, iterations: int) -> PeerGraph:
+    """`ldpc_decoder`, for amplitudes of 1 with noise of that deviation."""
+    with tempfile.NamedTemporaryFile("w", suffix=".alist") as file:
+        file.write(alist_text(code.checks))
+        file.flush()
+        try:
+            decoder = fec.ldpc_decoder.make(file.name, sigma, iterations)
+        except TypeError:  # Later releases take log-likelihood ratios, and no sigma.
+            decoder, received = (
+                fec.ldpc_decoder.make(file.name, iterations),
+                received * (2 / sigma**2),
+            )
+    return PeerGraph(received, lambda: fec.decoder(decoder, 4, 1))
 
 
 def _machine(register: Trellis, words: np.ndarray, outputs: int) -> Any:

@@ -49,6 +49,7 @@ class LdpcDecoder(KernelDecoder):
     """
 
     code: ParityCheckCode
+    has_gradients = True
     has_triton_kernels = False
 
     def __init__(
@@ -58,7 +59,7 @@ class LdpcDecoder(KernelDecoder):
         algorithm: str = "min-sum",
         iterations: int = 10,
         early_stop: bool = True,
-        offset: float = 0.45,
+        offset: float = 0.5,
         scaling: float = 1.0,
         schedule: str = "layered",
         device: str = "auto",
@@ -77,14 +78,13 @@ class LdpcDecoder(KernelDecoder):
             number("offset", offset, 0, 8),
             number("scaling", scaling, 0, 1),
         )
-        self._in_integers = self.backend == "vector" and not self._exact
         self._graph = Layers(code)
         self._rings: dict[int, RingDecoder] = {}
         self._stages: dict[str, list[belief_arrays.Stage]] = {}
 
     def _rules(self, kinds: list[Kind]) -> np.ndarray:
-        """(iterations, kinds, 5) the values of `Rule`."""
-        rule = Rule(self._scaling, self._offset, self._scaling, self._offset, 0.0)
+        """(iterations, kinds, 6) the values of `Rule`."""
+        rule = Rule(*[self._scaling, self._offset, 0.0] * 2)
         return np.tile(rule, (self._schedule.iterations, len(kinds), 1))
 
     def _decode(self, llr: Array) -> Array:
@@ -94,7 +94,7 @@ class LdpcDecoder(KernelDecoder):
         graph = self._graph
         if state is not None:
             state = checked_state(state, graph.edges.size)
-        if self._in_integers:
+        if self.backend == "vector" and not self._exact:
             graph, found = self._run_rings(llr, prior, state, want)
         else:
             found = self._run_floats(llr, prior, state)
@@ -187,7 +187,7 @@ class LdpcDecoder(KernelDecoder):
         state = None if state is None else scaled(state, LARGEST_MESSAGE)
         if self.backend == "vector":
             return self._run_sum_product(channel, state)
-        place = str(getattr(llr, "device", ""))
+        place = str(llr.device) if self.takes_tensors else ""
         if place not in self._stages:
             self._stages[place] = belief_arrays.placed([*belief_arrays.stages_of(graph)], llr)
         rules = None if self._exact else self._rules(graph.kinds)

@@ -9,6 +9,7 @@ _BUILT_IN = {
     "cne": "cne.task",
     "cne-turbo": "cne.turbo_task",
     "hybrid": "hybrid.task",
+    "learned-ldpc": "ldpc.task",
     "tnet": "tnet.task",
     "snnd": "snnd.task",
     "scnc": "scnc.task",

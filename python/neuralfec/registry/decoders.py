@@ -43,8 +43,10 @@ _BUILT_IN = {
         "convolutional": "neural.hybrid.decoder:HybridDecoder",
         "turbo": "neural.hybrid.decoder:TurboHybridDecoder",
         "polar": "neural.hybrid.decoder:PolarHybridDecoder",
+        "ldpc": "neural.hybrid.decoder:LdpcHybridDecoder",
         "transport": "neural.hybrid.decoder:TurboHybridDecoder",
     },
+    "learned-ldpc": {"ldpc": "neural.ldpc.decoder:LearnedLdpcDecoder"},
     "snnd": {"convolutional": "neural.snnd.decoder:SnndDecoder"},
     "tnet": {
         "turbo": "neural.tnet.decoder:TnetDecoder",
@@ -157,6 +159,8 @@ def decoder(name: str | Callable[..., Any], code: Code, **options: Any) -> Decod
     if callable(name):
         return _build(getattr(name, "__name__", type(name).__name__), part, options, code)
     name = DECODERS.name(name)
+    if getattr(part, "takes_transport_blocks", False):
+        return _build(name, part, options, code)
     if isinstance(code, TransportBlock) and DECODERS.family(name, code) == code.blocks[0].family:
         transport = load("neuralfec.classical.transport:TransportDecoder", "a transport block")
         return transport(code, functools.partial(_build, name, part, options))

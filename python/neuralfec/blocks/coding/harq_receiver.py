@@ -24,7 +24,7 @@ from neuralfec.blocks.runtime.pdu import (
 )
 from neuralfec.blocks.runtime.recent import Recent
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation
-from neuralfec.codes import Code, HarqBuffer, LteTransportBlock
+from neuralfec.codes import HarqBuffer, TransportBlock
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError, InputError, NeuralFecError
 from neuralfec.options import choice, flag, integer
@@ -33,20 +33,32 @@ FEEDBACK_PORT = "feedback"
 MAX_PROCESSES = 64
 #: That many failures for each process are more than HARQ is meant to have.
 _MOST_TRANSMISSIONS = 8
-_SETTINGS = ("harq_process", "new_data", "ndi", "sequence", "transmission", *CODE_SETTINGS)
+_OF_THE_CODE = (*CODE_SETTINGS, "base_graph")
+_SETTINGS = ("harq_process", "new_data", "ndi", "sequence", "transmission", *_OF_THE_CODE)
+
+Shape = tuple[tuple[str, Setting], ...]
 
 
-def transport_code(code: object) -> LteTransportBlock:
+def transport_code(code: object) -> TransportBlock:
     """Check a HARQ block's ``code`` argument."""
-    if not isinstance(code, LteTransportBlock):
-        raise ConfigError(f"code={code!r} has no CRC to ask again by; use an LteTransportBlock")
+    if not isinstance(code, TransportBlock) or not code.has_crcs:
+        raise ConfigError(
+            f"code={code!r} has no CRC to ask again by; "
+            "use an LteTransportBlock or an NrTransportBlock"
+        )
     return code
+
+
+def shape_of(code: TransportBlock) -> Shape:
+    """The arguments that all transmissions of one block share."""
+    return tuple((key, getattr(code, key)) for key in ("k", *code.harq_arguments))
 
 
 @dataclass
 class _Process:
     buffer: HarqBuffer = field(default_factory=HarqBuffer)
     k: int = 0
+    shape: Shape = ()
     ndi: Setting | None = None
     sequence: Setting | None = None
     transmissions: int = 0
@@ -67,11 +79,12 @@ class _Process:
 
 
 class HarqReceiver(Block):
-    """Combines and decodes the transmissions of LTE transport blocks, which arrive as PDUs.
+    """Combines and decodes the transmissions of LTE or NR transport blocks, which arrive as PDUs.
 
     A PDU holds one transmission's soft bits. Its metadata may give ``harq_process`` (default 0),
-    ``rv``, ``k`` and ``bits_per_symbol``. It starts a new block if ``new_data`` is true, if
-    ``ndi`` differs from the process's last or comes with another ``k``, or if it has neither.
+    ``rv``, ``k``, ``bits_per_symbol`` and ``base_graph``. It starts a new block if ``new_data`` is
+    true, if ``ndi`` differs from the process's last or comes with another ``k``, or if it has
+    neither.
 
     A block that passes its CRC goes out once on "pdus". Each transmission is answered on
     "feedback" with its own metadata, ``ack`` and ``transmissions``. The block keeps at most one
@@ -86,7 +99,7 @@ class HarqReceiver(Block):
 
     def __init__(
         self,
-        code: LteTransportBlock,
+        code: TransportBlock,
         decoder: str = "auto",
         *,
         processes: int = 8,
@@ -112,7 +125,7 @@ class HarqReceiver(Block):
         self._answer = self._message_output(FEEDBACK_PORT)
 
     @live
-    def set_code(self, code: LteTransportBlock) -> None:
+    def set_code(self, code: TransportBlock) -> None:
         """Change the code that gives a transmission what its metadata leaves out."""
         self.code = transport_code(code)
 
@@ -132,13 +145,13 @@ class HarqReceiver(Block):
         HarqBuffer().add(self.code, np.ones((1, self.code.n), np.float32))
 
     def _settings_changed(self) -> None:
-        self._codes: Recent[Code] = Recent(lambda code: code.n)
+        self._codes: Recent[Any] = Recent(lambda code: code.n)
         self._decoders: Recent[Decoder] = Recent(lambda decoder: decoder.code.n)
-        self._decoder_for(self.code.k)
+        self._decoder_for(shape_of(self.code))
 
-    def _decoder_for(self, k: int) -> Decoder:
+    def _decoder_for(self, shape: Shape) -> Decoder:
         return self._decoders.get(
-            k, lambda: self._engine.build(self.code.replace(k=k, n=None).unmatched())
+            shape, lambda: self._engine.build(vary(self.code, dict(shape)).unmatched())
         )
 
     def _on_pdus(self, messages: list[Pmt]) -> None:
@@ -167,27 +180,29 @@ class HarqReceiver(Block):
         process = self._processes[index]
         if not process.continued_by(settings):
             process = _Process(ndi=settings.get("ndi"), sequence=settings.get("sequence"))
-        wanted = {key: settings[key] for key in CODE_SETTINGS if key in settings}
-        wanted = {"k": process.k or self.code.k, "n": len(soft), **wanted}
+        wanted = {key: settings[key] for key in _OF_THE_CODE if key in settings}
+        wanted = {"k": self.code.k, **dict(process.shape), "n": len(soft), **wanted}
         code = self._codes.get(tuple(wanted.items()), lambda: vary(self.code, wanted))
         if code.n != len(soft):
             raise InputError(f"the PDU has {len(soft)} items, but its metadata gives n={code.n}")
         if process.k not in (0, code.k):
             raise InputError(f"k={code.k} repeats a block of k={process.k}; set new_data")
-        self._decoder_for(code.k)
+        self._decoder_for(shape_of(code))
         self._engine.watch.see(soft)
         if not process.delivered:
             process.buffer.add(code, soft[None] * np.float32(self._ports.step))
-        process.k = code.k
+        process.k, process.shape = code.k, shape_of(code)
         process.transmissions += 1
         self._processes[index] = process
 
     def _decode(self, batch: Mapping[int, Pmt]) -> None:
         decoded: dict[int, tuple[Output, int]] = {}
         undecided = {i: self._processes[i] for i in batch if not self._processes[i].delivered}
-        for k in {process.k for process in undecided.values()}:
-            alike = {i: process.buffer.soft for i, process in undecided.items() if process.k == k}
-            result = self._engine.run(self._decoder_for(k), np.concatenate(list(alike.values())))
+        for shape in {process.shape for process in undecided.values()}:
+            alike = {i: p.buffer.soft for i, p in undecided.items() if p.shape == shape}
+            result = self._engine.run(
+                self._decoder_for(shape), np.concatenate(list(alike.values()))
+            )
             output = result() if callable(result) else result
             decoded.update({index: (output, row) for row, index in enumerate(alike)})
         for index, meta in batch.items():

@@ -7,19 +7,25 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pmt
 
 from neuralfec.arrays import as_bits
-from neuralfec.blocks.coding.harq_receiver import FEEDBACK_PORT, MAX_PROCESSES, transport_code
+from neuralfec.blocks.coding.harq_receiver import (
+    FEEDBACK_PORT,
+    MAX_PROCESSES,
+    shape_of,
+    transport_code,
+)
 from neuralfec.blocks.coding.variants import CODE_SETTINGS, vary
 from neuralfec.blocks.runtime import formats
 from neuralfec.blocks.runtime.base import Block, live
 from neuralfec.blocks.runtime.frames import PDU_PORT
 from neuralfec.blocks.runtime.pdu import Pmt, Setting, make_pdu, read_pdu, read_settings
 from neuralfec.blocks.runtime.recent import Recent
-from neuralfec.codes import Code, LteTransportBlock
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.errors import ConfigError, InputError, NeuralFecError
 from neuralfec.options import choice, flag, integer, number
 
@@ -44,10 +50,11 @@ class _Message:
 
 
 class HarqSender(Block):
-    """Encodes PDUs as LTE transport blocks, and repeats each until it is acknowledged.
+    """Encodes PDUs as LTE or NR transport blocks, and repeats each until it is acknowledged.
 
     Each block waits for a free process. Its transmissions carry ``harq_process``, ``new_data``,
-    ``ndi``, ``rv``, ``k``, ``transmission`` and ``sequence``, which numbers the blocks from 0.
+    ``ndi``, ``rv``, ``k``, ``transmission`` and ``sequence``, which numbers the blocks from 0;
+    those of NR also ``base_graph``.
     "feedback" takes a dictionary with ``harq_process`` and ``ack``. When its source ends, the
     sender finishes only after its last block has been acknowledged or given up.
 
@@ -63,7 +70,7 @@ class HarqSender(Block):
 
     def __init__(
         self,
-        code: LteTransportBlock,
+        code: TransportBlock,
         *,
         processes: int = 8,
         rvs: Sequence[int] = (0, 2, 3, 1),
@@ -92,7 +99,7 @@ class HarqSender(Block):
         self._publish = self._message_output(PDU_PORT)
 
     @live
-    def set_code(self, code: LteTransportBlock) -> None:
+    def set_code(self, code: TransportBlock) -> None:
         """Change the code, and with it the rate, from the next transmission on."""
         self.code = transport_code(code)
 
@@ -164,7 +171,9 @@ class HarqSender(Block):
     def _send(self, index: int) -> None:
         message = self._active[index]
         rv = self._rvs[message.transmissions]
-        coded = self._code_for(message.settings, rv).encode(message.bits)
+        code: Any = self._code_for(message.settings, rv)
+        coded = code.encode(message.bits)
+        message.settings.update(shape_of(code))
         message.transmissions += 1
         message.deadline = time.monotonic() + self._timeout
         self.transmissions += 1
@@ -173,7 +182,7 @@ class HarqSender(Block):
             "new_data": message.transmissions == 1,
             "ndi": self._ndi[index],
             "rv": rv,
-            "k": message.bits.size,
+            **dict(shape_of(code)),
             "transmission": message.transmissions,
             "sequence": message.sequence,
         }

@@ -88,3 +88,15 @@ def read_alist(path: str | os.PathLike[str]) -> Checks:
         lines.number += 1
         raise lines.error(f"there is more after the last of the {rows} rows")
     return Checks.of((row.items() for row in by_row), columns)
+
+
+def alist_text(checks: Checks) -> str:
+    """The matrix as an alist file, without padding."""
+    by_row = [[column + 1 for column, _ in row] for row in checks.expanded().rows]
+    by_column: list[list[int]] = [[] for _ in range(checks.length)]
+    for number, row in enumerate(by_row, 1):
+        for column in row:
+            by_column[column - 1].append(number)
+    weights = [list(map(len, lists)) for lists in (by_column, by_row)]
+    lines = [list(map(len, weights)), list(map(max, weights)), *weights, *by_column, *by_row]
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)

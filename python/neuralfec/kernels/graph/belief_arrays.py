@@ -66,13 +66,17 @@ def unit_of(soft: Array, k: int) -> Array:
     return unit if is_tensor(unit) else unit.astype(np.float32)
 
 
+def _joined(a: Array, b: Array, margin: float) -> Array:
+    return a - namespace(a).minimum((margin - (b - a).clip(0, None)).clip(0, None), 2 * a) / 4
+
+
 def _min_sum(sizes: Array, rule: Rule) -> Array:
     xp = namespace(sizes)
-    least = xp.amin(sizes, 0)
-    weakest = sizes == least
-    second = xp.amin(xp.where(weakest & (weakest.cumsum(0) == 1), LARGEST_MESSAGE, sizes), 0)
-    usual = rule.weight * (least - (rule.margin - (second - least)).clip(0, None) / 4) - rule.offset
-    return xp.where(weakest, rule.weakest_weight * second - rule.weakest_offset, usual)
+    padded = xp.concatenate([sizes, *[xp.full_like(sizes[:1], LARGEST_MESSAGE)] * 2])
+    ordered = padded.sort(0).values if is_tensor(sizes) else np.sort(padded, 0)
+    others = _joined(ordered[1], ordered[2], rule.weakest_margin)
+    usual = rule.weight * _joined(ordered[0], others, rule.margin) - rule.offset
+    return xp.where(sizes == ordered[0], rule.weakest_weight * others - rule.weakest_offset, usual)
 
 
 def _doubt(sizes: Array) -> Array:
@@ -111,7 +115,7 @@ def propagate(
     rules: np.ndarray | None,
     schedule: Schedule,
 ) -> Beliefs:
-    """Decode (frames, nodes) ratios by the (iterations, kinds, 5) rules, or else by sum-product."""
+    """Decode (frames, nodes) ratios by the (iterations, kinds, 6) rules, or else by sum-product."""
     xp, frames, channel = namespace(channel), len(channel), channel.T
     posterior = channel + zeros(channel, tuple(channel.shape))
     messages = [zeros(channel, (*stage.nodes.shape, frames)) for stage in stages]

@@ -28,17 +28,19 @@ def needed_information(rate: Array, count: Array) -> Array:
 
 
 class Rule(NamedTuple):
-    """The size of a check's messages, from its two smallest inputs, `least` and `second`.
+    """The size of a check's messages, from its three smallest inputs a ≤ b ≤ c.
 
-    The weakest node gets weakest_weight · second - weakest_offset. All others get
-    weight · (least - max(margin - (second - least), 0) / 4) - offset. No size is below 0.
+    With x ⊞ y = x - min(max(margin - max(y - x, 0), 0), 2 x) / 4, the weakest node gets
+    weight · (b ⊞ c) - offset by its own three values, and all others the same of a ⊞ (b ⊞ c).
+    No size is below 0. Plain min-sum has margins of 0.
     """
 
     weight: Array
     offset: Array
+    margin: Array
     weakest_weight: Array
     weakest_offset: Array
-    margin: Array
+    weakest_margin: Array
 
 
 class Kind(NamedTuple):

@@ -23,7 +23,7 @@ from neuralfec.simd.vector import (
     view,
 )
 
-STEPS = 7.0
+STEPS = 8.0
 """Integer steps in a log-likelihood ratio of 1."""
 LARGEST_INPUT, LARGEST_MESSAGE = 55, 63
 """In steps. A message can overrule any input, and two fit a posterior."""

@@ -43,6 +43,12 @@ def _less(a: Any, b: Any) -> Any:
 
 
 @inline
+def _joined(a: Any, b: Any, margin: int) -> Any:
+    """The a ⊞ b of `Rule`."""
+    return a - (minimum(_less(margin, _less(b, a)), a + a) >> 2)
+
+
+@inline
 def _weighed(sizes: Any, weight: int, offset: int) -> Any:
     """weight · sizes - offset, in 256ths. No CPU multiplies bytes, so they take turns."""
     pairs = view(sizes, np.uint16)
@@ -52,17 +58,18 @@ def _weighed(sizes: Any, weight: int, offset: int) -> Any:
 
 @inline
 def _listen(posteriors: Any, messages: Any, reads: Any, first: int, last: int) -> Any:
-    """Leave each edge's input in place of its message. Return the two least, and the signs' XOR."""
-    least = second = splat(np.uint8(127), LANES)
+    """Leave each edge's input in place of its message. Return the three least, and the signs' XOR."""
+    least = second = third = splat(np.uint8(127), LANES)
     signs = splat(np.int8(0), LANES)
     for step in range(first, last):
         heard = minus(load(posteriors, at(reads, step), LANES), load(messages, step * LANES, LANES))
         store(messages, step * LANES, heard)
         size = view(abs(heard), np.uint8)
+        third = minimum(third, maximum(second, size))
         second = minimum(second, maximum(least, size))
         least = minimum(least, size)
         signs ^= heard
-    return least, second, signs
+    return least, second, third, signs
 
 
 @inline
@@ -84,19 +91,21 @@ def _answer(
 
 @inline
 def iterate(posteriors: Any, messages: Any, summaries: Any, rings: Rings, rules: Any) -> None:
-    """Run every row once, with the (kinds, 5) `rules` of this iteration."""
+    """Run every row once, with the (kinds, 6) `rules` of this iteration."""
     vectors, length = rings.vectors, rings.z * rings.slots
     for row in range(len(rings.kinds)):
-        start, rule = at(rings.starts, row), 5 * at(rings.kinds, row)
-        degree = np.int64(np.uint32(at(rings.starts, row + 1) - start) // np.uint32(vectors))
-        weight, offset = at(rules, rule), at(rules, rule + 1)
-        weakest_weight, weakest_offset = at(rules, rule + 2), at(rules, rule + 3)
-        margin = at(rules, rule + 4)
+        start, rule = at(rings.starts, row), 6 * at(rings.kinds, row)
+        degree = at(rings.degrees, row)
+        weight, offset, margin = at(rules, rule), at(rules, rule + 1), at(rules, rule + 2)
+        own = at(rules, rule + 3), at(rules, rule + 4), at(rules, rule + 5)
         for vector in range(vectors):
             first = start + vector * degree
-            least, second, signs = _listen(posteriors, messages, rings.reads, first, first + degree)
-            usual = _weighed(_less(least, _less(margin, second - least) >> 2), weight, offset)
-            weakest = _weighed(second, weakest_weight, weakest_offset)
+            least, second, third, signs = _listen(
+                posteriors, messages, rings.reads, first, first + degree
+            )
+            others = _joined(second, third, own[2])
+            usual = _weighed(_joined(least, others, margin), weight, offset)
+            weakest = _weighed(others, own[0], own[1])
             store(summaries, vector * SUMMARY, view(least, np.int8))
             store(summaries, vector * SUMMARY + LANES, select(signs < 0, -usual, usual))
             store(summaries, vector * SUMMARY + 2 * LANES, select(signs < 0, -weakest, weakest))
@@ -118,7 +127,7 @@ def passing(posteriors: Any, messages: Any, rings: Rings, slots: int, scratch: A
     """Of `slots`, which has a bit for each frame, those that meet all checks."""
     for row in range(len(rings.kinds)):
         start, end = at(rings.starts, row), at(rings.starts, row + 1)
-        degree = np.int64(np.uint32(end - start) // np.uint32(rings.vectors))
+        degree = at(rings.degrees, row)
         failed = splat(np.int8(0), LANES)
         for first in range(start, end, degree):
             signs = last = splat(np.int8(0), LANES)

@@ -37,7 +37,7 @@ class Inputs(NamedTuple):
 
 
 class RingDecoder:
-    """The kernel for one graph, with the (iterations, kinds, 5) values of `Rule`."""
+    """The kernel for one graph, with the (iterations, kinds, 6) values of `Rule`."""
 
     def __init__(self, graph: Layers, rules: np.ndarray, schedule: Schedule) -> None:
         self.graph, self.rules, self._schedule = graph, integer_rules(rules), schedule

@@ -28,6 +28,7 @@ class Rings(NamedTuple):
     slots: int
     vectors: int  #: in a ring
     starts: np.ndarray  #: each row's first step
+    degrees: np.ndarray
     kinds: np.ndarray
     leaves: np.ndarray
     reads: np.ndarray  #: for each step, where its posteriors are read
@@ -94,8 +95,8 @@ def rings_of(graph: Layers, slots: int) -> Rings:
         return columns[entry] * size + ((shifts - turned)[entry] * slots + vector * LANES) % length
 
     places = np.arange(len(turns))[:, None] * size + (np.arange(z) - turns[:, None]) % z * slots
-    tables = (starts * vectors, graph.kind_of, graph.leaves, at(before), at(shifts))
-    tables += (at(turns[columns]), turns, places.ravel())  # type: ignore[assignment]
+    tables = [starts * vectors, np.diff(starts), graph.kind_of, graph.leaves]
+    tables += [at(before), at(shifts), at(turns[columns]), turns, places.ravel()]
     return Rings(z, slots, vectors, *(table.astype(np.uint32) for table in tables))
 
 
@@ -116,6 +117,6 @@ def edges_of(graph: Layers, rings: Rings) -> Edges:
 
 
 def integer_rules(rules: np.ndarray) -> np.ndarray:
-    """(..., 5) values of `Rule` as uint16: margins in steps, the rest in 256ths, to round by."""
-    scaled = rules * [256, 256 * STEPS, 256, 256 * STEPS, STEPS] - [0, 128, 0, 128, 0]
-    return np.rint(scaled).clip(0, [511, 1 << 15, 511, 1 << 15, 127]).astype(np.uint16)
+    """(..., 6) values of `Rule` as uint16: margins in steps, the rest in 256ths, to round by."""
+    scaled = rules * ([256, 256 * STEPS, STEPS] * 2) - [0, 128, 0] * 2
+    return np.rint(scaled).clip(0, [511, 1 << 15, 127] * 2).astype(np.uint16)

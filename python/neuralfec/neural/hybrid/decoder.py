@@ -185,6 +185,36 @@ class PolarHybridDecoder(_Hybrid):
         super().__init__(polar, {"model": model, "precision": precision}, interleaver, threads)
 
 
+class LdpcHybridDecoder(_Hybrid):
+    """Repairs the soft bits of an LDPC code or a whole transport block, and decodes them.
+
+    Args:
+        interleaver: As for `HybridDecoder`. The code's own interleavers do not count.
+        model, precision: As for `SoftBitRepair`.
+        algorithm, iterations, early_stop, backend, threads: As for `LdpcDecoder`.
+    """
+
+    takes_transport_blocks = True
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        interleaver: Any = None,
+        model: str | Path | None = None,
+        precision: str = "fp32",
+        algorithm: str = "min-sum",
+        iterations: int = 10,
+        early_stop: bool = True,
+        device: str = "auto",
+        threads: int = 0,
+        backend: str = "auto",
+    ) -> None:
+        shared = {"device": device, "backend": backend, "threads": 1, "early_stop": early_stop}
+        ldpc = registry.decoder("ldpc", code, algorithm=algorithm, iterations=iterations, **shared)
+        super().__init__(ldpc, {"model": model, "precision": precision}, interleaver, threads)
+
+
 class TurboHybridDecoder(_Hybrid):
     """Repairs the soft bits of a turbo code or a whole transport block, and decodes them.
 

@@ -1,0 +1,56 @@
+id: neuralfec_ldpc_code
+label: LDPC Code (alist)
+category: '[NeuralFEC]/Codes'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+- id: source
+  label: Matrix
+  dtype: enum
+  default: base
+  options: [base, checks, generator]
+  option_labels: [Base matrix, H in an alist file, G in an alist file]
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'all' if source == 'base' else 'none' }
+- id: base_matrix
+  label: Shifts
+  dtype: raw
+  default: '[[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]'
+  hide: ${ 'none' if source == 'base' else 'all' }
+- id: lifting_size
+  label: Lifting size
+  dtype: int
+  default: '31'
+  hide: ${ 'none' if source == 'base' else 'all' }
+- id: puncpat
+  label: Puncture pattern
+  dtype: string
+  default: '11'
+  hide: part
+
+value: ${ neuralfec.blocks.companion.value(id) }
+
+asserts:
+- ${ neuralfec.blocks.companion.check() }
+
+templates:
+  imports: import neuralfec.blocks
+  var_make: |-
+    self.${id} = ${id} = neuralfec.LdpcCode(${ None if source == 'base' else path }, ${ base_matrix if source == 'base' else None }, ${ lifting_size if source == 'base' else 1 }, generator=${ source == 'generator' }, puncture=${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
+
+documentation: |-
+  Any LDPC code, with an encoder that is found for it. From an alist file it sends the bits of \
+  gr-fec's LDPC Encoder Definitions, so it replaces them and their decoders. It needs no gap.
+
+  Shifts: the rows of a base matrix, with -1 for a block of zeros. The default is Tanner's \
+  (155, 64) code.
+
+  This block is a variable. Give its ID as the Code of an encoder and of a decoder; other blocks \
+  can use its attributes k, n and rate.
+
+file_format: 1

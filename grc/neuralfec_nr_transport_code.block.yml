@@ -1,0 +1,79 @@
+id: neuralfec_nr_transport_code
+label: 5G Transport Block
+category: '[NeuralFEC]/Codes'
+flags: [show_id, python, not_dsp, disable_bypass]
+
+parameters:
+- id: k
+  label: Data bits (k)
+  dtype: int
+  default: '16896'
+- id: sized_by
+  label: Coded length
+  dtype: enum
+  default: rate
+  options: [rate, n]
+  option_labels: [By rate, In bits]
+  hide: part
+- id: rate
+  label: Rate
+  dtype: raw
+  default: 1/2
+  options: [1/3, 1/2, 2/3, 3/4, 5/6]
+  hide: ${ 'none' if sized_by == 'rate' else 'all' }
+- id: n
+  label: Coded bits (n)
+  dtype: int
+  default: '33792'
+  hide: ${ 'none' if sized_by == 'n' else 'all' }
+- id: rv
+  label: Redundancy version
+  dtype: int
+  default: '0'
+  options: ['0', '1', '2', '3']
+  hide: ${ 'none' if rv else 'part' }
+- id: bits_per_symbol
+  label: Bits per symbol
+  dtype: int
+  default: '4'
+  options: ['1', '2', '4', '6', '8']
+- id: layers
+  label: Layers
+  dtype: int
+  default: '1'
+  hide: part
+- id: soft_buffer
+  label: 'Soft buffer (0: no limit)'
+  dtype: int
+  default: '0'
+  hide: part
+- id: base_graph
+  label: Base graph
+  dtype: enum
+  default: None
+  options: [None, '1', '2']
+  option_labels: [By k and rate, '1', '2']
+  hide: part
+
+value: ${ neuralfec.blocks.companion.value(id) }
+
+asserts:
+- ${ neuralfec.blocks.companion.check() }
+
+templates:
+  imports: import neuralfec.blocks
+  var_make: |-
+    self.${id} = ${id} = neuralfec.NrTransportBlock(${k}, **{'${sized_by}': ${ n if sized_by == 'n' else rate }, 'rv': ${rv}, 'bits_per_symbol': ${bits_per_symbol}, 'layers': ${layers}, 'base_graph': ${base_graph}, 'soft_buffer': ${soft_buffer} or None})
+  callbacks:
+  - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
+
+documentation: |-
+  A 5G NR transport block of any length: CRCs, segmentation, LDPC coding, rate matching and \
+  concatenation (TS 38.212). The decoder tags each frame with crc_ok and block_crc_ok.
+
+  Soft buffer: the transport block size that limits the circular buffers (TBS_LBRM).
+
+  This block is a variable. Give its ID as the Code of an encoder and of a decoder; other blocks \
+  can use its attributes k, n and rate.
+
+file_format: 1
