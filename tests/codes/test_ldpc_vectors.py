@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support.vectors import hex_bits
 
 import neuralfec as nf
 from neuralfec.codes.ldpc.nr import LIFTING_SIZES
 from neuralfec.codes.ldpc.nr_sizes import _SMALL_SIZES, mcs_entry, transport_block_size
+from support.vectors import hex_bits
 
 
 def load(path, key="vectors"):

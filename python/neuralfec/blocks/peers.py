@@ -13,9 +13,9 @@ from neuralfec.blocks import Decoder, Encoder
 from neuralfec.blocks.link.graph import LinkChain
 from neuralfec.codes import Code, ConvolutionalCode, LteTurboCode
 from neuralfec.codes.convolutional.trellis import Trellis
-from neuralfec.codes.polar import NrPolarCode
 from neuralfec.codes.ldpc.alist import alist_text
 from neuralfec.codes.ldpc.base import ParityCheckCode
+from neuralfec.codes.polar import NrPolarCode
 from neuralfec.link import Link
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.

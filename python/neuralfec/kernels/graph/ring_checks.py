@@ -13,7 +13,7 @@ import numpy as np
 from neuralfec.kernels.graph.quantiser import LARGEST_MESSAGE
 from neuralfec.kernels.graph.rings import LANES, Rings
 from neuralfec.kernels.trellis.maxima import minus, plus
-from neuralfec.simd.jit import inline
+from neuralfec.simd.jit import inline, register_bytes
 from neuralfec.simd.vector import (
     lane,
     load,
@@ -28,6 +28,8 @@ from neuralfec.simd.vector import (
 
 SUMMARY = 4 * LANES
 """The bytes that a vector of checks keeps between its two passes."""
+#: Masks a count of vectors to those taken two at a time, where there are registers enough.
+_PAIRED = -2 if register_bytes() == LANES else 0
 
 
 @inline
@@ -57,69 +59,118 @@ def _weighed(sizes: Any, weight: int, offset: int) -> Any:
 
 
 @inline
-def _listen(posteriors: Any, messages: Any, reads: Any, first: int, last: int) -> Any:
-    """Leave each edge's input in place of its message. Return the three least, and the signs' XOR."""
-    least = second = third = splat(np.uint8(127), LANES)
-    signs = splat(np.int8(0), LANES)
-    for step in range(first, last):
-        heard = minus(load(posteriors, at(reads, step), LANES), load(messages, step * LANES, LANES))
-        store(messages, step * LANES, heard)
-        size = view(abs(heard), np.uint8)
-        third = minimum(third, maximum(second, size))
-        second = minimum(second, maximum(least, size))
-        least = minimum(least, size)
-        signs ^= heard
-    return least, second, third, signs
+def _signed(values: Any, signs: Any) -> Any:
+    return select(signs < 0, -values, values)
 
 
 @inline
-def _answer(
-    posteriors: Any, messages: Any, writes: Any, first: int, last: int, sizes: Any, copy: int
+def _hear(posteriors: Any, messages: Any, place: int, step: int, so_far: Any) -> Any:
+    """Leave an edge's input in place of its message. Keep the three least, and the signs' XOR."""
+    least, second, third, signs = so_far
+    heard = minus(load(posteriors, place, LANES), load(messages, step * LANES, LANES))
+    store(messages, step * LANES, heard)
+    size = view(abs(heard), np.uint8)
+    third = minimum(third, maximum(second, size))
+    return minimum(least, size), minimum(second, maximum(least, size)), third, signs ^ heard
+
+
+@inline
+def _sum_up(heard: Any, rule: Any, summaries: Any, vector: int) -> None:
+    """Keep the least input of a vector of checks, and their two messages."""
+    least, second, third, signs = heard
+    others = _joined(second, third, rule[5])
+    usual = _weighed(_joined(least, others, rule[2]), rule[0], rule[1])
+    store(summaries, vector * SUMMARY, view(least, np.int8))
+    store(summaries, vector * SUMMARY + LANES, _signed(usual, signs))
+    store(
+        summaries, vector * SUMMARY + 2 * LANES, _signed(_weighed(others, rule[3], rule[4]), signs)
+    )
+
+
+@inline
+def _summary(summaries: Any, vector: int) -> Any:
+    kept = vector * SUMMARY
+    least, usual = load(summaries, kept, LANES), load(summaries, kept + LANES, LANES)
+    return least, usual, load(summaries, kept + 2 * LANES, LANES)
+
+
+@inline
+def _answer(posteriors: Any, messages: Any, place: int, step: int, summary: Any) -> Any:
+    """Write an edge's message and posterior, and return that."""
+    least, usual, weakest = summary
+    heard = load(messages, step * LANES, LANES)
+    posterior = plus(heard, _signed(select(abs(heard) == least, weakest, usual), heard))
+    store(messages, step * LANES, posterior - heard)
+    store(posteriors, place, posterior)
+    return posterior
+
+
+@inline
+def _listen(
+    posteriors: Any, messages: Any, summaries: Any, rings: Rings, row: int, rule: Any
 ) -> None:
-    """Write the messages and posteriors; with `copy`, those again so many bytes further on."""
-    least, usual, weakest = sizes
-    for step in range(first, last):
-        heard = load(messages, step * LANES, LANES)
-        size = select(abs(heard) == least, weakest, usual)
-        posterior = plus(heard, select(heard < 0, -size, size))
-        store(messages, step * LANES, posterior - heard)
-        place = at(writes, step)
-        store(posteriors, place, posterior)
-        if copy:
-            store(posteriors, place + copy, posterior)
+    """The first pass over a row. Loops end at a mark, which keeps LLVM from unrolling them."""
+    start, degree, reads = at(rings.starts, row), at(rings.degrees, row), rings.reads
+    most = splat(np.uint8(127), LANES)
+    nothing, paired = (most, most, most, splat(np.int8(0), LANES)), rings.vectors & _PAIRED
+    for vector in range(0, paired, 2):
+        step, one, other = start + vector * degree, nothing, nothing
+        while True:
+            one = _hear(posteriors, messages, at(reads, step), step, one)
+            other = _hear(posteriors, messages, at(reads, step + degree), step + degree, other)
+            if at(rings.ends, step):
+                break
+            step += 1
+        _sum_up(one, rule, summaries, vector)
+        _sum_up(other, rule, summaries, vector + 1)
+    for vector in range(paired, rings.vectors):
+        step, one = start + vector * degree, nothing
+        while True:
+            one = _hear(posteriors, messages, at(reads, step), step, one)
+            if at(rings.ends, step):
+                break
+            step += 1
+        _sum_up(one, rule, summaries, vector)
+
+
+@inline
+def _reply(posteriors: Any, messages: Any, summaries: Any, rings: Rings, row: int) -> None:
+    """The second pass. A ring's first vector is written again past its end."""
+    start, degree, writes = at(rings.starts, row), at(rings.degrees, row), rings.writes
+    length, paired = rings.z * rings.slots, rings.vectors & _PAIRED
+    for vector in range(0, paired, 2):
+        step = start + vector * degree
+        one, other = _summary(summaries, vector), _summary(summaries, vector + 1)
+        while True:
+            place = at(writes, step)
+            posterior = _answer(posteriors, messages, place, step, one)
+            _answer(posteriors, messages, place + LANES, step + degree, other)
+            if vector == 0:
+                store(posteriors, place + length, posterior)
+            if at(rings.ends, step):
+                break
+            step += 1
+    for vector in range(paired, rings.vectors):
+        step, one = start + vector * degree, _summary(summaries, vector)
+        while True:
+            place = at(writes, step)
+            posterior = _answer(posteriors, messages, place, step, one)
+            if vector == 0 and rings.z > 1:
+                store(posteriors, place + length, posterior)
+            if at(rings.ends, step):
+                break
+            step += 1
 
 
 @inline
 def iterate(posteriors: Any, messages: Any, summaries: Any, rings: Rings, rules: Any) -> None:
     """Run every row once, with the (kinds, 6) `rules` of this iteration."""
-    vectors, length = rings.vectors, rings.z * rings.slots
     for row in range(len(rings.kinds)):
-        start, rule = at(rings.starts, row), 6 * at(rings.kinds, row)
-        degree = at(rings.degrees, row)
-        weight, offset, margin = at(rules, rule), at(rules, rule + 1), at(rules, rule + 2)
-        own = at(rules, rule + 3), at(rules, rule + 4), at(rules, rule + 5)
-        for vector in range(vectors):
-            first = start + vector * degree
-            least, second, third, signs = _listen(
-                posteriors, messages, rings.reads, first, first + degree
-            )
-            others = _joined(second, third, own[2])
-            usual = _weighed(_joined(least, others, margin), weight, offset)
-            weakest = _weighed(others, own[0], own[1])
-            store(summaries, vector * SUMMARY, view(least, np.int8))
-            store(summaries, vector * SUMMARY + LANES, select(signs < 0, -usual, usual))
-            store(summaries, vector * SUMMARY + 2 * LANES, select(signs < 0, -weakest, weakest))
-        for vector in range(vectors):
-            first, kept = start + vector * degree, vector * SUMMARY
-            sizes = (
-                load(summaries, kept, LANES),
-                load(summaries, kept + LANES, LANES),
-                load(summaries, kept + 2 * LANES, LANES),
-            )
-            if vector == 0 and rings.z > 1:
-                _answer(posteriors, messages, rings.writes, first, first + degree, sizes, length)
-            else:
-                _answer(posteriors, messages, rings.writes, first, first + degree, sizes, 0)
+        i = 6 * at(rings.kinds, row)
+        usual = at(rules, i), at(rules, i + 1), at(rules, i + 2)
+        rule = (*usual, at(rules, i + 3), at(rules, i + 4), at(rules, i + 5))
+        _listen(posteriors, messages, summaries, rings, row, rule)
+        _reply(posteriors, messages, summaries, rings, row)
 
 
 @inline

@@ -31,7 +31,8 @@ class Rings(NamedTuple):
     degrees: np.ndarray
     kinds: np.ndarray
     leaves: np.ndarray
-    reads: np.ndarray  #: for each step, where its posteriors are read
+    ends: np.ndarray  #: for each step, whether it is the last of its vector
+    reads: np.ndarray  #: where its posteriors are read
     writes: np.ndarray  #: where they are written
     settled: np.ndarray  #: where they are between iterations
     turns: np.ndarray  #: how far each ring is turned then
@@ -95,7 +96,13 @@ def rings_of(graph: Layers, slots: int) -> Rings:
         return columns[entry] * size + ((shifts - turned)[entry] * slots + vector * LANES) % length
 
     places = np.arange(len(turns))[:, None] * size + (np.arange(z) - turns[:, None]) % z * slots
-    tables = [starts * vectors, np.diff(starts), graph.kind_of, graph.leaves]
+    tables = [
+        starts * vectors,
+        np.diff(starts),
+        graph.kind_of,
+        graph.leaves,
+        np.isin(entry + 1, starts),
+    ]
     tables += [at(before), at(shifts), at(turns[columns]), turns, places.ravel()]
     return Rings(z, slots, vectors, *(table.astype(np.uint32) for table in tables))
 
