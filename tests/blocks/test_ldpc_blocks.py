@@ -1,5 +1,6 @@
 """LDPC codes in the generic blocks and the HARQ blocks, and in place of gr-fec's."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -54,9 +55,9 @@ def test_a_harq_retransmission_of_another_length_keeps_the_base_graph():
 
 def test_a_harq_sender_and_receiver_deliver_nr_blocks():
     code, top = nf.NrTransportBlock(1000, rate="5/6"), gr.top_block()
-    chain = blocks.HarqSender(code), blocks.Mapper("bpsk", framing="pdu")
-    chain += (blocks.Demapper("bpsk", framing="pdu"), blocks.HarqReceiver(code))
-    for source, sink in zip(chain, chain[1:], strict=False):
+    chain = blocks.HarqSender(code, timeout=3), blocks.Mapper("bpsk", framing="pdu")
+    chain += (blocks.Demapper("bpsk", variance=0.1, framing="pdu"), blocks.HarqReceiver(code))
+    for source, sink in itertools.pairwise(chain):
         top.msg_connect(source, "pdus", sink, "pdus")
     top.msg_connect(chain[-1], "feedback", chain[0], "feedback")
     collector, frames = fg.Collector(top, chain[-1]), [fg.random_bits(k) for k in (200, 9000)]

@@ -50,7 +50,7 @@ class LdpcDecoder(KernelDecoder):
 
     code: ParityCheckCode
     has_gradients = True
-    has_triton_kernels = False
+    backends = ("auto", "vector", "reference", "torch")
 
     def __init__(
         self,
@@ -66,7 +66,6 @@ class LdpcDecoder(KernelDecoder):
         threads: int = 0,
         backend: str = "auto",
     ) -> None:
-        backend = choice("backend", backend, ("auto", "vector", "reference", "torch"))
         super().__init__(code, "ldpc", device, threads, backend)
         self._exact = choice("algorithm", algorithm, ALGORITHMS) == "sum-product"
         flooding = choice("schedule", schedule, ("layered", "flooding")) == "flooding"

@@ -13,6 +13,7 @@ import numpy as np
 from neuralfec.arrays import Array, is_tensor, like, namespace, zeros
 from neuralfec.kernels.graph.layers import (
     LARGEST_MESSAGE,
+    LEAST_INFORMATION,
     SATURATION,
     Beliefs,
     Kind,
@@ -57,7 +58,9 @@ def unit_of(soft: Array, k: int) -> Array:
     certain = sizes == np.inf
     sizes = xp.where(certain, 0, sizes).clip(0, _ALMOST_CERTAIN)
     heard = (sizes > 0).sum(1).clip(1, None)
-    wanted = heard * needed_information(((k - certain.sum(1)) / heard).clip(0.1, 0.9), heard)
+    known = heard + certain.sum(1)
+    wanted = known * needed_information((k / known).clip(0, 0.9), known) - certain.sum(1)
+    wanted = xp.maximum(wanted, LEAST_INFORMATION * heard)
     level = sizes.sum(1) / wanted
     for _ in range(_NEWTON_ROUNDS):
         weak = sizes < level[:, None]

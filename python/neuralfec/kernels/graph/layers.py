@@ -16,6 +16,8 @@ SATURATION = 4.3
 """A log-likelihood ratio x carries about min(|x| / SATURATION, 1) bits of information."""
 LARGEST_INPUT, LARGEST_MESSAGE = 30.0, 40.0
 """The limits of the float kernels, as log-likelihood ratios."""
+LEAST_INFORMATION = 0.25
+"""No frame is scaled down until its finite soft bits hold less than this each."""
 
 
 def needed_information(rate: Array, count: Array) -> Array:
@@ -143,7 +145,7 @@ def _useful_rows(code: ParityCheckCode, filler: set[int], heard: set[int]) -> li
         row = sorted((e for e in whole if e[0] not in filler), key=lambda e: degrees[e[0]] == 1)
         if row and all(degrees[column] > 1 or column in heard for column, _ in row):
             unsent = sum(column < code.unsent_columns for column, _ in row)
-            rows.append((row, Kind(len(row), degrees[row[-1][0]] == 1, unsent)))
+            rows.append((row, Kind(len(row), len(row) > 1 == degrees[row[-1][0]], unsent)))
     return rows
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.kernels.graph.layers import SATURATION, needed_information
+from neuralfec.kernels.graph.layers import LEAST_INFORMATION, SATURATION, needed_information
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
     convert,
@@ -72,7 +72,7 @@ def _below(nodes: Any, every: int, limit: float) -> tuple[float, int]:
 
 @inline
 def step_of(nodes: Any, k: int) -> float:
-    """The soft value of one step: see `needed_information`. Zeros and infinities do not count."""
+    """The soft value of one step: see `needed_information`. Zeros do not count."""
     every = len(nodes) // (_LANES * _SAMPLE) - 1 | 1 if len(nodes) > _LANES * _SAMPLE else 1
     while True:
         heard = 0
@@ -85,8 +85,9 @@ def step_of(nodes: Any, k: int) -> float:
         every = 1
     if sizes == 0:
         return 1 / STEPS
-    rate = min(max((k / every - certain) / heard, 0.1), 0.9)
-    wanted = heard * _needed_information(rate, heard * every)
+    known = (heard + certain) * every
+    wanted = known / every * _needed_information(min(k / known, 0.9), known) - certain
+    wanted = max(wanted, LEAST_INFORMATION * heard)
     level = sizes / wanted
     for _ in range(_MOST_ROUNDS):  # Newton's method, which comes from above
         sizes, strong = _below(nodes, every, level)

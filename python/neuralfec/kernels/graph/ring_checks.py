@@ -1,12 +1,16 @@
 """The checks of the int8 LDPC kernel: one iteration, and the test of a codeword.
 
-Values are positive for 0. A message is stored as the change that it made to the posterior, so that
-taking it out again is exact even where the posterior saturates.
+Values are positive for 0. A stored message changes only as far as its posterior can, so a posterior
+is always the exact sum of its input and its messages. If saturation lost that, codewords that are
+already found would wear away in later iterations.
+
+A leaf, which is in one check only, always tells it the same. So its step holds that input in place
+of a message, and its posterior is worked out only when someone will look at it.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +34,15 @@ SUMMARY = 4 * LANES
 """The bytes that a vector of checks keeps between its two passes."""
 #: Masks a count of vectors to those taken two at a time, where there are registers enough.
 _PAIRED = -2 if register_bytes() == LANES else 0
+
+
+class Memory(NamedTuple):
+    """int8 arrays."""
+
+    posteriors: Any  #: the rings
+    messages: Any  #: a vector for each step
+    turned: Any  #: the posteriors of one row's steps, between its two passes
+    summaries: Any
 
 
 @inline
@@ -64,14 +77,25 @@ def _signed(values: Any, signs: Any) -> Any:
 
 
 @inline
-def _hear(posteriors: Any, messages: Any, place: int, step: int, so_far: Any) -> Any:
-    """Leave an edge's input in place of its message. Keep the three least, and the signs' XOR."""
+def _hear(memory: Memory, place: int, step: int, start: int, so_far: Any) -> Any:
+    """Take in an edge of the row at `start`: keep the three least inputs, and the signs' XOR."""
     least, second, third, signs = so_far
-    heard = minus(load(posteriors, place, LANES), load(messages, step * LANES, LANES))
-    store(messages, step * LANES, heard)
+    posterior = load(memory.posteriors, place, LANES)
+    store(memory.turned, (step - start) * LANES, posterior)
+    heard = minus(posterior, load(memory.messages, step * LANES, LANES))
     size = view(abs(heard), np.uint8)
     third = minimum(third, maximum(second, size))
     return minimum(least, size), minimum(second, maximum(least, size)), third, signs ^ heard
+
+
+@inline
+def _begin(memory: Memory, leaf: bool, step: int) -> Any:
+    """What `_hear` starts from: nothing, or the leaf at `step`."""
+    most = splat(np.uint8(127), LANES)
+    if not leaf:
+        return most, most, most, splat(np.int8(0), LANES)
+    heard = load(memory.messages, step * LANES, LANES)
+    return view(abs(heard), np.uint8), most, most, heard
 
 
 @inline
@@ -95,98 +119,129 @@ def _summary(summaries: Any, vector: int) -> Any:
 
 
 @inline
-def _answer(posteriors: Any, messages: Any, place: int, step: int, summary: Any) -> Any:
-    """Write an edge's message and posterior, and return that."""
+def _message(heard: Any, summary: Any) -> Any:
     least, usual, weakest = summary
-    heard = load(messages, step * LANES, LANES)
-    posterior = plus(heard, _signed(select(abs(heard) == least, weakest, usual), heard))
-    store(messages, step * LANES, posterior - heard)
-    store(posteriors, place, posterior)
-    return posterior
+    return _signed(select(abs(heard) == least, weakest, usual), heard)
 
 
 @inline
-def _listen(
-    posteriors: Any, messages: Any, summaries: Any, rings: Rings, row: int, rule: Any
-) -> None:
+def _answer(memory: Memory, place: int, step: int, start: int, summary: Any) -> Any:
+    """Write an edge's message and posterior, and return that."""
+    before = load(memory.turned, (step - start) * LANES, LANES)
+    old = load(memory.messages, step * LANES, LANES)
+    after = plus(before, _message(minus(before, old), summary) - old)
+    store(memory.messages, step * LANES, after - (before - old))
+    store(memory.posteriors, place, after)
+    return after
+
+
+@inline
+def _listen(memory: Memory, rings: Rings, row: int, rule: Any) -> None:
     """The first pass over a row. Loops end at a mark, which keeps LLVM from unrolling them."""
     start, degree, reads = at(rings.starts, row), at(rings.degrees, row), rings.reads
-    most = splat(np.uint8(127), LANES)
-    nothing, paired = (most, most, most, splat(np.int8(0), LANES)), rings.vectors & _PAIRED
+    leaf, paired = at(rings.leaves, row) > 0, rings.vectors & _PAIRED
     for vector in range(0, paired, 2):
-        step, one, other = start + vector * degree, nothing, nothing
+        step = start + vector * degree
+        one = _begin(memory, leaf, step + degree - 1)
+        other = _begin(memory, leaf, step + 2 * degree - 1)
         while True:
-            one = _hear(posteriors, messages, at(reads, step), step, one)
-            other = _hear(posteriors, messages, at(reads, step + degree), step + degree, other)
+            one = _hear(memory, at(reads, step), step, start, one)
+            other = _hear(memory, at(reads, step + degree), step + degree, start, other)
             if at(rings.ends, step):
                 break
             step += 1
-        _sum_up(one, rule, summaries, vector)
-        _sum_up(other, rule, summaries, vector + 1)
+        _sum_up(one, rule, memory.summaries, vector)
+        _sum_up(other, rule, memory.summaries, vector + 1)
     for vector in range(paired, rings.vectors):
-        step, one = start + vector * degree, nothing
+        step = start + vector * degree
+        one = _begin(memory, leaf, step + degree - 1)
         while True:
-            one = _hear(posteriors, messages, at(reads, step), step, one)
+            one = _hear(memory, at(reads, step), step, start, one)
             if at(rings.ends, step):
                 break
             step += 1
-        _sum_up(one, rule, summaries, vector)
+        _sum_up(one, rule, memory.summaries, vector)
 
 
 @inline
-def _reply(posteriors: Any, messages: Any, summaries: Any, rings: Rings, row: int) -> None:
+def _reply(memory: Memory, rings: Rings, row: int) -> None:
     """The second pass. A ring's first vector is written again past its end."""
     start, degree, writes = at(rings.starts, row), at(rings.degrees, row), rings.writes
     length, paired = rings.z * rings.slots, rings.vectors & _PAIRED
     for vector in range(0, paired, 2):
         step = start + vector * degree
-        one, other = _summary(summaries, vector), _summary(summaries, vector + 1)
+        one, other = _summary(memory.summaries, vector), _summary(memory.summaries, vector + 1)
         while True:
             place = at(writes, step)
-            posterior = _answer(posteriors, messages, place, step, one)
-            _answer(posteriors, messages, place + LANES, step + degree, other)
+            posterior = _answer(memory, place, step, start, one)
+            _answer(memory, place + LANES, step + degree, start, other)
             if vector == 0:
-                store(posteriors, place + length, posterior)
+                store(memory.posteriors, place + length, posterior)
             if at(rings.ends, step):
                 break
             step += 1
     for vector in range(paired, rings.vectors):
-        step, one = start + vector * degree, _summary(summaries, vector)
+        step, one = start + vector * degree, _summary(memory.summaries, vector)
         while True:
             place = at(writes, step)
-            posterior = _answer(posteriors, messages, place, step, one)
+            posterior = _answer(memory, place, step, start, one)
             if vector == 0 and rings.z > 1:
-                store(posteriors, place + length, posterior)
+                store(memory.posteriors, place + length, posterior)
             if at(rings.ends, step):
                 break
             step += 1
 
 
 @inline
-def iterate(posteriors: Any, messages: Any, summaries: Any, rings: Rings, rules: Any) -> None:
-    """Run every row once, with the (kinds, 6) `rules` of this iteration."""
+def _tell_leaf(memory: Memory, rings: Rings, row: int) -> None:
+    for vector in range(rings.vectors):
+        step = at(rings.starts, row) + (vector + 1) * at(rings.degrees, row) - 1
+        heard = load(memory.messages, step * LANES, LANES)
+        posterior = plus(heard, _message(heard, _summary(memory.summaries, vector)))
+        store(memory.posteriors, at(rings.writes, step), posterior)
+
+
+@inline
+def exchange_leaves(memory: Memory, rings: Rings) -> None:
+    """Turn each leaf's message into its input, or back: they add up to its posterior."""
+    for row in range(len(rings.kinds)):
+        for vector in range(rings.vectors if rings.leaves[row] else 0):
+            step = at(rings.starts, row) + (vector + 1) * at(rings.degrees, row) - 1
+            posterior = load(memory.posteriors, at(rings.writes, step), LANES)
+            store(
+                memory.messages,
+                step * LANES,
+                posterior - load(memory.messages, step * LANES, LANES),
+            )
+
+
+@inline
+def iterate(memory: Memory, rings: Rings, rules: Any, watched: bool) -> None:
+    """Run every row once, with the (kinds, 6) `rules` of this iteration. Leaves follow if `watched`."""
     for row in range(len(rings.kinds)):
         i = 6 * at(rings.kinds, row)
         usual = at(rules, i), at(rules, i + 1), at(rules, i + 2)
         rule = (*usual, at(rules, i + 3), at(rules, i + 4), at(rules, i + 5))
-        _listen(posteriors, messages, summaries, rings, row, rule)
-        _reply(posteriors, messages, summaries, rings, row)
+        _listen(memory, rings, row, rule)
+        _reply(memory, rings, row)
+        if watched and rings.leaves[row]:
+            _tell_leaf(memory, rings, row)
 
 
 @inline
-def passing(posteriors: Any, messages: Any, rings: Rings, slots: int, scratch: Any) -> int:
+def passing(memory: Memory, rings: Rings, slots: int, scratch: Any) -> int:
     """Of `slots`, which has a bit for each frame, those that meet all checks."""
+    posteriors, messages = memory.posteriors, memory.messages
     for row in range(len(rings.kinds)):
         start, end = at(rings.starts, row), at(rings.starts, row + 1)
         degree = at(rings.degrees, row)
         failed = splat(np.int8(0), LANES)
         for first in range(start, end, degree):
-            signs = last = splat(np.int8(0), LANES)
+            signs = splat(np.int8(0), LANES)
             for step in range(first, first + degree):
-                last = load(posteriors, at(rings.settled, step), LANES)
-                signs ^= last
+                signs ^= load(posteriors, at(rings.settled, step), LANES)
             if rings.leaves[row]:
-                erased = last == load(messages, (first + degree - 1) * LANES, LANES)
+                erased = load(messages, (first + degree - 1) * LANES, LANES) == 0
                 signs = select(erased, 0, signs)
             failed |= signs
         store_mask(scratch, 0, failed < 0)

@@ -8,7 +8,14 @@ import numpy as np
 
 from neuralfec.kernels.graph.layers import Beliefs, Layers, Schedule
 from neuralfec.kernels.graph.quantiser import LARGEST_MESSAGE, add_runs, quantise, step_of
-from neuralfec.kernels.graph.ring_checks import SUMMARY, at, iterate, passing
+from neuralfec.kernels.graph.ring_checks import (
+    SUMMARY,
+    Memory,
+    at,
+    exchange_leaves,
+    iterate,
+    passing,
+)
 from neuralfec.kernels.graph.rings import (
     LANES,
     NO_EDGES,
@@ -23,7 +30,7 @@ from neuralfec.kernels.graph.rings import (
 )
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.simd.jit import inline, kernel
-from neuralfec.simd.vector import convert, count, load, splat, store
+from neuralfec.simd.vector import convert, count, lane, load, splat, store
 
 _SURE = 127
 
@@ -36,30 +43,39 @@ class Inputs(NamedTuple):
     state: np.ndarray
 
 
+class _Plan(NamedTuple):
+    rings: Rings
+    ports: Ports
+    edges: Edges
+
+
+class _Room(NamedTuple):
+    """One frame on its way in or out."""
+
+    nodes: np.ndarray  #: its soft bits
+    word: np.ndarray  #: the same in steps
+    applied: np.ndarray  #: its state in steps
+
+
 class RingDecoder:
     """The kernel for one graph, with the (iterations, kinds, 6) values of `Rule`."""
 
     def __init__(self, graph: Layers, rules: np.ndarray, schedule: Schedule) -> None:
         self.graph, self.rules, self._schedule = graph, integer_rules(rules), schedule
         self._ports = ports_of(graph)
-        self._rings: dict[int, Rings] = {}
-        self._edges: dict[int, Edges] = {}
-        self._lone = slots_for(graph.checks.z, 1)
+        self._plans: dict[tuple[int, bool], _Plan] = {}
         self.slots = slots_for(graph.checks.z, LANES)
 
     def decode(self, given: Inputs, out: Beliefs) -> bool:
         """Fill those fields of `out` that have columns. Tell whether the soft bits hold NaN."""
-        frames = len(given.llr)
-        slots = self._lone if frames == 1 else slots_for(self.graph.checks.z, min(frames, LANES))
-        if slots not in self._rings:
-            self._rings[slots] = rings_of(self.graph, slots)
-        rings, edges = self._rings[slots], NO_EDGES
-        if given.state.shape[1] or out.messages.shape[1]:
-            if slots not in self._edges:
-                self._edges[slots] = edges_of(self.graph, rings)
-            edges = self._edges[slots]
-        stop = self._schedule.early_stop
-        return _decode(given, out, rings, self._ports, edges, self.rules, stop)  # type: ignore[no-any-return]
+        slots = slots_for(self.graph.checks.z, min(len(given.llr), LANES))
+        with_state = bool(given.state.shape[1] or out.messages.shape[1])
+        if (slots, with_state) not in self._plans:
+            rings = rings_of(self.graph, slots)
+            edges = edges_of(self.graph, rings) if with_state else NO_EDGES
+            self._plans[slots, with_state] = _Plan(rings, self._ports, edges)
+        plan = self._plans[slots, with_state]
+        return bool(_decode(given, out, plan, self.rules, self._schedule.early_stop))
 
 
 @inline
@@ -122,16 +138,15 @@ def _decide(word: Any, runs: Any, bits: Any, first: int) -> bool:
 
 
 @inline
-def _recall(state: Any, step: float, word: Any, nodes: Any, applied: Any) -> None:
+def _recall(state: Any, first: int, step: float, nodes: Any, room: _Room) -> None:
     """Add a state's messages to the word, and note the change that each made."""
     factor = -1 / step
     for edge in range(len(nodes)):
-        message = np.int64(
-            np.rint(min(max(state[edge] * factor, -LARGEST_MESSAGE), LARGEST_MESSAGE))
-        )
-        before = np.int64(word[nodes[edge]])
+        steps = lane(load(state, first + edge, 1), 0) * factor
+        message = np.int64(np.rint(min(max(steps, -LARGEST_MESSAGE), LARGEST_MESSAGE)))
+        before = np.int64(room.word[nodes[edge]])
         after = min(max(before + message, -_SURE), _SURE)
-        word[nodes[edge]], applied[edge] = after, after - before
+        room.word[nodes[edge]], room.applied[edge] = after, after - before
 
 
 @inline
@@ -151,51 +166,73 @@ def _receive(given: Inputs, frame: int, ports: Ports, nodes: Any, word: Any) -> 
     return step, spoilt
 
 
-@kernel
-def _decode(
-    given: Inputs, out: Beliefs, rings: Rings, ports: Ports, edges: Edges, rules: Any, stop: bool
+@inline
+def _admit(
+    given: Inputs, out: Beliefs, first: int, plan: _Plan, memory: Memory, room: _Room
 ) -> bool:
-    columns, slots, size = len(rings.turns), rings.slots, (rings.vectors + 1) * LANES
+    """Put the frames from `first` on into the rings. Tell whether one held NaN."""
+    rings, ports, edges = plan
+    spoilt, size = False, (rings.vectors + 1) * LANES
+    for i in range(0, len(memory.messages) if first else 0, LANES):
+        store(memory.messages, i, splat(np.int8(0), LANES))
+    for slot in range(min(rings.slots, len(given.llr) - first)):
+        step, has_nan = _receive(given, first + slot, ports, room.nodes, room.word)
+        out.unit[first + slot], spoilt = -step, spoilt | has_nan
+        _keep(room.word, out.channel, first + slot)
+        if given.state.shape[1]:
+            _recall(given.state, (first + slot) * len(edges.nodes), step, edges.nodes, room)
+            for i in range(len(edges.origins)):
+                message = load(room.applied, at(edges.origins, i), 1)
+                store(memory.messages, i * rings.slots + slot, message)
+        _enter(room.word, memory.posteriors, rings, slot)
+    for ring in range(0, len(memory.posteriors), size):
+        _copy(memory.posteriors, ring, memory.posteriors, ring + rings.z * rings.slots, LANES)
+    exchange_leaves(memory, rings)
+    return spoilt
+
+
+@inline
+def _report(out: Beliefs, frame: int, slot: int, plan: _Plan, memory: Memory, word: Any) -> bool:
+    """Write a frame's results, and tell whether all its data bits are decided."""
+    rings, ports, edges = plan
+    span = (0, len(rings.turns)) if out.posterior.shape[1] else (ports.first_data, ports.last_data)
+    _leave(memory.posteriors, word, rings, slot, span[0], span[1])
+    _keep(word, out.posterior, frame)
+    if out.messages.shape[1]:
+        exchange_leaves(memory, rings)
+        for i in range(len(edges.origins)):
+            place = frame * len(edges.nodes) + at(edges.origins, i)
+            store(out.messages, place, load(memory.messages, i * rings.slots + slot, 1))
+        exchange_leaves(memory, rings)
+    return _decide(word, ports.data, out.bits, frame * ports.k)  # type: ignore[no-any-return]
+
+
+@kernel
+def _decode(given: Inputs, out: Beliefs, plan: _Plan, rules: Any, stop: bool) -> bool:
+    rings, spoilt, scratch = plan.rings, False, np.empty(1, np.int64)
+    memory = Memory(
+        aligned_zeros(len(rings.turns) * (rings.vectors + 1) * LANES, np.int8),
+        aligned_zeros(len(rings.reads) * LANES, np.int8),
+        aligned_zeros(rings.widest * rings.vectors * LANES, np.int8),
+        aligned_zeros(rings.vectors * SUMMARY, np.int8),
+    )
     nodes = aligned_zeros((len(rings.places) // 16 + 2) * 16, np.float32)
     word = aligned_zeros(len(nodes) + LANES, np.int8)
-    posteriors = aligned_zeros(columns * size, np.int8)
-    messages = aligned_zeros(len(rings.reads) * LANES, np.int8)
-    summaries = aligned_zeros(rings.vectors * SUMMARY, np.int8)
-    applied, scratch = np.empty(len(edges.nodes), np.int8), np.empty(1, np.int64)
-    span = (0, columns) if out.posterior.shape[1] else (ports.first_data, ports.last_data)
-    spoilt = False
-    for first in range(0, len(given.llr), slots):
-        frames, waiting = min(slots, len(given.llr) - first), 0
-        for i in range(0, len(messages) if first else 0, LANES):
-            store(messages, i, splat(np.int8(0), LANES))
-        for slot in range(frames):
-            step, has_nan = _receive(given, first + slot, ports, nodes, word)
-            out.unit[first + slot], spoilt, waiting = -step, spoilt | has_nan, waiting | 1 << slot
-            _keep(word, out.channel, first + slot)
-            if given.state.shape[1]:
-                _recall(given.state[first + slot], step, word, edges.nodes, applied)
-                for i in range(len(edges.origins)):
-                    store(messages, i * slots + slot, load(applied, at(edges.origins, i), 1))
-            _enter(word, posteriors, rings, slot)
-        for ring in range(0, len(posteriors), size):
-            _copy(posteriors, ring, posteriors, ring + rings.z * slots, LANES)
+    room = _Room(nodes, word, np.empty(len(plan.edges.nodes), np.int8))
+    for first in range(0, len(given.llr), rings.slots):
+        spoilt |= _admit(given, out, first, plan, memory, room)
+        frames = min(rings.slots, len(given.llr) - first)
+        waiting = ~(-2 << frames - 1)  # a bit for each frame
         for iteration in range(len(rules)):
-            iterate(posteriors, messages, summaries, rings, rules[iteration])
             final = iteration == len(rules) - 1
-            passed = passing(posteriors, messages, rings, waiting, scratch) if stop or final else 0
+            iterate(memory, rings, rules[iteration], stop or final)
+            passed = passing(memory, rings, waiting, scratch) if stop or final else 0
             for slot in range(frames):
-                if not (waiting if final else passed) >> slot & 1:
-                    continue
-                frame = first + slot
-                _leave(posteriors, word, rings, slot, span[0], span[1])
-                decided = _decide(word, ports.data, out.bits, frame * ports.k)
-                out.ok[frame] = decided and passed >> slot & 1
-                out.iterations[frame] = iteration + 1
-                waiting &= ~(np.int64(decided) << slot)
-                _keep(word, out.posterior, frame)
-                for i in range(len(edges.origins) if out.messages.shape[1] else 0):
-                    place = frame * len(edges.nodes) + at(edges.origins, i)
-                    store(out.messages, place, load(messages, i * slots + slot, 1))
+                if (waiting if final else passed) >> slot & 1:
+                    decided = _report(out, first + slot, slot, plan, memory, word)
+                    out.ok[first + slot] = decided and passed >> slot & 1
+                    out.iterations[first + slot] = iteration + 1
+                    waiting &= ~(np.int64(decided) << slot)
             if not waiting:
                 break
     return spoilt

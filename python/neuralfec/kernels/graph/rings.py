@@ -8,6 +8,7 @@ The next row's offset allows for that. All these places are the same in every it
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -22,16 +23,17 @@ _ROW_COST, _SCATTER_COST = 1.5, 0.3
 
 
 class Rings(NamedTuple):
-    """A row's edges are cut into vectors. Its *steps* are all edges of one vector, then the next."""
+    """A row's edges are cut into vectors. Its *steps* are the edges of each vector in turn."""
 
     z: int
     slots: int
     vectors: int  #: in a ring
+    widest: int  #: the most entries in a row
     starts: np.ndarray  #: each row's first step
     degrees: np.ndarray
     kinds: np.ndarray
     leaves: np.ndarray
-    ends: np.ndarray  #: for each step, whether it is the last of its vector
+    ends: np.ndarray  #: for each step, whether it is the last of its vector, but for a leaf
     reads: np.ndarray  #: where its posteriors are read
     writes: np.ndarray  #: where they are written
     settled: np.ndarray  #: where they are between iterations
@@ -61,6 +63,7 @@ class Edges(NamedTuple):
 NO_EDGES = Edges(np.empty(0, np.uint32), np.empty(0, np.uint32))
 
 
+@functools.lru_cache(maxsize=4096)
 def slots_for(z: int, frames: int) -> int:
     """How many frames to decode side by side: a power of two that fills at least one vector."""
 
@@ -101,10 +104,16 @@ def rings_of(graph: Layers, slots: int) -> Rings:
         np.diff(starts),
         graph.kind_of,
         graph.leaves,
-        np.isin(entry + 1, starts),
+        np.isin(entry + 1, starts[1:] - graph.leaves),
     ]
     tables += [at(before), at(shifts), at(turns[columns]), turns, places.ravel()]
-    return Rings(z, slots, vectors, *(table.astype(np.uint32) for table in tables))
+    return Rings(
+        z,
+        slots,
+        vectors,
+        int(np.diff(starts).max(initial=0)),
+        *(table.astype(np.uint32) for table in tables),
+    )
 
 
 def ports_of(graph: Layers) -> Ports:
