@@ -4,27 +4,27 @@ category: '[NeuralFEC]/Codes'
 flags: [show_id, python, not_dsp, disable_bypass]
 
 parameters:
-- id: source
-  label: Matrix
-  dtype: enum
-  default: base
-  options: [base, checks, generator]
-  option_labels: [Base matrix, H in an alist file, G in an alist file]
 - id: path
-  label: File
+  label: alist file
   dtype: file_open
   default: ''
-  hide: ${ 'all' if source == 'base' else 'none' }
+- id: generator
+  label: The file holds
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Parity checks (H), A generator (G)]
+  hide: ${ 'none' if path else 'all' }
 - id: base_matrix
   label: Shifts
   dtype: raw
   default: '[[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]'
-  hide: ${ 'none' if source == 'base' else 'all' }
+  hide: ${ 'all' if path else 'none' }
 - id: lifting_size
   label: Lifting size
   dtype: int
   default: '31'
-  hide: ${ 'none' if source == 'base' else 'all' }
+  hide: ${ 'all' if path else 'none' }
 - id: puncpat
   label: Puncture pattern
   dtype: string
@@ -39,7 +39,7 @@ asserts:
 templates:
   imports: import neuralfec.blocks
   var_make: |-
-    self.${id} = ${id} = neuralfec.LdpcCode(${ None if source == 'base' else path }, ${ base_matrix if source == 'base' else None }, ${ lifting_size if source == 'base' else 1 }, generator=${ source == 'generator' }, puncture=${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
+    self.${id} = ${id} = neuralfec.LdpcCode(${ path if path() else None }, ${ None if path() else base_matrix }, ${ 1 if path() else lifting_size }, generator=${ generator if path() else False }, puncture=${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
   callbacks:
   - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 
@@ -47,8 +47,8 @@ documentation: |-
   Any LDPC code, with an encoder that is found for it. From an alist file it sends the bits of \
   gr-fec's LDPC Encoder Definitions, so it replaces them and their decoders. It needs no gap.
 
-  Shifts: the rows of a base matrix, with -1 for a block of zeros. The default is Tanner's \
-  (155, 64) code.
+  Shifts: without a file, the rows of a base matrix, with -1 for a block of zeros. The default \
+  is Tanner's (155, 64) code.
 
   This block is a variable. Give its ID as the Code of an encoder and of a decoder; other blocks \
   can use its attributes k, n and rate.

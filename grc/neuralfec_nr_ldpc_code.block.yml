@@ -7,7 +7,7 @@ parameters:
 - id: k
   label: Data bits (k)
   dtype: int
-  default: '8448'
+  default: '3840'
 - id: sized_by
   label: Coded length
   dtype: enum
@@ -24,7 +24,7 @@ parameters:
 - id: n
   label: Coded bits (n)
   dtype: int
-  default: '16896'
+  default: '7680'
   hide: ${ 'none' if sized_by == 'n' else 'all' }
 - id: rv
   label: Redundancy version

@@ -94,7 +94,12 @@ def test_the_record_agrees_with_the_other_methods(case):
         assert np.array_equal(found.soft, decoder.decode_soft(llr))
     if decoder.has_extrinsics:
         redundant = decoder.code.n > decoder.code.k  # Else no bit tells of another.
-        assert np.array_equal(found.extrinsic > 0, decoder.code.encode(bits) * redundant)
+        # An LDPC decoder may stop before news has reached every bit.
+        told = (found.extrinsic != 0) | (
+            not decoder.code.name.startswith(("nr-ldpc", "nr-transport"))
+        )
+        assert np.array_equal(found.extrinsic > 0, decoder.code.encode(bits) * redundant * told)
+        assert told.mean() > 0.8
         assert np.isfinite(decoder.decode_full(llr * np.inf).extrinsic).all()
     if not decoder.takes_prior:
         with pytest.raises(nf.ConfigError, match="cannot use a prior"):

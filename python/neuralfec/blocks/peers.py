@@ -101,7 +101,8 @@ def ldpc(code: ParityCheckCode, received: np.ndarray, sigma: float, iterations: 
         file.write(alist_text(code.checks))
         file.flush()
         try:
-            decoder = fec.ldpc_decoder.make(file.name, sigma, iterations)
+            # Given the true sigma, it fails on frames that it decodes with this one.
+            decoder = fec.ldpc_decoder.make(file.name, sigma / 2**0.5, iterations)
         except TypeError:  # Later releases take log-likelihood ratios, and no sigma.
             decoder, received = (
                 fec.ldpc_decoder.make(file.name, iterations),

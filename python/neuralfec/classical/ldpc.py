@@ -157,7 +157,7 @@ class LdpcDecoder(KernelDecoder):
         given = Inputs(*[NO_COLUMNS if x is None else read_only(x) for x in (llr, prior, state)])
 
         def work(part: slice) -> bool:
-            return rings.decode(rows_of(given, part), rows_of(out, part))
+            return rings.decode(rows_of(given, part), rows_of(out, part), want != _BITS)
 
         self._in_threads(
             work, frames, graph.edges.size * self._schedule.iterations + 1, rings.slots

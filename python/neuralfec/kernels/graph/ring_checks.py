@@ -217,7 +217,7 @@ def exchange_leaves(memory: Memory, rings: Rings) -> None:
 
 @inline
 def iterate(memory: Memory, rings: Rings, rules: Any, watched: bool) -> None:
-    """Run every row once, with the (kinds, 6) `rules` of this iteration. Leaves follow if `watched`."""
+    """Run every row once, with this iteration's (kinds, 6) `rules`. Leaves follow if `watched`."""
     for row in range(len(rings.kinds)):
         i = 6 * at(rings.kinds, row)
         usual = at(rules, i), at(rules, i + 1), at(rules, i + 2)

@@ -63,19 +63,25 @@ class RingDecoder:
     def __init__(self, graph: Layers, rules: np.ndarray, schedule: Schedule) -> None:
         self.graph, self.rules, self._schedule = graph, integer_rules(rules), schedule
         self._ports = ports_of(graph)
+        leaves = graph.edges[graph.starts[1:][graph.leaves] - 1]
+        self._data_in_leaves = bool(np.isin(graph.data, leaves).any())
         self._plans: dict[tuple[int, bool], _Plan] = {}
         self.slots = slots_for(graph.checks.z, LANES)
 
-    def decode(self, given: Inputs, out: Beliefs) -> bool:
-        """Fill those fields of `out` that have columns. Tell whether the soft bits hold NaN."""
+    def decode(self, given: Inputs, out: Beliefs, judge: bool) -> bool:
+        """Fill those fields of `out` that have columns. Tell whether the soft bits hold NaN.
+
+        Without `judge`, only the bits are of use.
+        """
         slots = slots_for(self.graph.checks.z, min(len(given.llr), LANES))
+        judge = judge or self._data_in_leaves
         with_state = bool(given.state.shape[1] or out.messages.shape[1])
         if (slots, with_state) not in self._plans:
             rings = rings_of(self.graph, slots)
             edges = edges_of(self.graph, rings) if with_state else NO_EDGES
             self._plans[slots, with_state] = _Plan(rings, self._ports, edges)
         plan = self._plans[slots, with_state]
-        return bool(_decode(given, out, plan, self.rules, self._schedule.early_stop))
+        return bool(_decode(given, out, plan, self.rules, self._schedule.early_stop, judge))
 
 
 @inline
@@ -208,7 +214,7 @@ def _report(out: Beliefs, frame: int, slot: int, plan: _Plan, memory: Memory, wo
 
 
 @kernel
-def _decode(given: Inputs, out: Beliefs, plan: _Plan, rules: Any, stop: bool) -> bool:
+def _decode(given: Inputs, out: Beliefs, plan: _Plan, rules: Any, stop: bool, judge: bool) -> bool:
     rings, spoilt, scratch = plan.rings, False, np.empty(1, np.int64)
     memory = Memory(
         aligned_zeros(len(rings.turns) * (rings.vectors + 1) * LANES, np.int8),
@@ -225,8 +231,9 @@ def _decode(given: Inputs, out: Beliefs, plan: _Plan, rules: Any, stop: bool) ->
         waiting = ~(-2 << frames - 1)  # a bit for each frame
         for iteration in range(len(rules)):
             final = iteration == len(rules) - 1
-            iterate(memory, rings, rules[iteration], stop or final)
-            passed = passing(memory, rings, waiting, scratch) if stop or final else 0
+            watched = stop or (final and judge)
+            iterate(memory, rings, rules[iteration], watched)
+            passed = passing(memory, rings, waiting, scratch) if watched else 0
             for slot in range(frames):
                 if (waiting if final else passed) >> slot & 1:
                     decided = _report(out, first + slot, slot, plan, memory, word)
