@@ -5,19 +5,18 @@ seed: 1
 code: {name: nr-ldpc, k: 2816}
 link: {modulation: bpsk}
 stages:
-  - steps: 700
+  - steps: 300
     batch: 16
-    spread: 0.025
+    spread: 0.03
     learning_rate: 1e-2
     final_learning_rate: 5e-4
     codes:
-      - {name: nr-ldpc, k: 8448, rate: 1/3, ebn0: 0.6}
+      - {name: nr-ldpc, k: 8448, rate: 1/3, ebn0: 0.5}
       - {name: nr-ldpc, k: 4224, rate: 2/5, ebn0: 0.9}
       - {name: nr-ldpc, k: 8448, rate: 1/2, ebn0: 1.2}
       - {name: nr-ldpc, k: 8448, rate: 2/3, ebn0: 2.0}
       - {name: nr-ldpc, k: 8448, rate: 0.88, ebn0: 3.6}
       - {name: nr-ldpc, k: 3840, rate: 1/5, ebn0: 0.3}
-      - {name: nr-ldpc, k: 3840, rate: 1/4, ebn0: 0.35}
       - {name: nr-ldpc, k: 1280, rate: 1/3, ebn0: 0.8}
       - {name: nr-ldpc, k: 640, rate: 1/2, ebn0: 1.6}
       - {name: wifi-ldpc, n: 1944, rate: 1/2, ebn0: 1.5}
