@@ -56,7 +56,8 @@ _BASIS = np.array([_polynomials(row != 0) for row in TRAINING])
 
 
 @inline
-def _window(x: np.ndarray, start: int, dc: complex) -> Symbol:
+def window(x: np.ndarray, start: int, dc: complex) -> Symbol:
+    """The 64 samples from `start`, less `dc`."""
     both = load(x, 2 * start, PARTS)
     return evens(both) - dc.real, odds(both) - dc.imag
 
@@ -71,13 +72,13 @@ def front_end(x: np.ndarray, turn: float, windows: np.ndarray) -> Front:
     """
     mean = 0j
     for start in windows:
-        re, im = _window(x, start, 0j)
+        re, im = window(x, start, 0j)
         mean += complex(total(re), total(im)) * (1.0 / (SIZE * len(windows)))
     tone = ramp(0.0, turn)
     gain = complex(total(tone[0]), -total(tone[1])) / SIZE
     projection = gains = leak = 0j
     for start in windows:
-        level = inner(_window(x, start, mean), tone) * (1.0 / SIZE)
+        level = inner(window(x, start, mean), tone) * (1.0 / SIZE)
         phasor = cmath.rect(1.0, -turn * (start - windows[0]))
         projection += level * gain.conjugate()
         gains += (gain * phasor).conjugate()
@@ -85,7 +86,7 @@ def front_end(x: np.ndarray, turn: float, windows: np.ndarray) -> Front:
     share = 1.0 / (len(windows) + 2.0)
     weight = len(windows) * abs(gain) ** 2 - share * abs(gains) ** 2
     dc = mean + (projection - share * gains * leak) / (weight + 0.02)
-    re, im = _window(x, windows[1], dc)
+    re, im = window(x, windows[1], dc)
     scale = 1.0 / max(largest(maximum(abs(re), abs(im))), 1e-37)
     carrier = np.empty((2, SIZE), np.float32)
     write(carrier, times(ramp(0.0, math.pi - turn), (scale, 0.0)))  # π centres the spectrum
@@ -96,8 +97,8 @@ def front_end(x: np.ndarray, turn: float, windows: np.ndarray) -> Front:
 def spectrum(front: Front, start: int, out: np.ndarray) -> None:
     """The centred spectrum of the 64 samples from `start`, less DC and carrier offset."""
     phasor = cmath.rect(1.0, -front.turn * (start - front.origin))
-    window = times(_window(front.x, start, front.dc), read(front.carrier))
-    write(out, fft(times(window, (phasor.real, phasor.imag))))
+    turned = times(window(front.x, start, front.dc), read(front.carrier))
+    write(out, fft(times(turned, (phasor.real, phasor.imag))))
 
 
 @kernel

@@ -28,6 +28,7 @@ _FALL = 0.1
 _LAGS, _TAPS = 2 * SIZE, 8  # positions tried, and paths summed at each
 _MATCH = 0.2  # least share of the energy in those paths
 _REPEATS = 0.25
+_NARROW = 0.75
 _LANES, _BLOCK_PARTS = 32, 2 * BLOCK
 
 _LONG = np.fft.ifft(np.fft.ifftshift(TRAINING[0]))
@@ -175,6 +176,17 @@ def _synchronise(x: np.ndarray, start: int, turn: float, sure: bool) -> Training
 
 
 @kernel
+def _is_narrowband(x: np.ndarray, start: int, periodicity: float) -> bool:
+    """Whether samples that repeat do so at shorter lags too, which no training field does."""
+    parts, eight, five = x.view(np.float32), 0j, 0j
+    for at in range(2 * start, 2 * (start + 2 * SIZE), PARTS):
+        here = _standardised(load(parts, at, PARTS), SIZE)
+        eight += inner(_standardised(load(parts, at + 2 * 8, PARTS), SIZE), here) / 2
+        five += inner(_standardised(load(parts, at + 2 * 5, PARTS), SIZE), here) / 2
+    return min(abs(five), abs(eight)) > max(_SHORT_LEVEL, _NARROW * periodicity)
+
+
+@kernel
 def find_preambles(x: np.ndarray) -> Preambles:
     """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks."""
     mean, size = _periodicity(x)
@@ -193,6 +205,8 @@ def find_preambles(x: np.ndarray) -> Preambles:
         ):
             start, turn = (b - LOOK_BACK + 1) * BLOCK, cmath.phase(mean[1, b]) / SIZE
         else:
+            continue
+        if _is_narrowband(x, b * BLOCK, short[b] if sure else long[b]):
             continue
         match, position, turn = _synchronise(x, start, turn, sure)
         if match > 0:

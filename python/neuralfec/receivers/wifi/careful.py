@@ -18,7 +18,10 @@ from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
 from neuralfec.receivers.wifi.modes import Header, Mode
 from neuralfec.receivers.wifi.soft import alphabet_of
 
-_ROUNDS = 2
+_FIRST_ROUNDS, _ROUNDS = 1, 2
+#: Soft bits are whole steps up to a limit, or a notch's weak ones would rule out fast Viterbi.
+_STEP, _SURE = 0.125, 32.0
+_ROUNDING = np.float32(1.5 * 2**23 * _STEP)
 
 
 @functools.cache
@@ -52,6 +55,8 @@ def read_headers(
     reader: HeaderReader, stretch: Stretch, batch: Sequence[Found]
 ) -> Iterator[tuple[Found, Reading]]:
     """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
+    if not batch:
+        return
     rows, where = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0), _arguments(stretch, batch)
     seen = observe(stretch.excised, *where, rows)
     points, variance = restore(seen, rows, _axis("64qam"), _no_prior(len(batch), rows), 0)
@@ -77,7 +82,7 @@ class DataField:
     def equalise(self) -> Restored:
         """All the packets, without help from the code."""
         prior = _no_prior(len(self._seen.centres), self._rows)
-        return restore(self._seen, self._rows, self._axis, prior, _ROUNDS)  # type: ignore[no-any-return]
+        return restore(self._seen, self._rows, self._axis, prior, _FIRST_ROUNDS)  # type: ignore[no-any-return]
 
     def equalise_again(self, packet: int, extrinsic: SoftBits) -> Restored:
         """One packet, given a decoder's (symbols, coded bits) extrinsics in channel order."""
@@ -93,6 +98,9 @@ class DataField:
         points, variance = restored.points.ravel(), restored.variance.ravel()
         alphabet = alphabet_of(self._mode.modulation)
         demap_symbols(points, variance, variance[:0], alphabet, MAX_LOG, soft.ravel())
+        np.clip(soft, -_SURE, _SURE, out=soft)
+        soft += _ROUNDING
+        soft -= _ROUNDING
         return soft
 
 

@@ -12,7 +12,7 @@ from neuralfec.receivers.wifi.mac import FCS_BYTES
 from neuralfec.receivers.wifi.modes import SERVICE_BITS, TAIL_BITS, Header
 from neuralfec.receivers.wifi.payload import descramble
 
-LIST_SIZE = 2048
+LIST_SIZE = 4096
 _MAX_LENGTH = 4095  # bytes; the list keeps 2 KiB for each
 _CEILING = 40.0  # a path that is e⁴⁰ times less likely than the best is not worth its check
 _SEED_BITS = 7

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec import registry
-from neuralfec.arrays import Samples
+from neuralfec.arrays import Bits, Samples
 from neuralfec.codes.convolutional.wifi import WifiCode
 from neuralfec.decoding import Decoder
 from neuralfec.kernels.ofdm.demod import Field, equalise
@@ -44,6 +44,8 @@ class Reading(NamedTuple):
     """Samples of the packet on which the reading rests."""
     duration: int
     """Samples for which SIGNAL claims the channel."""
+    errors: int = 0
+    """How many of SIGNAL's 48 coded bits the decoder has corrected."""
 
 
 class HeaderReader:
@@ -66,10 +68,13 @@ class HeaderReader:
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:
         """Read SIGNAL and the two symbols behind it, equalised as by `equalise`."""
         snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()
-        legacy = [signal.parse_signal(w) for w in self._words(self._legacy, values[:, :1].real)]
+        soft = values[:, :1].real
+        bits = self._bits(self._legacy, soft)
+        errors = (self._legacy.code.encode(bits) != (_BASE.deinterleave(soft) > 0)).sum(axis=1)
+        legacy = [signal.parse_signal(word) for word in _as_words(bits)]
         readings = [
-            Reading(header, level, SIGNAL_END, header.duration if header else 0)
-            for header, level in zip(legacy, snr, strict=True)
+            Reading(header, level, SIGNAL_END, header.duration if header else 0, count)
+            for header, level, count in zip(legacy, snr, errors.tolist(), strict=True)
         ]
         slow = [i for i, header in enumerate(legacy) if header and header.mode is _BASE]
         if slow:
@@ -77,7 +82,7 @@ class HeaderReader:
             turned = (np.abs(later.imag).sum(axis=2) > np.abs(later.real).sum(axis=2)).tolist()
             for i, word, axes in zip(slow, self._words(self._ht, later.imag), turned, strict=True):
                 header = _after_signal(legacy[i], word, *axes)
-                readings[i] = Reading(header, snr[i], HT_SIGNAL_END, readings[i].duration)
+                readings[i] = readings[i]._replace(header=header, extent=HT_SIGNAL_END)
             for i in np.compress(self._repeats(values[slow, :2].real), slow).tolist():
                 if (first := legacy[i]) and readings[i].header is first:
                     name = "802.11ax" if first.length % 3 else "802.11be"
@@ -94,8 +99,14 @@ class HeaderReader:
         return alike
 
     def _words(self, decoder: Decoder, soft: np.ndarray) -> list[int]:
-        bits = decoder.decode(_BASE.deinterleave(np.sign(soft) if self._hard else soft))
-        return (bits @ (1 << np.arange(bits.shape[1], dtype=np.int64))).tolist()
+        return _as_words(self._bits(decoder, soft))
+
+    def _bits(self, decoder: Decoder, soft: np.ndarray) -> Bits:
+        return decoder.decode(_BASE.deinterleave(np.sign(soft) if self._hard else soft))
+
+
+def _as_words(bits: Bits) -> list[int]:
+    return (bits @ (1 << np.arange(bits.shape[1], dtype=np.int64))).tolist()  # type: ignore[no-any-return]
 
 
 def _after_signal(

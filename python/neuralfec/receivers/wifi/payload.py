@@ -98,16 +98,14 @@ class PayloadDecoder:
         llr, _ = _in_code_order(soft, mode, length, decoder.code.n)
         return decoder.decode(llr)[:, : SERVICE_BITS + 8 * length]
 
-    def decode_with_extrinsics(
-        self, soft: SoftBits, mode: Mode, length: int
-    ) -> tuple[Bits, SoftBits]:
-        """`decode`, and the extrinsics in the shape of `soft`; those of the padding are 0."""
+    def extrinsics(self, soft: SoftBits, mode: Mode, length: int) -> SoftBits:
+        """What the code says of each soft bit, in the shape of `soft`; 0 of the padding."""
         decoder = self._decoder_for(mode, length)
         llr, sent = _in_code_order(soft, mode, length, decoder.code.n)
-        found = decoder.decode_full(llr, want=("bits", "extrinsic"))
+        found = decoder.decode_full(llr, want=("extrinsic",))
         extrinsic = np.zeros_like(soft)
         extrinsic.reshape(len(soft), -1)[:, :sent] = found.extrinsic[:, :sent]
-        return found.bits[:, : SERVICE_BITS + 8 * length], extrinsic.take(mode.permutation, axis=2)
+        return extrinsic.take(mode.permutation, axis=2)
 
 
 def _in_code_order(soft: SoftBits, mode: Mode, length: int, n: int) -> tuple[SoftBits, int]:

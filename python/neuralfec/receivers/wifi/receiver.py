@@ -43,6 +43,7 @@ _HUGE = 1e36  # a filter could overflow float32 beyond it
 _PIECE = 1 << 18  # samples handled at once
 _HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
 _SLACK = 4  # samples of a packet's end that the last FFT window does not need
+_GARBLED = 5  # errors in SIGNAL, which is half the code's free distance
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
 
 
@@ -234,7 +235,9 @@ class Receiver:
 
     def _accept(self, found: Found, reading: Reading, sounding: tuple[float, bytes]) -> None:
         """Now and then the data of one packet resembles the noisy preamble of another."""
-        header, snr_db, _, duration = reading
+        header, snr_db, _, duration, errors = reading
+        if self._second is not None and errors >= _GARBLED and isinstance(header, Header):
+            header, duration = None, 0  # likely false, and costly to decode: it is read again
         doubtful = snr_db < CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
         if isinstance(header, Header):
             self._waiting.append(
@@ -279,7 +282,7 @@ class Receiver:
             good, end = [frame for frame in frames if frame.fcs_ok], found.start + duration
             if len(good) == len(frames):
                 passed.append((found.start, end))
-            elif self._second is not None and (good or not found.doubtful):
+            elif self._second is not None:
                 self._second.failed(Attempt(header, found, Outcome.of(header, psdu)))
                 continue
             self._ended += [(end, frame) for frame in (good if found.doubtful else frames)]

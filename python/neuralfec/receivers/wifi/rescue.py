@@ -1,5 +1,6 @@
 """The steps that are spent on a packet which has failed its FCS, from the cheapest on."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,13 +17,14 @@ from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 
 #: Rounds of feedback from the decoder: with blanked samples to rebuild, and without.
 _REBUILDING_ROUNDS, _ROUNDS = 5, 1
-#: The most FCS checks on one frame: the plain receiver's, the careful equaliser's, two decoders
-#: on its soft bits and one more each round, and the list with the check of its result.
-MOST_CHECKS = 4 + _REBUILDING_ROUNDS + LIST_SIZE + 1
+#: The most FCS checks on one frame: the plain receiver's, the careful equaliser's, one for
+#: each round of feedback, and the list's.
+MOST_CHECKS = 2 + _REBUILDING_ROUNDS + LIST_SIZE
 #: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
 _AGGREGATE_CHECKS = 2048
 #: Below this ratio of capacity to data rate a packet is given up.
 _HOPE, _HOPE_WITH_PULSES = 1.1, 0.9
+_DOUBTFUL, _PROGRESS = 4.0, 0.95
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
 
 
@@ -60,10 +62,10 @@ class Effort:
     """Limits the costly steps, so that a band full of lost packets cannot stall the receiver.
 
     It counts estimated nanoseconds, never the clock, so results repeat. Samples that go by earn
-    some, and so does each packet that the steps rescue.
+    some. So does a packet that is rescued from mere noise, where the steps are all there is to do.
     """
 
-    _MOST, _A_SAMPLE, _A_RESCUE = 1e8, 8.0, 1.5e6
+    _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 6.0, 4e6
 
     def __init__(self) -> None:
         self._left, self._position = self._MOST, 0
@@ -76,14 +78,14 @@ class Effort:
 
     def spend_round(self, header: Header) -> None:
         """For a run of BCJR and of the equaliser."""
-        self._left -= 1e5 + 2500 * header.symbols + 250 * header.length
+        self._left -= 1e5 + 3000 * header.symbols + 600 * header.length
 
-    def spend_list(self, header: Header) -> None:
-        """For a list that is searched to its end."""
-        self._left -= 400 * LIST_SIZE + 200 * header.length
+    def spend_list(self, header: Header, found: bool) -> None:
+        """For a list, which mostly ends early if it holds the packet."""
+        self._left -= (0.15 if found else 1) * 350 * LIST_SIZE + 200 * header.length
 
     def reward(self) -> None:
-        """For a packet that was rescued."""
+        """For a packet that was rescued from noise."""
         self._earn(self._A_RESCUE)
 
     def _earn(self, amount: float) -> None:
@@ -97,7 +99,7 @@ class Batch:
         self, stretch: Stretch, header: Header, batch: Sequence[Found], decoder: PayloadDecoder
     ) -> None:
         self._header, self._field = header, DataField(stretch, header, batch)
-        restored = self._field.equalise()
+        self._decoder, restored = decoder, self._field.equalise()
         self._variance, self._soft = restored.variance, self._field.soft_bits(restored)
         self._psdus = descramble(decoder.decode(self._soft, header.mode, header.length))
         self._steps = [stretch.steps(f.start, f.start + header.duration) for f in batch]
@@ -121,21 +123,28 @@ class Batch:
             if checks > _AGGREGATE_CHECKS:
                 break
             if (best := best.joined(later)).whole:
-                effort.reward()
+                if not self._steps[packet]:
+                    effort.reward()
                 break
         return best
 
     def _attempts(self, packet: int, bcjr: PayloadDecoder, effort: Effort) -> Iterator[Outcome]:
+        """Rounds of feedback, for as long as they leave fewer bits in doubt; then the list."""
         header, steps = self._header, [*self._steps[packet], "refine"]
         soft: SoftBits = self._soft[packet : packet + 1]
-        for done in range(1 + (_REBUILDING_ROUNDS if "blank" in steps else _ROUNDS)):
+        doubt = math.inf
+        for _ in range(_REBUILDING_ROUNDS if "blank" in steps else _ROUNDS):
             effort.spend_round(header)
-            bits, extrinsic = bcjr.decode_with_extrinsics(soft, header.mode, header.length)
-            if done:
-                yield Outcome.of(header, descramble(bits)[0], [*steps, "feedback"])
+            extrinsic = bcjr.extrinsics(soft, header.mode, header.length)
+            earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
+            if doubt > _PROGRESS * earlier:
+                break
             restored = self._field.equalise_again(packet, extrinsic[0] * _FEEDBACK)
             soft = self._field.soft_bits(restored)
+            (psdu,) = descramble(self._decoder.decode(soft, header.mode, header.length))
+            yield Outcome.of(header, psdu, [*steps, "feedback"])
         if has_list(header):
-            effort.spend_list(header)
-            if (psdu := from_list(soft, header)) is not None:
-                yield Outcome.of(header, psdu, [*steps, "feedback", "list"])
+            listed = from_list(soft, header)
+            effort.spend_list(header, listed is not None)
+            if listed is not None:
+                yield Outcome.of(header, listed, [*steps, "feedback", "list"])

@@ -14,6 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from neuralfec.arrays import Samples
+from neuralfec.kernels.ofdm.layout import GUARD, SIGNAL_AT
 from neuralfec.kernels.ofdm.survey import HOP, MARGIN
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.receivers.wifi.careful import read_headers
@@ -33,6 +34,7 @@ from neuralfec.receivers.wifi.statistics import Statistics
 _AHEAD = 4  # hops that the search reads behind a trigger, and in which interference counts
 _READY = 7 * HOP  # from a packet's start until the search has surely passed it
 _BEFORE = 4 * HOP  # kept before the search, and before a packet
+_GARBLED = 10  # errors in SIGNAL
 _POSITION = itemgetter(0)
 
 _Value = TypeVar("_Value")
@@ -53,7 +55,7 @@ class Attempt(NamedTuple):
     @property
     def due(self) -> int:
         """The position up to which the stream must have settled before its turn comes."""
-        return self.found.start + max(self.header.duration, _READY + SAME_PACKET)
+        return self.found.start + max(self.header.duration + GUARD, _READY + SAME_PACKET)
 
 
 class _Marks(Generic[_Value]):
@@ -171,17 +173,24 @@ class SecondLook:
             return taken
 
         damaged = ready(self._damaged)
-        batch = sorted(ready(self._preambles) + [f for f in damaged if not self._own.near(f.start)])
-        if batch:
-            stretch = self._cleaned(batch[0].start, batch[-1].start + _READY)
+        batch = ready(self._preambles)
+        if starts := [found.start for found in batch + damaged]:
+            stretch = self._cleaned(min(starts), max(starts) + _READY)
+            batch += [found for found in damaged if self._unsearched(stretch, found.start)]
             for found, reading in read_headers(self._headers, stretch, batch):
                 self._accept(found, reading)
         self._statistics.bad_headers -= sum(bool(self._read.near(f.start)) for f in damaged)
 
+    def _unsearched(self, stretch: Stretch, start: int) -> bool:
+        """Under a notch the search here has the last word."""
+        return not self._own.near(start) and "notch" not in stretch.steps(start, start + SIGNAL_AT)
+
     def _accept(self, found: Found, reading: Reading) -> None:
         """A weak preamble may be made of interference: only a good FCS shows that it is not."""
-        if isinstance(reading.header, Header):
-            found = found._replace(snr_db=reading.snr_db, doubtful=reading.snr_db < CONVINCING_DB)
+        found = found._replace(snr_db=reading.snr_db, doubtful=reading.snr_db < CONVINCING_DB)
+        if isinstance(reading.header, Header) and (
+            not found.doubtful or _worth_trying(reading.header, reading)
+        ):
             self._read.add((found.start, True))
             self._waiting.append(Attempt(reading.header, found, None))
 
@@ -191,7 +200,7 @@ class SecondLook:
         tasks = [task for task in map(self._task, due) if task is not None]
         if not tasks:
             return []
-        stretch = self._cleaned(min(t.found.start for t in tasks), max(t.end for t in tasks))
+        stretch = self._cleaned(min(t.found.start for t in tasks), max(t.due for t in tasks))
         groups, places = defaultdict[Header, list[Found]](list), []
         for task in tasks:
             places.append(len(groups[task.header]))
@@ -211,7 +220,11 @@ class SecondLook:
         if (self._passed.near(found.start) or math.inf) <= limit:
             return None
         if failed is not None and failed.header == header:
-            return Attempt(header, found._replace(doubtful=False), failed.outcome)
+            return Attempt(
+                header,
+                found._replace(doubtful=found.doubtful and failed.found.doubtful),
+                failed.outcome,
+            )
         return attempt
 
     def _concluded(self, task: Attempt, batch: Batch, place: int) -> Attempt:
@@ -220,3 +233,9 @@ class SecondLook:
         if not best.whole and batch.hopeful(place) and self._effort.allows(task.due):
             best = batch.persist(place, best, self._bcjr, self._effort)
         return task._replace(outcome=best)
+
+
+def _worth_trying(header: Header, reading: Reading) -> bool:
+    """Whether the preamble's SNR, with 3 dB of doubt, could carry the rate that SIGNAL names."""
+    capacity = 52 * math.log2(1 + 2 * 10 ** (reading.snr_db / 10))
+    return capacity > 1.3 * header.mode.data_bits and reading.errors < _GARBLED
