@@ -24,7 +24,8 @@ MOST_CHECKS = 2 + _REBUILDING_ROUNDS + LIST_SIZE
 _AGGREGATE_CHECKS = 2048
 #: Below this ratio of capacity to data rate a packet is given up.
 _HOPE, _HOPE_WITH_PULSES = 1.1, 0.9
-_DOUBTFUL, _PROGRESS = 4.0, 0.95
+_DOUBTFUL, _PROGRESS = 4.0, 1.0
+_SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
 
 
@@ -80,9 +81,9 @@ class Effort:
         """For a run of BCJR and of the equaliser."""
         self._left -= 1e5 + 3000 * header.symbols + 600 * header.length
 
-    def spend_list(self, header: Header, found: bool) -> None:
-        """For a list, which mostly ends early if it holds the packet."""
-        self._left -= (0.15 if found else 1) * 350 * LIST_SIZE + 200 * header.length
+    def spend_list(self, header: Header, paths: int) -> None:
+        """For a list of which so many paths are looked at."""
+        self._left -= 400 * paths + 200 * header.length
 
     def reward(self) -> None:
         """For a packet that was rescued from noise."""
@@ -144,7 +145,8 @@ class Batch:
             (psdu,) = descramble(self._decoder.decode(soft, header.mode, header.length))
             yield Outcome.of(header, psdu, [*steps, "feedback"])
         if has_list(header):
-            listed = from_list(soft, header)
-            effort.spend_list(header, listed is not None)
+            size = _SHORT_LIST if self._steps[packet] else LIST_SIZE
+            listed = from_list(soft, header, size)
+            effort.spend_list(header, size // 8 if listed else size)
             if listed is not None:
                 yield Outcome.of(header, listed, [*steps, "feedback", "list"])

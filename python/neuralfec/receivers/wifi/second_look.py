@@ -154,8 +154,9 @@ class SecondLook:
             return
         wanted = np.convolve(seen, np.ones(_AHEAD + 1), "valid") > 0
         runs = first + HOP * np.flatnonzero(np.diff(wanted, prepend=False, append=False))
-        starts = [attempt.found.start for attempt in self._waiting if attempt.due <= settled]
-        excised, origin = self._cleaned(min([first - _BEFORE + HOP, *starts]), settled)
+        first, end = int(runs[0]) - _BEFORE + HOP, int(runs[-1]) + _AHEAD * HOP
+        starts = [a.found.start for a in self._waiting if first < a.due <= settled]
+        excised, origin = self._cleaned(min([first, *starts]), end)
         for low, high in runs.reshape(-1, 2).tolist():
             low -= LOOK_BACK * BLOCK
             found = find_preambles(excised.x[low - origin : high + LOOK_AHEAD * BLOCK - origin])
