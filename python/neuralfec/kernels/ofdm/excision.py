@@ -1,8 +1,8 @@
 """Take interference out of a stream: blank its pulses, and notch its narrowband signals.
 
 The notch is a short-time Fourier transform of 256 points, one frame a hop. Where a bin's mean
-power P exceeds twice the median M across the band, its gain is 2 M / P, as in a Wiener filter.
-Only what the notch removes is transformed back, so samples that need nothing stay as they are.
+power P exceeds three times the median M across the band, its gain is 3 M / P, much as in a Wiener
+filter. Only what it removes is transformed back, so samples that need nothing stay as they are.
 """
 
 from typing import Any, NamedTuple
@@ -32,7 +32,7 @@ BINS = 2 * HOP
 #: Frames on each side of one that are averaged with it. The weaker side counts, so that a notch
 #: neither opens before its interferer nor stays behind it.
 REACH = 3
-EXCESS = 2.0
+EXCESS = 3.0
 #: The median is found to so many bits of its logarithm, between the mean and 2⁻¹⁶ of it.
 MEDIAN_BITS = 8
 WINDOW = np.sin(np.pi * (np.arange(BINS) + 0.5) / BINS).astype(np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuralfec.kernels.ofdm.channel import delay
 from neuralfec.kernels.ofdm.layout import CENTRE, SIZE, SYMBOL
-from neuralfec.kernels.ofdm.vector import read, write
+from neuralfec.kernels.ofdm.vector import read, times, write
 from neuralfec.simd.jit import kernel
 from neuralfec.simd.vector import convert, fma, largest, load, maximum, minimum, splat, store, total
 
@@ -17,7 +17,7 @@ PHASE_WALK, SPIN_WALK, SPIN_START = 0.02**2, 0.002**2, 0.15**2
 MEMORY = 0.88
 #: A subcarrier's own noise counts where this share of it is above the packet's usual noise.
 TRUST = 0.8
-LEAST_WEIGHT = 1e-4
+LEAST_WEIGHT = 1e-6
 
 _POSITIONS = (np.arange(SIZE) - CENTRE) / 28.0
 
@@ -31,8 +31,13 @@ def fit_channel(channel: np.ndarray, weights: np.ndarray, used: np.ndarray, cent
     """
     delay(channel, -centre)
     weight, mask = convert(load(weights, 0, SIZE), np.float64), load(used, 0, SIZE)
-    weight = maximum(weight, LEAST_WEIGHT * largest(weight) + 1e-30) * convert(mask, np.float64)
-    given, position = read(channel), load(_POSITIONS, 0, SIZE)
+    raised, position = (
+        maximum(weight, LEAST_WEIGHT * largest(weight) + 1e-30),
+        load(_POSITIONS, 0, SIZE),
+    )
+    # The recurrence needs some weight everywhere. What is added counts as a measurement of 0.
+    given = times(read(channel), (convert(weight / raised, np.float32), 0.0))
+    weight = raised * convert(mask, np.float64)
     re, im = convert(given[0], np.float64), convert(given[1], np.float64)
     basis, earlier = convert(mask, np.float64), splat(0.0, SIZE)
     gain, best = 0.0, -math.inf
@@ -56,16 +61,16 @@ def fit_channel(channel: np.ndarray, weights: np.ndarray, used: np.ndarray, cent
 
 
 @kernel
-def track_phase(seen: np.ndarray, worth: np.ndarray, times: np.ndarray, phases: np.ndarray) -> None:
+def track_phase(seen: np.ndarray, worth: np.ndarray, at: np.ndarray, phases: np.ndarray) -> None:
     """Write the phase of each row, from phasors `seen` whose angles have the variances 1 / `worth`.
 
     A Kalman filter on the phase and its rate unwraps them, and a backward pass (Bryson and
-    Frazier's) lets each row profit from those that follow. `times` are in samples.
+    Frazier's) lets each row profit from those that follow. `at` is in samples.
     """
     kept = np.empty((len(seen), 4))
     phase, spin, phase_var, covariance, spin_var = cmath.phase(seen[0]), 0.0, 1.0, 0.0, SPIN_START
     for s in range(len(seen)):
-        step = (times[s] - times[max(s - 1, 0)]) / SYMBOL
+        step = (at[s] - at[max(s - 1, 0)]) / SYMBOL
         phase += spin * step
         phase_var += step * (2 * covariance + step * spin_var + PHASE_WALK)
         covariance += step * spin_var
@@ -84,7 +89,7 @@ def track_phase(seen: np.ndarray, worth: np.ndarray, times: np.ndarray, phases: 
         phase_var, covariance, trust, miss = kept[s, 0], kept[s, 1], kept[s, 2], kept[s, 3]
         on_phase += trust * (miss - phase_var * on_phase - covariance * on_spin)
         phases[s] += phase_var * on_phase + covariance * on_spin
-        on_spin += on_phase * (times[s] - times[max(s - 1, 0)]) / SYMBOL
+        on_spin += on_phase * (at[s] - at[max(s - 1, 0)]) / SYMBOL
 
 
 @kernel

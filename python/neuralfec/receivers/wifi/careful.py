@@ -55,8 +55,6 @@ def read_headers(
     reader: HeaderReader, stretch: Stretch, batch: Sequence[Found]
 ) -> Iterator[tuple[Found, Reading]]:
     """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
-    if not batch:
-        return
     rows, where = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0), _arguments(stretch, batch)
     seen = observe(stretch.excised, *where, rows)
     points, variance = restore(seen, rows, _axis("64qam"), _no_prior(len(batch), rows), 0)

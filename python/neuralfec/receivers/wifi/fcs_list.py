@@ -49,5 +49,7 @@ def from_list(soft: SoftBits, header: Header, size: int = LIST_SIZE) -> bytes | 
     code = _code(SERVICE_BITS + 8 * header.length, header.mode.code_rate)
     mother, bits = np.zeros(code.mother_length, np.float32), np.empty((1, code.k), np.uint8)
     mother[code.selection] = header.mode.deinterleave(soft)[0, : code.n]
-    found = list_viterbi(mother, branches(TRELLIS), _search(header.length)._replace(size=size), bits[0])
+    found = list_viterbi(
+        mother, branches(TRELLIS), _search(header.length)._replace(size=size), bits[0]
+    )
     return descramble(bits)[0] if found else None

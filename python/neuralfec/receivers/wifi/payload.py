@@ -74,7 +74,9 @@ class PayloadDecoder:
         self._name, self._options = name, _merged(name, known, options, more)
         self._wants_order = "interleaver" in known
         self._decoder = functools.lru_cache(_KEPT_DECODERS)(self._build)
-        self._decoder_for(LEGACY[6], 14)  # a bad option is refused now, not at the first packet
+        first = self._decoder_for(LEGACY[6], 14)  # a bad option is refused now, not at a packet
+        #: How many threads may decode at once. Only Viterbi is known to allow more than one.
+        self.threads = min(first.threads, 2) if name == "viterbi" and first.device == "cpu" else 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._name, self._options)

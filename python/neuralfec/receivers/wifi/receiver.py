@@ -1,6 +1,7 @@
 """The streaming 802.11 receiver: samples in, packets out."""
 
 import bisect
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -108,7 +109,7 @@ class Receiver:
         self._preambles: list[Found] = []
         self._waiting: list[tuple[Header, Found]] = []
         self._ended: list[tuple[int, Packet]] = []  # each with the position of its end
-        self._second = SecondLook(self._headers, self.statistics) if self._rescue else None
+        self._second = SecondLook(self.statistics) if self._rescue else None
 
     def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
         """Take the next complex samples, of any scale, and return the packets that end in them.
@@ -166,6 +167,14 @@ class Receiver:
 
     def _advance(self, piece: np.ndarray, usable: int) -> list[Packet]:
         """Append `piece`, of which `usable` samples may end a packet, and do all that it allows."""
+        plain = functools.partial(self._first_look, piece, usable)
+        if self._second is None:
+            plain()
+            return self._release([])
+        return self._release(self._second.advance(piece, plain, self._payload))
+
+    def _first_look(self, piece: np.ndarray, usable: int) -> int:
+        """The plain receiver. Returns the first position that it still needs."""
         end = self._base + len(self._samples) + usable
         self._samples = np.concatenate([self._samples, piece])
         self._search()
@@ -176,8 +185,7 @@ class Receiver:
         keep = min(needed, default=self._searched) - _HISTORY
         keep = max(min(keep, self._searched - _HISTORY), self._base)
         self._samples, self._base = self._samples[keep - self._base :], keep
-        second = self._second
-        return self._release([] if second is None else second.advance(piece, self._payload, keep))
+        return keep
 
     def _release(self, attempts: list[Attempt]) -> list[Packet]:
         """Add the second look's results, and give the packets that nothing can come before."""

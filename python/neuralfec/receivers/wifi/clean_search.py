@@ -1,0 +1,104 @@
+"""Find preambles, and read their headers, in the cleaned samples where interference is seen."""
+
+import numpy as np
+
+from neuralfec.arrays import Samples
+from neuralfec.kernels.ofdm.layout import SIGNAL_AT
+from neuralfec.kernels.ofdm.survey import HOP, MARGIN
+from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.receivers.wifi.careful import read_headers
+from neuralfec.receivers.wifi.excision import Excision, Stretch
+from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
+from neuralfec.receivers.wifi.marks import Marks
+
+READY = 7 * HOP  # from a packet's start until the search has surely passed it
+
+_AHEAD = 4  # hops that the search reads behind a trigger, and in which interference counts
+_BEFORE = 4 * HOP  # kept before the search, and before a packet
+
+
+class CleanSearch:
+    """It shares nothing with the plain receiver, so the two can run side by side."""
+
+    def __init__(self) -> None:
+        self._excision, self._headers = Excision(), HeaderReader(hard=False)
+        self._searched, self._preambles = -2 * HOP, list[Found]()
+        self._seen = Marks[bool]()
+        self._stretch: Stretch | None = None
+
+    @property
+    def settled(self) -> int:
+        """The position up to which samples can be cleaned."""
+        return self._excision.settled
+
+    @property
+    def unread(self) -> list[int]:
+        """The starts of the preambles whose headers are still to come."""
+        return [found.start for found in self._preambles]
+
+    def push(self, piece: Samples, wanted: int) -> list[tuple[Found, Reading]]:
+        """The headers that these samples complete. Those from `wanted` on will be asked for."""
+        self._excision.push(piece)
+        self._search(wanted)
+        return self._read(self.take_ready(self._preambles))
+
+    def take_ready(self, preambles: list[Found]) -> list[Found]:
+        """Remove from a list, and return, those that the search has passed."""
+        last = self.settled - READY
+        ready = [found for found in preambles if found.start <= last]
+        preambles[:] = [found for found in preambles if found.start > last]
+        return ready
+
+    def read_again(self, preambles: list[Found]) -> list[tuple[Found, Reading]]:
+        """For those of another search. Under a notch, this search has the last word."""
+
+        def notched(start: int) -> bool:
+            return "notch" in self.cleaned(start, start + READY).steps(start, start + SIGNAL_AT)
+
+        unseen = [found for found in preambles if not self._seen.near(found.start)]
+        return self._read([found for found in unseen if not notched(found.start)])
+
+    def cleaned(self, first: int, end: int) -> Stretch:
+        """The samples of packets that lie between two positions."""
+        first -= HOP
+        if (old := self._stretch) is not None:
+            low, high = old.origin + MARGIN, old.origin + len(old.excised.x) - MARGIN
+            if low <= first and end <= high:
+                return old
+        self._stretch = self._excision.clean(first, end)
+        return self._stretch
+
+    def forget(self, start: int) -> int:
+        """No earlier packet will be asked for. Returns the first position that is still held."""
+        keep, self._stretch = min(start, self._searched, *self.unread) - _BEFORE, None
+        self._excision.forget(keep)
+        self._seen.forget(keep)
+        return keep
+
+    def _search(self, wanted: int) -> None:
+        first, end = self._searched, self.settled - _AHEAD * HOP
+        if end <= first:
+            return
+        self._searched, seen = end, self._excision.disturbed(first - HOP, self.settled - HOP)
+        if not seen.any():
+            return
+        near = np.convolve(seen, np.ones(_AHEAD + 1), "valid") > 0
+        runs = first + HOP * np.flatnonzero(np.diff(near, prepend=False, append=False))
+        first, end = int(runs[0]) - _BEFORE + HOP, int(runs[-1]) + _AHEAD * HOP
+        # One stretch for the search and the packets, unless that is mostly samples of the past.
+        earliest = min(wanted, first, *self.unread)
+        excised, origin = self.cleaned(earliest if first - earliest < end - first else first, end)
+        for low, high in runs.reshape(-1, 2).tolist():
+            low -= LOOK_BACK * BLOCK
+            x = excised.x[low - origin : high + LOOK_AHEAD * BLOCK - origin]
+            starts, turns, _ = find_preambles(x)
+            for start, turn in zip(starts.tolist(), turns.tolist(), strict=True):
+                if self._seen.near(low + start) is None:
+                    self._seen.add((low + start, True))
+                    self._preambles.append(Found(low + start, turn))
+
+    def _read(self, batch: list[Found]) -> list[tuple[Found, Reading]]:
+        if not (starts := [found.start for found in batch]):
+            return []
+        stretch = self.cleaned(min(starts), max(starts) + READY)
+        return list(read_headers(self._headers, stretch, batch))
