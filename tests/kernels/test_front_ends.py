@@ -73,10 +73,10 @@ def test_the_search_is_a_normalised_correlation():
     fits = [abs(np.correlate(symbols, each)) ** 2 for each in (word, word.conj())]
     expected = np.maximum(*fits) / np.convolve(abs(symbols) ** 2, np.ones(13), "valid")
     symbols[40] = np.nan
-    np.testing.assert_allclose(word_search.match_word(symbols, word), expected, rtol=1e-4)
-    places = np.arange(len(expected))
-    _, match, mirrored, _, _ = word_search.sight_word(
-        symbols, places, word.astype(complex), True, 0.0
-    )
+    room, sought = word_search.room_for(150), word_search.Word(word, True, 0.0)
+    word_search.match_word(symbols, word, room)
+    np.testing.assert_allclose(room[0, : len(expected)], expected, rtol=1e-4)
+    seen = [word_search.sight_word(symbols, place, sought) for place in range(len(expected))]
+    match, mirrored = [one.match for one in seen], [one.mirrored for one in seen]
     np.testing.assert_allclose(match, expected, rtol=1e-4)
     assert (mirrored == (fits[1] > fits[0])).all()

@@ -14,7 +14,7 @@ TITLE = "Symbols to soft bits in a flowgraph, frames of 960 symbols, in coded bi
 
 _FRAMES, _LENGTH, _CARRIERS, _GAP = 100, 960, 48, 1500
 #: Es/N0 in dB at which a code of rate 1/2 works, with the echo and without.
-_SNR_DB = {"bpsk": 1, "qpsk": 4, "16qam": 10}
+_SNR_DB = {"bpsk": 1, "qpsk": 4, "16qam": 10, "64qam": 15, "256qam": 20}
 
 
 def contenders() -> Iterator[Contender | Absent]:
@@ -25,7 +25,10 @@ def contenders() -> Iterator[Contender | Absent]:
     yield where_installed("OFDM, BPSK", _row, "bpsk", "ofdm", 40, 0)
     yield where_installed("OFDM, 16-QAM", _row, "16qam", "ofdm", 20, 0)
     yield where_installed("Frame Sync, 16-QAM", _row, "16qam", "sync", 20, 0)
-    yield where_installed("Frame Sync, bursts with gaps", _row, "qpsk", "bursts", 4, 0)
+    yield where_installed("Frame Sync, bursts with gaps", _row, "qpsk", "bursts", 20, 0.5)
+    for modulation in ("64qam", "256qam"):
+        for kind, name in (("ofdm", "OFDM"), ("sync", "Frame Sync")):
+            yield where_installed(f"{name}, {modulation[:-3]}-QAM", _row, modulation, kind, 10, 0)
 
 
 def _symbols(modulation: str, kind: str) -> np.ndarray:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,19 +12,16 @@ from neuralfec.arrays import Flags, Reals, Samples, to_numpy
 from neuralfec.errors import InputError
 from neuralfec.kernels.modem.mixture import mixture
 from neuralfec.link.constellation import Constellation
-from neuralfec.link.words import Sightings, WordMatcher
+from neuralfec.link.words import as_word
 from neuralfec.options import integer, number
+
+if TYPE_CHECKING:
+    from neuralfec.kernels.modem.frame_clock import Search
 
 MAX_LENGTH = 1 << 25
 
-#: The evidence at which a word counts as seen where one is due: noise has it once in 1,100.
-_SEEN = 7.0
-#: The evidence, of its word and its symbols together, at which a frame that is due is there.
-_PRESENT = 13.0
-#: Up to so many earlier words add to a weak one's evidence, each at a price for the extra chance.
-_EARLIER, _PRICE = 3, 4.0
-#: The places that are searched at once: few just after a frame, many in a long silence.
-_SHORTEST, _LONGEST = 1 << 11, 1 << 15
+#: The places that are searched at once, unless the word is long.
+_STRETCH = 512
 
 
 class SyncedFrames(NamedTuple):
@@ -64,9 +62,9 @@ class FrameSynchroniser:
         hold: int = 3,
         false_alarm: float = 1e-9,
     ) -> None:
-        self._matcher = WordMatcher(word, constellation)
+        self._word, self._points = as_word(word).astype(complex), constellation.points
         self.length = integer("length", length, 1, MAX_LENGTH)
-        self.word_length = len(self._matcher.word)
+        self.word_length = len(self._word)
         self._period = self.word_length + self.length
         self._hold = integer("hold", hold, 0, 100)
         self._strong = math.log(4 / number("false_alarm", false_alarm, 1e-30, 1e-3))
@@ -79,11 +77,7 @@ class FrameSynchroniser:
         self._symbols = np.empty(0, np.complex64)
         #: The place in the stream of the oldest symbol that a frame may still begin with.
         self.oldest = 0
-        # Places count from there: the next to search, and the end of the latest frame.
-        self._scan = self._end = 0
-        self._latest: Sightings | None = None
-        self._locked, self._misses = False, 0
-        self._found: list[Sightings] = []
+        self._clock: np.ndarray | None = None  # Its places count from there.
         self._track = np.array([0, 1e-6, 0, 0.5])
 
     def push(self, symbols: Samples) -> SyncedFrames:
@@ -94,146 +88,63 @@ class FrameSynchroniser:
                 f"symbols holds {piece.dtype} in shape {piece.shape}; expected 1-D numbers"
             )
         self._symbols = np.concatenate([self._symbols, piece], dtype=np.complex64)
-        while self._step():
-            pass
-        frames = self._turned()
-        spent = max(0, self._scan - max(_EARLIER, self._hold + 1) * self._period)
-        self._symbols, self.oldest = self._symbols[spent:], self.oldest + spent
-        self._scan, self._end = self._scan - spent, self._end - spent
-        return frames
+        return self._turned(self._find())
 
-    def _look(self, *places: int) -> Sightings:
-        return self._matcher.look(self._symbols, np.array(places, int))
+    @cached_property
+    def _search(self) -> Search:
+        from neuralfec.kernels.modem.frame_clock import SIGHTING, Search
+        from neuralfec.kernels.modem.word_search import Word, room_for
 
-    def _step(self) -> bool:
-        """Decide something, or return False if that needs more symbols."""
-        size, last = len(self._symbols), len(self._symbols) - self.word_length
-        if self._locked:
-            if self._end > last:
-                return False
-            due = np.arange(self._end, last + 1, self._period)[:64]
-            words = self._matcher.look(self._symbols, due)
-            run = int(np.append(words.evidence >= self._strong, False).argmin())
-            if whole := min(run, (size - self._end) // self._period):
-                self._accept(words.pick(slice(whole)))
-                return whole == len(due) or run < len(due)
-            if run:
-                return False
-        stretch = min(max(self._scan - self._end, _SHORTEST), _LONGEST)
-        stop = self._end + self.length if self._locked else self._scan + stretch
-        place = self._search(min(stop, last))
-        if place is not None:
-            return self._acquire(place)
-        if self._locked and stop <= last:
-            self._coast()
-        return stop <= last
+        symbols, points = self._word / np.linalg.norm(self._word), self._points
+        # A word on one line is its own conjugate, and cannot show a swap. Data on one line, as
+        # BPSK's is, matches such a word by chance much more often.
+        flatness = float(abs(symbols @ symbols))
+        lined = flatness * bool(abs(points @ points) > 0.9 * np.vdot(points, points).real)
+        word = Word(symbols.astype(np.complex64), flatness < 0.9, lined)
+        stretch = max(_STRETCH, 2 * self.word_length)
+        room, latest = room_for(stretch + self.word_length), np.zeros(1, SIGHTING)
+        return Search(word, self.length, self._hold, self._strong, room, stretch, latest)
 
-    def _search(self, last: int) -> int | None:
-        """Advance to the first place, up to ``last``, at which a word is beyond doubt."""
-        first, self._scan = self._scan, max(self._scan, last + 1)
-        if first > last:
-            return None
-        stretch = self._symbols[first : last + self.word_length]
-        places = first + self._matcher.candidates(stretch, _SEEN)
-        if not len(places):
-            return None
-        evidence = self._matcher.look(self._symbols, places).evidence
-        total, best = evidence.copy(), evidence * (evidence >= _SEEN)
-        # Data that repeats would add up too, so what has been framed counts only after a miss.
-        floor = 0 if self._misses else max(self._end - self.word_length, 0)
-        for back in range(1, _EARLIER + 1):
-            usable = (places - back * self._period >= floor) & (best > 0)
-            if not usable.any():
-                break
-            earlier = self._matcher.look(self._symbols, places[usable] - back * self._period)
-            total[usable] += np.minimum(earlier.evidence, self._strong) - _PRICE
-            best = np.where(usable, np.maximum(best, total), best)
-        if best.max() < self._strong:
-            return None
-        self._scan = int(places[np.argmax(best >= self._strong)])
-        return self._scan
+    def _find(self) -> np.ndarray:
+        """The words of the frames that have become complete."""
+        from neuralfec.kernels.modem.frame_clock import CLOCK, EARLIER, SIGHTING, find_frames
 
-    def _acquire(self, place: int) -> bool:
-        """Take the frame at the peak that begins at ``place``, and those that led up to it."""
-        if place + self._period > len(self._symbols):
-            return False
-        stretch = self._symbols[
-            place : place + self.word_length + min(self.word_length, self.length)
-        ]
-        near = self._look(*place + self._matcher.candidates(stretch, _SEEN))
-        words = [near.pick(near.evidence.argmax(keepdims=True))]
-        place = int(words[0].places[0])
-        if place + self._period > len(self._symbols):
-            return False
-        on_clock = self._latest is not None and (place - self._end) % self._period == 0
-        on_clock &= place - self._end <= (self._hold - self._misses) * self._period
-        floor = max(self._end - self.word_length * (self._latest is not None), 0)
-        for before in range(place - self._period, floor - 1, -self._period)[:_EARLIER]:
-            word = self._look(before)
-            if self._present(word, words[0], on_clock) and (on_clock or word.evidence[0] >= _SEEN):
-                words.append(word)
-            elif not on_clock:
-                break
-        for word in reversed(words):
-            self._accept(word)
-        return True
+        if self._clock is None:
+            self._clock = np.zeros(1, CLOCK)
+        parts, full = [], True
+        while full:
+            found = np.empty(len(self._symbols) // self._period + 2 * EARLIER, SIGHTING)
+            full = find_frames(self._symbols, self._search, self._clock, found)
+            parts.append(found[: self._clock["count"][0]])
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
-    def _coast(self) -> None:
-        """No word is beyond doubt: take the frame that is due, if there is one."""
-        assert self._latest is not None
-        word = self._look(self._end)
-        allowed = word.evidence[0] >= _SEEN or self._misses < self._hold
-        if allowed and self._present(word, self._latest, False):
-            self._accept(word)
-        else:
-            self._locked = False
-
-    def _present(self, word: Sightings, neighbour: Sightings, on_clock: bool) -> bool:
-        """Whether a signal like the neighbouring frame's follows this word.
-
-        ``on_clock`` says that there are words on both sides, so that its power is proof enough.
-        """
-        start = word.places[0] + self.word_length
-        powers = np.abs(self._symbols[start : start + self.length], dtype=float) ** 2
-        powers = powers[np.isfinite(powers)]
-        if not powers.any():
-            return False
-        match, noise = neighbour.match[0], neighbour.noise[0]
-        loud = powers.mean() > noise * (1 + 0.5 * match / (1 - match))
-        # The fourth moment of noise is twice its power squared; that of a constellation is less.
-        steadiness = (2 - np.mean((powers / powers.mean()) ** 2)) * math.sqrt(len(powers)) / 2
-        evidence = word.evidence[0] + max(steadiness, 0) ** 2 / 2
-        return bool(evidence >= _PRESENT or (loud and (on_clock or evidence >= _SEEN + 2)))
-
-    def _accept(self, words: Sightings) -> None:
-        if words.evidence[-1] >= _SEEN:
-            self._latest, self._misses = words.pick(slice(-1, None)), 0
-        else:
-            assert self._latest is not None
-            words = words._replace(mirrored=self._latest.mirrored)
-            self._misses += 1
-        self._found.append(words)
-        self._scan = int(words.places[-1]) + self.word_length
-        self._end, self._locked = self._scan + self.length, True
-
-    def _turned(self) -> SyncedFrames:
+    def _turned(self, words: np.ndarray) -> SyncedFrames:
+        from neuralfec.kernels.modem.frame_clock import EARLIER, SEEN
         from neuralfec.kernels.modem.turning import Words, turn_frames
 
-        found, self._found = self._found or [self._look()], []
-        words = Sightings(*map(np.concatenate, zip(*found, strict=True)))
-        starts, seen = words.places + self.word_length, words.evidence >= _SEEN
-        weights = seen * 2 * self.word_length * words.match / (1 - words.match)
+        starts, seen = words["place"] + self.word_length, words["evidence"] >= SEEN
+        weights = seen * 2 * self.word_length * words["match"] / (1 - words["match"])
+        mirrored, phases, noise = (words[name].copy() for name in ("mirrored", "phase", "noise"))
         out = np.empty((len(starts), self.length), np.complex64)
         turn_frames(
             self._symbols.view(np.float32),
-            Words(starts, words.mirrored, words.phase, weights, words.noise),
+            Words(starts, mirrored, phases, weights, noise),
             self._model,
             self._symmetry,
             self._track,
             out.view(np.float32),
         )
-        phases = words.phase.astype(np.float32)
-        return SyncedFrames(out, starts + self.oldest, phases, words.mirrored, ~seen)
+        frames = SyncedFrames(out, starts + self.oldest, phases.astype(np.float32), mirrored, ~seen)
+        self._forget(max(EARLIER, self._hold + 1) * self._period)
+        return frames
+
+    def _forget(self, kept: int) -> None:
+        """Drop the symbols that lie more than ``kept`` before the next place to search."""
+        assert self._clock is not None
+        spent = max(0, int(self._clock["scan"][0]) - kept)
+        self._symbols, self.oldest = self._symbols[spent:], self.oldest + spent
+        self._clock["scan"] -= spent
+        self._clock["end"] -= spent
 
 
 def _symmetry(points: np.ndarray) -> int:

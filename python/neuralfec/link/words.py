@@ -1,11 +1,9 @@
-"""Sync words, and the evidence that one was received."""
+"""Sync words."""
 
 from __future__ import annotations
 
 import hashlib
-import math
 import reprlib
-from typing import NamedTuple
 
 import numpy as np
 
@@ -64,54 +62,3 @@ def as_word(word: object) -> np.ndarray:
     if not np.isfinite(symbols).all() or 2 * np.count_nonzero(symbols) <= len(symbols):
         raise ConfigError(f"word={reprlib.repr(word)} must be finite symbols, mostly not 0")
     return symbols
-
-
-class Sightings(NamedTuple):
-    """What the symbols at some places show of a word.
-
-    Attributes:
-        places: where the word would begin.
-        evidence: −log of the chance that noise or data matches so well.
-        match: the share of their energy that the word explains.
-        mirrored: whether the symbols are conjugated, as a swap of I and Q leaves them.
-        phase: their angle, once that is undone.
-        noise: the power that the word leaves unexplained.
-    """
-
-    places: np.ndarray
-    evidence: np.ndarray
-    match: np.ndarray
-    mirrored: np.ndarray
-    phase: np.ndarray
-    noise: np.ndarray
-
-    def pick(self, which: slice | np.ndarray) -> Sightings:
-        """Some of the places."""
-        return Sightings(*(field[which] for field in self))
-
-
-class WordMatcher:
-    """Compares symbols with a word, whatever their gain and phase."""
-
-    def __init__(self, word: object, constellation: Constellation) -> None:
-        symbols, points = as_word(word).astype(complex), constellation.points
-        self.word = symbols / np.linalg.norm(symbols)
-        flatness = float(abs(self.word @ self.word))
-        #: A word on one line is its own conjugate, and cannot show a swap.
-        self._shows_swap = bool(flatness < 0.9)
-        #: Data on one line, as BPSK's is, matches such a word by chance much more often.
-        self._lined = flatness * bool(abs(points @ points) > 0.9 * np.vdot(points, points).real)
-
-    def look(self, symbols: np.ndarray, places: np.ndarray) -> Sightings:
-        """Compare the word with ``symbols`` at each of ``places``."""
-        from neuralfec.kernels.modem.word_search import sight_word
-
-        seen = sight_word(symbols, places, self.word, self._shows_swap, self._lined)
-        return Sightings(places, *seen)
-
-    def candidates(self, symbols: np.ndarray, evidence: float) -> np.ndarray:
-        """Places that include all with this much evidence."""
-        from neuralfec.kernels.modem.word_search import match_word
-
-        matches = match_word(symbols, self.word.astype(np.complex64))
-        return np.flatnonzero(matches >= -0.999 * math.expm1(evidence / (1 - len(self.word))))
