@@ -66,3 +66,28 @@ def test_scores_of_couples_improve_with_iterations_and_scaling():
 def test_bad_options_are_named(options, message):
     with pytest.raises(nf.ConfigError, match=message):
         nf.decoder("turbo", DvbRcsCode(96), **options)
+
+
+CIRCULAR = [DvbRcsCode(96, "1/3"), DvbRcsCode(96, "2/3"), nf.ArpTurboCode(120)]
+
+
+@pytest.mark.parametrize("code", CIRCULAR, ids=repr)
+def test_extrinsics_agree_with_the_plain_form_and_with_the_posterior(code):
+    work, k = make_workload(code, 6, 2.0), code.k
+    llr, prior = work.llr.copy(), np.random.default_rng(0).normal(size=work.sent.shape)
+    llr[5, -1] = np.inf * (2.0 * code.encode(work.sent)[5, -1] - 1)
+    ours, plain = (
+        nf.decoder("turbo", code, iterations=2, backend=backend).decode_full(llr, prior)
+        for backend in ("vector", "reference")
+    )
+    assert np.abs(ours.extrinsic - plain.extrinsic).mean() < 0.03 * np.abs(plain.extrinsic).mean()
+    np.testing.assert_allclose(ours.extrinsic[5], plain.extrinsic[5], atol=1e-3)
+    np.testing.assert_allclose((plain.extrinsic + llr)[:, :k], plain.soft, atol=1e-3)
+
+
+@pytest.mark.parametrize("code", CIRCULAR, ids=repr)
+def test_extrinsics_restore_the_bits_that_were_erased(code):
+    work = make_workload(code, 3, 9.0)
+    llr = work.llr * (np.arange(code.n) % 13 > 0)
+    found = nf.decoder("turbo", code).decode_full(llr)
+    assert np.array_equal(found.extrinsic > 0, code.encode(work.sent))

@@ -1,10 +1,14 @@
 """Iterative max-log-MAP decoding of turbo codes whose constituents are tail-biting."""
 
-from neuralfec.arrays import Array
-from neuralfec.classical.backend import check_frame_memory
+import numpy as np
+
+from neuralfec.arrays import Array, join, take, zeros
+from neuralfec.classical.backend import check_frame_memory, contiguous
 from neuralfec.classical.lanes import LaneDecoder, in_batches
 from neuralfec.classical.turbo import MAX_ITERATIONS
 from neuralfec.codes.turbo.circular import CircularTurboCode
+from neuralfec.decoding import Decoded
+from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.turbo.symbol_turbo import VectorSymbolTurbo
 from neuralfec.kernels.turbo.symbol_turbo_arrays import symbol_turbo
 from neuralfec.options import integer, number
@@ -46,9 +50,30 @@ class CircularTurboDecoder(LaneDecoder):
     def _vector(self, llr: Array, out: Array) -> bool:
         return self._kernel.decode(llr, out)
 
-    def _plain(self, llr: Array) -> Array:
+    def _plain(self, llr: Array, coded: bool = False) -> Array:
         return in_batches(
-            lambda soft: symbol_turbo(soft, self.code, self._iterations, self._scaling),
+            lambda soft: symbol_turbo(soft, self.code, self._iterations, self._scaling, coded),
             self._recover(llr),
             size=24 * self.code.k,
         )
+
+    def _decode_full(self, llr: Array, prior: Array, want: frozenset[str]) -> Decoded:
+        k = self.code.k
+        if prior is not None:
+            prior = prior.clip(-CERTAIN, CERTAIN)
+            llr = join([self._recover(llr)[:, :k] + prior, llr[:, k:]])
+        iterations = zeros(llr, (len(llr),), "int32") + self._iterations
+        if want.isdisjoint({"soft", "extrinsic"}):
+            return Decoded(self._decode(llr), iterations=iterations)
+        if "extrinsic" not in want:
+            return Decoded(soft=self._decode_soft(llr), iterations=iterations)
+        if self.backend == "vector":
+            both = self._run_vector(llr, np.float32, k + self.code.n)
+            extrinsic = both[:, k:]
+        else:
+            both = self._plain(llr, coded=True)
+            extrinsic = take(both[:, k:], self.code.selection)
+        if prior is not None:
+            extrinsic[:, :k] += prior
+        soft = contiguous(both[:, :k])
+        return Decoded(None, soft, extrinsic.clip(-CERTAIN, CERTAIN), iterations=iterations)

@@ -44,9 +44,9 @@ class LaneDecoder(KernelDecoder, ABC):
     def _decode_soft(self, llr: Array) -> Array:
         return self._run_vector(llr, np.float32) if self.backend == "vector" else self._plain(llr)
 
-    def _run_vector(self, llr: Array, dtype: type) -> Array:
+    def _run_vector(self, llr: Array, dtype: type, columns: int = 0) -> Array:
         llr = read_only(llr)
-        out: Array = np.empty((len(llr), self.code.k), dtype)
+        out: Array = np.empty((len(llr), columns or self.code.k), dtype)
         self._in_threads(
             lambda part: self._vector(llr[part], out[part]), len(llr), self._branches, group_size()
         )

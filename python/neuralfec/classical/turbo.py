@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace, take, zeros
+from neuralfec.arrays import Array, join, like, namespace, take, zeros
 from neuralfec.classical.backend import (
     ALGORITHMS,
     BACKENDS,
@@ -85,15 +85,45 @@ class TurboDecoder(KernelDecoder):
     def _unmatched_vector(self) -> VectorTurbo:
         return VectorTurbo(self.code.unmatched(), self._settings)
 
+    @cached_property
+    def _informed(self) -> tuple[VectorTurbo, np.ndarray] | None:
+        """A kernel whose frames go on with the data bits that were not sent, so that a prior can
+        be added in place; and for each value of such a frame the prior's column, or k for none.
+        """
+        code, sent = self.code, self.code.selection
+        data = 3 * np.arange(code.filler, code.k)
+        longer = np.concatenate([sent, np.setdiff1d(data, sent)])
+        distinct, first = np.unique(longer, return_index=True)
+        if len(longer) > max(len(sent), len(distinct)):  # The kernel wants repeats to come last.
+            return None
+        columns = np.full(len(longer), code.k)
+        columns[first[np.searchsorted(distinct, data)]] = data // 3
+        return VectorTurbo(code, self._settings, longer), columns
+
+    def _with_prior(self, llr: Array, prior: Array, want: frozenset[str], state: Array) -> Decoded:
+        assert self._informed is not None
+        (vector, columns), n = self._informed, self.code.n
+        informed = take(join([prior, zeros(prior, (len(prior), 1))]), columns)
+        added = informed[:, :n].copy() if "extrinsic" in want else None
+        informed[:, :n] += llr
+        found = self._run_vector(vector, informed, state, want)
+        if added is None or found.extrinsic is None:
+            return found
+        added += found.extrinsic[:, :n]
+        return found._replace(extrinsic=added.clip(-CERTAIN, CERTAIN, out=added))
+
     def _decode_full(self, llr: Array, prior: Array, want: frozenset[str], state: Array) -> Decoded:
         code, coded = self.code, "extrinsic" in want
         if state is not None:
             state = checked_state(state, code.k).clip(-CERTAIN, CERTAIN)
         if self.backend == "vector" and prior is None:
             return self._run_vector(self._vector, llr, state, want)
-        mother, data = self._recover(llr).clip(-CERTAIN, CERTAIN), slice(0, 3 * code.k, 3)
         if prior is not None:
             prior = prior.clip(-CERTAIN, CERTAIN)
+            if self.backend == "vector" and self._informed and not np.isnan(llr.max()):
+                return self._with_prior(llr, prior, want, state)
+        mother, data = self._recover(llr).clip(-CERTAIN, CERTAIN), slice(0, 3 * code.k, 3)
+        if prior is not None:
             mother[:, data][:, code.filler :] += prior[:, code.filler :]
         if self.backend == "vector":
             found = self._run_vector(self._unmatched_vector, mother, state, want)

@@ -49,15 +49,15 @@ def _run_in(code: LteTurboCode) -> int:
     return _RUN_IN * int(np.clip(round(0.4 / max(1 - code.rate, 0.01)), 1, 12))
 
 
-def make_layout(code: LteTurboCode, crc: Crc | None, lanes: int, bits: int) -> Layout:
-    """Lay out the frames of ``code`` as they are received, in lanes of so many bits."""
+def make_layout(code: LteTurboCode, sent: Array, crc: Crc | None, lanes: int, bits: int) -> Layout:
+    """Lay out the frames that hold the mother word's ``sent`` bits, in lanes of so many bits."""
     k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
     while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
         windows //= 2
     rows = k // windows
     plane = ((rows + TAIL) | 1) * lanes  # An odd count keeps the planes in different cache sets.
 
-    selection = code.selection[: np.count_nonzero(np.bincount(code.selection))]
+    selection = sent[: np.count_nonzero(np.bincount(sent))]
     distinct = len(selection)
     received_at = np.full(code.mother_length, distinct + PUNCTURED, np.uint16)
     received_at[selection] = np.arange(distinct)

@@ -47,18 +47,22 @@ _FINEST_STEP = 1 / 128
 
 
 class VectorTurbo:
-    """Decodes the frames of ``code`` as they are received: punctured, repeated, without filler."""
+    """Decodes the frames of ``code`` as they are received: punctured, repeated, without filler.
 
-    def __init__(self, code: LteTurboCode, settings: TurboSettings) -> None:
+    ``sent`` takes the place of the code's selection.
+    """
+
+    def __init__(self, code: LteTurboCode, settings: TurboSettings, sent: Array = None) -> None:
         self._code, self._settings = code, settings
+        self._sent = code.selection if sent is None else sent
 
     @cached_property
     def _int_layout(self) -> Layout:
-        return make_layout(self._code, self._settings.crc, _int_lanes(), 16)
+        return make_layout(self._code, self._sent, self._settings.crc, _int_lanes(), 16)
 
     @cached_property
     def _float_layout(self) -> Layout:
-        return make_layout(self._code, self._settings.crc, MAX_WINDOWS, 32)
+        return make_layout(self._code, self._sent, self._settings.crc, MAX_WINDOWS, 32)
 
     @cached_property
     def slots(self) -> int:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from neuralfec.simd.jit import inline
-from neuralfec.simd.vector import maximum
+from neuralfec.simd.vector import is_float, maximum, registers, splat
 
 #: For each state and symbol: the state at the other end of the branch, and its parity word.
 Table: TypeAlias = tuple[tuple[tuple[int, int], ...], ...]
@@ -75,3 +75,16 @@ def extrinsic(alpha: Any, beta: Any, parity: Any, ahead: Table) -> Any:
     s3 = _through(alpha, beta, parity, ahead, symbols - 1)
     top = maximum(maximum(s0, s1), maximum(s2, s3))
     return s0 - top, s1 - top, s2 - top, s3 - top
+
+
+@inline
+def parity_extrinsic(alpha: Any, beta: Any, informed: Any, ahead: Table) -> Any:
+    """Score each parity word by all but its own values. A binary trellis has only the first two."""
+    best = registers(alpha[0], 4)
+    for word in range(4):
+        best[word] = splat(-np.inf, alpha[0]) if is_float(alpha[0]) else splat(-32768, alpha[0])
+    for state in range(len(ahead)):
+        for symbol in range(len(ahead[0])):
+            following, word = ahead[state][symbol]
+            best[word] = maximum(best[word], alpha[state] + beta[following] + informed[symbol])
+    return best[0], best[1], best[2], best[3]
