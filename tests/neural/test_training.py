@@ -247,3 +247,10 @@ def test_fine_tuning_learns_the_fault_of_a_recorded_receiver(tmp_path):
     assert (tuned != fresh.bits).sum() < 0.5 * (plain != fresh.bits).sum()
     with pytest.raises(ConfigError, match="for trellis 133,171, and this code has trellis 7,5"):
         run(tmp_path, stages=stages, code={"name": "wifi", "k": 12})
+
+
+def test_validation_takes_further_decoders_by_name():
+    recipe = Recipe({**TINY, "validation": {"frames": 50, "ebn0": 1, "decoders": ["bcjr"]}})
+    task = CneTask(recipe, "cpu")
+    errors = {score["decoder"]: score["bit_errors"] for score in task.validate(task.build())}
+    assert errors["cne"] > errors["bcjr"] == errors["viterbi"] > 0

@@ -12,7 +12,6 @@ from torch.nn.functional import softplus
 
 from neuralfec import registry
 from neuralfec.arrays import to_numpy, to_tensor
-from neuralfec.codes import Code
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.errors import ConfigError
 from neuralfec.neural.hybrid.channels import MIXTURE_KEYS, Mixture
@@ -77,7 +76,7 @@ class HybridTask(Task):
     network_class = RepairNetwork
     code_keys = ()
     stage_keys = (*MIXTURE_KEYS, "recordings")
-    validation_keys = ("frames", "points")
+    validation_keys = ("frames", "points", "decoders")
 
     def source(self, stage: Stage) -> _Margins:
         files = stage.options.get("recordings")
@@ -125,7 +124,7 @@ class HybridTask(Task):
     def _compare(
         self, network: Any, frames: Frames, interleaver: Interleaver | None
     ) -> dict[str, Score]:
-        name = _classical_name(frames.code)
+        name = registry.decoder_names(frames.code)[0]
         decode = registry.decoder(name, frames.code, device="cpu", threads=1).decode
         order = interleaver or Interleaver(np.arange(frames.code.n))
 
@@ -133,11 +132,8 @@ class HybridTask(Task):
             parts = to_tensor(order.interleave(llr), self.device).split(32)
             return decode(order.deinterleave(to_numpy(torch.cat([*map(network, parts)]))))
 
-        return {"hybrid": count_errors(frames, hybrid), name: count_errors(frames, decode)}
-
-
-def _classical_name(code: Code) -> str:
-    return "viterbi" if code.family == "convolutional" else "turbo"
+        decoders = {"hybrid": hybrid, name: decode} | self.named_decoders(frames.code)
+        return {label: count_errors(frames, each) for label, each in decoders.items()}
 
 
 TASK = HybridTask

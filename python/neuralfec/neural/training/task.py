@@ -17,7 +17,7 @@ from neuralfec.neural.card import describe_code
 from neuralfec.neural.models import load_model
 from neuralfec.neural.network import Network
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
-from neuralfec.neural.training.recipe import MAX_BATCH, Recipe, Stage
+from neuralfec.neural.training.recipe import MAX_BATCH, Recipe, Stage, as_list
 from neuralfec.neural.training.recorded import Recordings, as_frames, recording_paths
 from neuralfec.options import call_with, check_keys, integer
 
@@ -48,7 +48,7 @@ class Task(ABC):
     #: The keys that a stage may have, beside the trainer's own.
     stage_keys: ClassVar[tuple[str, ...]] = DATA_KEYS
     #: The keys that the recipe's validation may have, beside `every`.
-    validation_keys: ClassVar[tuple[str, ...]] = (*DATA_KEYS, "frames")
+    validation_keys: ClassVar[tuple[str, ...]] = (*DATA_KEYS, "frames", "decoders")
 
     def __init__(self, recipe: Recipe, device: str) -> None:
         self.recipe = recipe
@@ -126,6 +126,12 @@ class Task(ABC):
         """For validation: the network's decoder and its classical rivals, soft bits to bits."""
         raise NotImplementedError
 
+    def named_decoders(self, code: Code) -> dict[str, DecodeFunction]:
+        """The further rivals that the recipe's validation names, such as a plug-in's."""
+        names = self.recipe.validation.get("decoders")
+        names = as_list("decoders", names) if names else []
+        return {str(name): registry.decoder(name, code).decode for name in names}
+
     def validate(self, network: Any) -> list[Score]:
         """Count each decoder's errors on the same frames, which are the same at every call."""
         if not self.recipe.validation:
@@ -138,7 +144,8 @@ class Task(ABC):
             ebn0_db = round(sum(point.ebn0_db) / 2, 3)
             frames = data.send(point.code, ebn0_db, count, rng)
             where = {"k": point.code.k, "rate": str(point.rate), "ebn0_db": ebn0_db}
-            for name, decode in self.decoders(network, point.code).items():
+            decoders = self.decoders(network, point.code) | self.named_decoders(point.code)
+            for name, decode in decoders.items():
                 scores.append({"decoder": name, **where, **count_errors(frames, decode)})
         return scores
 
