@@ -13,6 +13,10 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
 - id: bandwidth
   label: Channel width
   dtype: real
@@ -59,6 +63,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - domain: message
@@ -77,6 +82,9 @@ templates:
         keep_bad=${keep_bad},
         frequency=${frequency},
         pcap=${ pcap if pcap.isidentifier() else repr(pcap()) },
+    % if str(antennas) != "1":
+        antennas=${antennas},
+    % endif
     % if str(bandwidth) != "20e6":
         bandwidth=${bandwidth},
     % endif
@@ -99,8 +107,9 @@ templates:
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_frequency', frequency) }
 
 documentation: |-
-  Receives 802.11a/g, and 802.11n with one stream (MCS 0 to 7), from a 20 MHz channel at \
-  baseband. The sample rate is 20e6 or more; gain and DC offset do not matter.
+  Receives 802.11a/g/p and 802.11n at baseband, with as many spatial streams as antennas. Spare \
+  antennas cancel interference. The sample rate is the channel's width or more; gain and DC \
+  offset do not matter. A channel number needs the frequency, from here or from the tag rx_freq.
 
   Each MAC frame leaves as a PDU, FCS included. Its metadata has fcs_ok, rate_mbps, length, \
   snr_db, signal_dbfs, csi, cfo_hz and sample_offset, and for 802.11n mcs and short_gi.

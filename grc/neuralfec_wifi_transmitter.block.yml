@@ -10,9 +10,15 @@ parameters:
   default: legacy
   options: [legacy, ht]
   option_labels: [802.11a/g, 802.11n]
+- id: bandwidth
+  label: Channel width
+  dtype: real
+  default: 20e6
+  options: [5e6, 10e6, 20e6, 40e6]
+  option_labels: [5 MHz, 10 MHz (802.11p), 20 MHz, 40 MHz]
 - id: rate_mbps
   label: Rate (Mb/s)
-  dtype: int
+  dtype: real
   default: '6'
   options: ['6', '9', '12', '18', '24', '36', '48', '54']
   hide: ${ 'none' if standard == 'legacy' else 'all' }
@@ -20,7 +26,7 @@ parameters:
   label: MCS
   dtype: int
   default: '0'
-  options: ['0', '1', '2', '3', '4', '5', '6', '7']
+  options: ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14', '15']
   hide: ${ 'none' if standard == 'ht' else 'all' }
 - id: short_gi
   label: Guard interval
@@ -29,6 +35,18 @@ parameters:
   options: ['False', 'True']
   option_labels: [Long, Short]
   hide: ${ 'none' if standard == 'ht' else 'all' }
+- id: stbc
+  label: Space-time coded streams
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if standard == 'ht' else 'all' }
+- id: ldpc
+  label: Code
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Convolutional, LDPC]
+  hide: ${ 'part' if standard == 'ht' else 'all' }
 - id: add_fcs
   label: FCS
   dtype: enum
@@ -58,6 +76,7 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ mcs // 8 + 1 + stbc if standard == 'ht' else 1 }
 
 asserts:
 - ${ neuralfec.blocks.companion.check() }
@@ -69,9 +88,12 @@ templates:
     % if standard == 'ht':
         mcs=${mcs},
         short_gi=${short_gi},
+        stbc=${stbc},
+        ldpc=${ldpc},
     % else:
         ${rate_mbps},
     % endif
+        bandwidth=${bandwidth},
         add_fcs=${add_fcs},
         amplitude=${amplitude},
         gap=${gap},
@@ -84,7 +106,8 @@ templates:
   - <%! from neuralfec.blocks.companion import callback %>${ callback(id, 'set_gap', gap) }
 
 documentation: |-
-  Turns each PDU, a MAC frame, into an 802.11 packet at 20 MS/s, followed by a gap of zeros.
+  Turns each PDU, a MAC frame, into an 802.11 packet, followed by a gap of zeros. The sample \
+  rate is the channel's width. 802.11n has MCS 0 to 31, and an output for each space-time stream.
 
   The metadata mcs (with short_gi), or else rate_mbps, sets the rate of one packet. All \
   metadata becomes tags on the packet's first sample. A malformed PDU is dropped and logged.

@@ -27,6 +27,11 @@ TRAFFIC: dict[str, tuple[list[dict[str, int]], int, int]] = {
     "72.2 Mb/s, 1500 bytes": ([{"mcs": 7, "short_gi": 1}], 1500, 1500),
     "24 Mb/s, 14 bytes": ([{"rate_mbps": 24}], 14, 14),
 }
+MIMO_TRAFFIC: dict[str, tuple[list[dict[str, int]], int, int]] = {
+    "2x2: MCS 8 to 15, 14 to 1500 bytes": ([{"mcs": mcs} for mcs in range(8, 16)], 14, 1500),
+    "2x2: 144.4 Mb/s, 1500 bytes": ([{"mcs": 15, "short_gi": 1}], 1500, 1500),
+    "2x2: 144.4 Mb/s, LDPC, 1500 bytes": ([{"mcs": 15, "short_gi": 1, "ldpc": 1}], 1500, 1500),
+}
 
 
 def half_busy(traffic: str, samples: int) -> tuple[bytes, int]:
@@ -61,6 +66,27 @@ def _contender(traffic: str, decoder: str, target: bool) -> Contender:
     return Contender(f"{decoder}: {traffic}", run, len(data) // 4, errors, targets, wall_clock=True)
 
 
+def _two_by_two(traffic: str) -> Contender:
+    """Two streams on two antennas at 30 dB, each packet through a channel of its own."""
+    modes, least, most = MIMO_TRAFFIC[traffic]
+    rng, pieces = np.random.default_rng(0), list[np.ndarray]()
+    while sum(piece.shape[1] for piece in pieces) < _SAMPLES:
+        frame = append_fcs(rng.bytes(int(rng.integers(least, most + 1)) - 4))
+        sender = Transmitter(**modes[rng.integers(len(modes))])  # type: ignore[arg-type]
+        packet = np.linalg.qr(rng.normal(size=(2, 4)).view(complex))[0] @ sender.modulate(frame)
+        pieces.append(np.hstack([packet, 0 * packet]).astype(np.complex64) * np.float32(2**0.5))
+    x, receiver, packets = np.hstack(pieces), Receiver(antennas=2), len(pieces)
+    x += rng.standard_normal((2, 2 * x.shape[1]), np.float32).view(np.complex64) * 0.5e-3**0.5
+
+    def run() -> int:
+        return sum(packet.fcs_ok for packet in receiver.push(x) + receiver.flush())
+
+    def errors(good: int) -> tuple[int, int]:
+        return packets - good, packets
+
+    return Contender(traffic, run, x.shape[1], errors, {_REAL_TIME: 1}, wall_clock=True)
+
+
 def contenders() -> Iterator[Contender]:
     """Each kind of traffic, and a row that takes as long as the radio would."""
     yield Contender(
@@ -68,4 +94,5 @@ def contenders() -> Iterator[Contender]:
     )
     for traffic in TRAFFIC:
         yield _contender(traffic, "viterbi", target=True)
+    yield from map(_two_by_two, MIMO_TRAFFIC)
     yield _contender(next(iter(TRAFFIC)), "hybrid", target=False)

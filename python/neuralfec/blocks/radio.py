@@ -44,7 +44,7 @@ class RadioReceiver(StreamBlock):
     _writing: ClassVar[weakref.WeakSet[RadioReceiver]] = weakref.WeakSet()
 
     def __init__(self, name: str, receiver: Any, frequency: object, pcap: PathLike | None) -> None:
-        super().__init__(name, [np.complex64], (), _BATCH_BYTES)
+        super().__init__(name, [np.complex64] * getattr(receiver, "antennas", 1), (), _BATCH_BYTES)
         self._receiver = receiver
         self._frequency = centre_frequency("frequency", frequency, self._frequencies)
         self._tagged_frequency: float | None = None
@@ -112,15 +112,15 @@ class RadioReceiver(StreamBlock):
             self._pcap.write(frames)
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
-        samples, done = items[0], 0
+        samples, done = np.stack(items) if len(items) > 1 else items[0], 0
         mark = self._mark({}) if self._retuned else None
         for offset, group in groupby(sorted(tags, key=lambda t: t.offset), lambda t: t.offset):
             found = {name: t.value for t in group for name, key in _KEYS.items() if t.named(key)}
             if found:
-                self._deliver(self._receiver.push(samples[done:offset], mark))
+                self._deliver(self._receiver.push(samples[..., done:offset], mark))
                 mark, done = self._mark(found), offset
-        self._deliver(self._receiver.push(samples[done:], mark))
-        return len(samples)
+        self._deliver(self._receiver.push(samples[..., done:], mark))
+        return len(items[0])
 
     def _mark(self, tags: dict[str, Pmt]) -> Mark:
         values = {name: _plain(value) for name, value in tags.items()}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from neuralfec.captures.capture import open_capture
+from neuralfec.captures.capture import Capture, open_capture
 from neuralfec.captures.units import Range, hertz, signed_hertz
 from neuralfec.cli import interrupts
 from neuralfec.cli.capture_run import (
@@ -37,6 +37,8 @@ _WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
 
 @click.command()
 @capture_options
+@click.argument("more", nargs=-1, metavar="[CAPTURE]...")
+@click.option("--separate", is_flag=True, help="Receive each channel alone, not as an antenna.")
 @click.option("--bandwidth", default="20e6", show_default=True, help="5e6, 10e6, 20e6 or 40e6.")
 @click.option("--offset", default="0", help="The channel's centre less the radio's, as -5e6 or 5M.")
 @click.option("--channel", type=int, help="The channel's number, in place of --offset.")
@@ -57,10 +59,12 @@ _WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
 )
 @click.option("--record", metavar="FILE", help="Save the soft bits of good packets, for training.")
 def command(**flags: Any) -> None:
-    """Decode 802.11a/g and single-stream 802.11n packets in CAPTURE (- is standard input).
+    """Decode 802.11a/g/p and 802.11n packets in CAPTURE (- is standard input).
 
-    CAPTURE is raw samples, WAV, SigMF or a File Meta Sink's file, at 20e6 samples a second (the
-    default) or more. Packets go to standard output, one a line, and a summary to standard error.
+    CAPTURE is raw samples, WAV, SigMF or a File Meta Sink's file, at as many samples a second as
+    the channel is wide (the default) or more. Several of them, or one with several channels, are
+    the antennas of one radio. Packets go to standard output, one a line, and a summary to standard
+    error.
     """
     from neuralfec.receivers.wifi.statistics import Statistics
 
@@ -90,27 +94,47 @@ class _Run:
         from neuralfec.receivers.wifi import Receiver, modes
         from neuralfec.receivers.wifi.diagnosis import Survey
         from neuralfec.receivers.wifi.pcap import RADIOTAP
-        from neuralfec.receivers.wifi.streams import Streams
+        from neuralfec.receivers.wifi.streams import Antennas, Streams
 
         self._flags, self._files = flags, files
         width = modes.checked_bandwidth(hertz("--bandwidth", flags["bandwidth"], _WIDTHS))
         self._tuning = Tuning.read(flags, modes.sample_rates(width), modes.FREQUENCIES)
         options = read_options(flags["options"])
-        self._capture = files.enter_context(open_capture(flags["capture"], flags["format"]))
+        self._capture = _opened([flags["capture"], *flags["more"]], flags["format"], files)
         rates = self._tuning.rates(
             self._capture, width, lambda rate: modes.checked_rate(rate, width)
         )
         band = self._band(width)
         settings = {key: flags[key] for key in ("hard", "rescue", "device")}
-        self._streams = Streams(
-            rates, lambda rate: Receiver(rate, flags["decoder"], options, **band, **settings)
-        )
+        count = self._antennas(rates)
+
+        def build(rate: float) -> Receiver:
+            return Receiver(rate, flags["decoder"], options, antennas=count, **band, **settings)
+
+        self._streams = Antennas(build(rates[0])) if count > 1 else Streams(rates, build)
         self._survey = Survey(self._capture.layout.encoding, rates[0], self._tuning.swap_iq, band)
         self._verdicts: Counter[bool] = Counter()
         models = filter(os.path.isfile, map(os.path.expanduser, options.values()))
         inputs = dict.fromkeys(self._capture.files, "the capture itself,")
         inputs |= dict.fromkeys([*models, *plugin_files()], "the decoder's")
         self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
+
+    def _antennas(self, rates: list[float]) -> int:
+        """Several files, and the channels of one, are antennas. A collection's streams are not."""
+        from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS
+
+        if self._flags["separate"]:
+            return 1
+        if not self._flags["more"]:
+            interleaved = len(self._capture.recordings) == 1 and len(rates) <= MAX_ANTENNAS
+            return len(rates) if interleaved else 1
+        if len(set(rates)) > 1 or len(rates) > MAX_ANTENNAS:
+            raise ConfigError(
+                f"the captures have {len(rates)} channels, at "
+                f"{' and '.join(f'{rate:.10g}' for rate in sorted(set(rates)))} samples a second; "
+                f"allowed: up to {MAX_ANTENNAS} antennas at one rate, or --separate"
+            )
+        return len(rates)
 
     def _band(self, width: float) -> dict[str, Any]:
         """The receiver's arguments that say where the channel lies."""
@@ -186,6 +210,13 @@ class _Run:
         )
         count = len(self._streams.receivers)
         return f"{count} streams, the first of " * (count > 1) + seen.summary(first.sample_rate)
+
+
+def _opened(paths: list[str], format: str | None, files: ExitStack) -> Capture:
+    if paths.count("-") > 1:
+        raise ConfigError("standard input (-) is given twice; it can serve one CAPTURE")
+    parts = [files.enter_context(open_capture(path, format)) for path in paths]
+    return Capture([r for p in parts for r in p.recordings], [f for p in parts for f in p.files])
 
 
 def _as_text(packet: Packet, stream: dict[str, int]) -> str:

@@ -35,7 +35,7 @@ def _common(*entries: tuple[str, object]) -> Pmt:
 
 
 class WifiReceiver(RadioReceiver):
-    """Receives 802.11a/g and single-stream 802.11n from complex samples at 20 MS/s or more.
+    """Receives 802.11a/g/p and 802.11n from complex samples, with an input for each antenna.
 
     Each MAC frame leaves port ``pdus`` with its FCS, and with ``Packet.metadata()`` as metadata.
     After a radio's tag ``rx_time`` that has the frame's own ``rx_time`` too.
@@ -45,6 +45,7 @@ class WifiReceiver(RadioReceiver):
         keep_bad: also send the frames that fail their FCS.
         pcap: a file or a FIFO to write the same frames to, or "" for none.
         frequency: the centre frequency to report, in place of the tag ``rx_freq``.
+        antennas: inputs, 1 to 8. Tags are read from the first.
         bandwidth, offset, channel: the channel's width, and either its centre less the radio's
             or its number.
         device: where the decoder runs: "auto", "cpu", "cuda" and so on.
@@ -64,6 +65,7 @@ class WifiReceiver(RadioReceiver):
         keep_bad: bool = True,
         pcap: PathLike | None = "",
         frequency: float | None = None,
+        antennas: int = 1,
         bandwidth: float = 20e6,
         offset: float = 0.0,
         channel: int | None = None,
@@ -77,7 +79,7 @@ class WifiReceiver(RadioReceiver):
         self._link_type, self._frequencies = RADIOTAP, modes.FREQUENCIES
         self._keep_bad = flag("keep_bad", keep_bad)
         band: dict[str, Any] = {"bandwidth": bandwidth, "offset": offset, "channel": channel}
-        receiver = Receiver(sample_rate, decoder, options, device=device, **band)
+        receiver = Receiver(sample_rate, decoder, options, device=device, antennas=antennas, **band)
         self._decoding = {"decoder": decoder, "decoder_options": options, "device": device}
         super().__init__("wifi_receiver", receiver, frequency, pcap)
         self.statistics = receiver.statistics
@@ -97,9 +99,11 @@ class WifiReceiver(RadioReceiver):
     def _warm_up(self) -> None:
         """A radio would overflow while the first packet compiled the kernels."""
         from neuralfec.receivers.wifi import Transmitter, receive
+        from neuralfec.receivers.wifi.warm_up import warm_up
 
         receive(Transmitter().modulate(bytes(14)), **self._decoding)
         receive(np.zeros(1024, np.complex64), 25e6)
+        warm_up(self._receiver.antennas, self._receiver.tuner.bandwidth)
 
     def _checked_rate(self, sample_rate: object) -> float:
         return float(self._receiver.tuner.checked_rate(sample_rate))

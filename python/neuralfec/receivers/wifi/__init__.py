@@ -1,4 +1,4 @@
-"""An 802.11a/g and single-stream 802.11n receiver for 20 MHz channels, and its transmitter."""
+"""An 802.11a/g/p and 802.11n receiver, and its transmitter."""
 
 from neuralfec.receivers.wifi.mac import aggregate, append_fcs
 from neuralfec.receivers.wifi.packet import Packet

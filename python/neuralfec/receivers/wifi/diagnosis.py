@@ -74,7 +74,7 @@ class Survey:
         if self._encoding.kind != "f" and self._clipped > 0.02 * self._count:
             yield f"the gain: {self._clipped / (2 * self._count):.0%} of the values are clipped"
         if seen.unsupported:
-            yield "the sender: it must use 802.11a/g, or 802.11n with one stream at 20 MHz"
+            yield "the sender: it needs 802.11a/g/p, or 802.11n with no more streams than antennas"
         if seen.cut_off:
             yield "the length: the recording ends inside a packet"
         if seen.bad or seen.bad_headers:

@@ -65,6 +65,13 @@ class HeaderReader:
         """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
         return self.parse(*equalise(x, starts, turns, _FIELD, _PILOTS))
 
+    def read_combined(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
+        """`read` for samples (antennas, n), which are combined as if their noise were unrelated."""
+        values, weights = zip(
+            *(equalise(row, starts, turns, _FIELD, _PILOTS) for row in x), strict=True
+        )
+        return self.parse(sum(values), sum(weights))
+
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:
         """Read SIGNAL and the two symbols behind it, equalised as by `equalise`."""
         snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()

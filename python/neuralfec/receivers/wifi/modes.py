@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,27 @@ class Mode:
     modulation: str
     code_rate: str
     mcs: int | None = None
+    streams: int = 1
+    wide: bool = False
+    stbc: int = 0
+    ldpc: bool = False
+
+    plain: ClassVar[bool] = True
+    """One stream of the convolutional code in 20 MHz. `mimo.modes` has the others."""
+
+    @property
+    def chains(self) -> int:
+        """Space-time streams."""
+        return self.streams + self.stbc
+
+    @property
+    def encoders(self) -> int:
+        """Convolutional encoders, which take the data bits in turn."""
+        return 1
+
+    def symbols(self, length: int) -> int:
+        """OFDM symbols that a PSDU of `length` bytes takes."""
+        return -(-(SERVICE_BITS + 8 * length + TAIL_BITS) // self.data_bits)
 
     @cached_property
     def ht(self) -> bool:
@@ -130,12 +151,13 @@ class Header(NamedTuple):
 
     @property
     def symbols(self) -> int:
-        return -(-(SERVICE_BITS + 8 * self.length + TAIL_BITS) // self.mode.data_bits)
+        return self.mode.symbols(self.length)
 
     @property
     def data_at(self) -> int:
         """Where the guard of the first data symbol begins."""
-        last = HT_TRAINING_AT + SYMBOL * self.extra_training if self.mode.ht else SIGNAL_AT
+        more = (0, 1, 3, 3)[self.mode.chains - 1] + self.extra_training
+        last = HT_TRAINING_AT + SYMBOL * more if self.mode.ht else SIGNAL_AT
         return last + SIZE
 
     @property

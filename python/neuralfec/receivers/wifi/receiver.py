@@ -12,12 +12,11 @@ import numpy as np
 
 from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Clock, Mark
-from neuralfec.errors import InputError
 from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
-from neuralfec.options import flag
+from neuralfec.options import flag, integer
 from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.headers import (
     CONVINCING_DB,
@@ -27,6 +26,10 @@ from neuralfec.receivers.wifi.headers import (
     HeaderReader,
     Reading,
 )
+from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS, AntennaArray, checked_samples
+from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
+from neuralfec.receivers.wifi.mimo.modes import lacking
+from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
@@ -49,7 +52,7 @@ _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False
 
 
 class Receiver:
-    """Receives 802.11a/g, and 802.11n with one stream, from a 20 MHz channel at baseband.
+    """Receives 802.11a/g/p and 802.11n at baseband, with as many streams as it has `antennas`.
 
     `decoder` and `decoder_options` are as for `neuralfec.decoder`; `device` and any further
     keyword, such as `model`, are options of the decoder too. `hard` discards the soft
@@ -67,6 +70,7 @@ class Receiver:
         decoder: str = "viterbi",
         decoder_options: Mapping[str, Any] | None = None,
         *,
+        antennas: int = 1,
         bandwidth: float = SAMPLE_RATE,
         offset: float = 0.0,
         channel: int | None = None,
@@ -77,6 +81,7 @@ class Receiver:
         device: str | None = None,
         **options: Any,
     ) -> None:
+        self.antennas = integer("antennas", antennas, 1, MAX_ANTENNAS)
         self.tuner = Tuner(sample_rate, bandwidth, offset, channel, frequency)
         self.sample_rate = self.tuner.sample_rate
         self._rate = min(self.tuner.bandwidth, SAMPLE_RATE)  # of the samples that positions count
@@ -97,11 +102,15 @@ class Receiver:
     ) -> None:
         """Decode the packets to come with another decoder, or with other options."""
         self._payload = PayloadDecoder(decoder, decoder_options, **options)
+        self._demodulator = Demodulator(self._payload, self._rate, self._hard, self._rescue)
 
     def _restart(self) -> None:
         self._first_sample, self._first_seconds = self._clock.samples, self._clock.seconds
         self.tuner.restart(self.sample_rate)
         self._clock.mark(Mark(frequency=self.tuner.centre))
+        self._array, wide = None, self.tuner.bandwidth > SAMPLE_RATE
+        if self.antennas > 1 or wide:
+            self._array = AntennaArray(self.antennas, wide, self._headers, self.statistics)
         self._samples: np.ndarray = np.zeros(2 * _HISTORY, np.complex64)
         self._base = -2 * _HISTORY  # position of the first sample held
         self._searched = -_HISTORY // 2  # a preamble may begin before the input does
@@ -114,15 +123,18 @@ class Receiver:
     def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
         """Take the next complex samples, of any scale, and return the packets that end in them.
 
+        Several antennas give (antennas, n).
         `mark` gives the time, the frequency or the sample rate from the first of them on.
         """
-        x = to_numpy(samples)
-        if x.ndim != 1 or (x.dtype.kind != "c" and x.size):
-            raise InputError(f"samples are {x.dtype} of shape {x.shape}; expected 1-D complex")
+        x = checked_samples(samples, self.antennas)
         packets = [] if mark is None else self._follow(mark)
-        for first in range(0, len(x), _PIECE):
-            piece = self.tuner.push(self._screen(x[first : first + _PIECE]))
-            packets += self._advance(piece, len(piece))
+        for first in range(0, x.shape[-1], _PIECE):
+            piece = self.tuner.push(self._screen(x[..., first : first + _PIECE]))
+            if self._array is None:
+                packets += self._advance(piece, len(piece))
+            else:
+                self._enter(self._array.advance(piece, self._demodulator))
+                packets += self._release([])
         return packets
 
     def flush(self) -> list[Packet]:
@@ -143,6 +155,10 @@ class Receiver:
         return packets
 
     def _drain(self) -> list[Packet]:
+        if self._array is not None:
+            rest = self.tuner.flush((self.antennas,))
+            self._enter(self._array.finish(rest, self._demodulator))
+            return self._release([])
         rest = self.tuner.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
         end = self._base + len(self._samples) + len(rest)
@@ -156,13 +172,13 @@ class Receiver:
 
     def _screen(self, x: np.ndarray) -> np.ndarray:
         x = np.ascontiguousarray(x, np.complex64)
-        self.statistics.samples += len(x)
-        self._clock.advance(len(x))
+        self.statistics.samples += x.shape[-1]
+        self._clock.advance(x.shape[-1])
         parts = x.view(np.float32)
         if parts.min() > -_HUGE and parts.max() < _HUGE:
             return x
         finite = (np.abs(x.real) < _HUGE) & (np.abs(x.imag) < _HUGE)
-        self.statistics.not_finite += len(x) - int(finite.sum())
+        self.statistics.not_finite += x.size - int(finite.sum())
         return np.where(finite, x, np.complex64(0))
 
     def _advance(self, piece: np.ndarray, usable: int) -> list[Packet]:
@@ -246,6 +262,8 @@ class Receiver:
         header, snr_db, _, duration, errors = reading
         if self._second is not None and errors >= _GARBLED and isinstance(header, Header):
             header, duration = None, 0  # likely false, and costly to decode: it is read again
+        if isinstance(header, Header) and not header.mode.plain:
+            header = lacking(header.mode, 1, False) or header
         doubtful = snr_db < CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
         if isinstance(header, Header):
             self._waiting.append(
@@ -270,8 +288,34 @@ class Receiver:
             else:
                 waiting.append((header, found))
         self._waiting = waiting
+        others = []
         for header, batch in batches.items():
-            self._decode(header, batch)
+            if header.mode.plain:
+                self._decode(header, batch)
+            else:
+                others += [(header, found) for found in batch]
+        if others:
+            self._enter(self._demodulator.decode(self._samples[None], self._base, others))
+
+    def _tracked(self, header: Header, found: Found) -> bool:
+        """Whether a packet that failed has come whole with a channel that moves."""
+        if not self._rescue or found.doubtful or not may_move(header, self._rate):
+            return False
+        return self._enter(self._demodulator.follow(self._samples[None], self._base, header, found))
+
+    def _enter(self, fields: list[Decoded]) -> bool:
+        """Add the demodulator's packets to those that have ended. Returns whether it had any."""
+        for each in fields:
+            header, found, cut = each.header, each.found, each.frames()
+            frames = self._frames(header, _described(header, self._rate), found, cut)
+            recording = self.recording if header.mode.plain and not each.rescued else None
+            if recording is not None and labels.verified(header, each.psdu, frames):
+                labels.record(recording, header, each.soft[None], each.bits)
+            end = found.start + header.duration
+            self._ended += [
+                (end, each.describe(f)) for f in frames if f.fcs_ok or not found.doubtful
+            ]
+        return bool(fields)
 
     def _decode(self, header: Header, batch: list[Found]) -> None:
         mode = header.mode
@@ -290,6 +334,9 @@ class Receiver:
             good, end = [frame for frame in frames if frame.fcs_ok], found.start + duration
             if len(good) == len(frames):
                 passed.append((found.start, end))
+            elif self._tracked(header, found):
+                passed.append((found.start, end))
+                continue
             elif self._second is not None:
                 self._second.failed(Attempt(header, found, Outcome.of(header, psdu)))
                 continue
@@ -327,6 +374,9 @@ def _described(header: Header, clock: float) -> tuple[Any, ...]:
 
 
 def receive(samples: Samples, *arguments: Any, **options: Any) -> list[Packet]:
-    """Every packet in `samples`. The other arguments are those of `Receiver`."""
+    """Every packet in `samples`, (n,) or (antennas, n). The other arguments are `Receiver`'s."""
+    samples = to_numpy(samples)
+    if samples.ndim == 2 and 0 < len(samples) <= MAX_ANTENNAS:
+        options.setdefault("antennas", len(samples))
     receiver = Receiver(*arguments, **options)
     return receiver.push(samples) + receiver.flush()

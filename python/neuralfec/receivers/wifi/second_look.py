@@ -14,8 +14,10 @@ import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import GUARD
+from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.survey import MARGIN
 from neuralfec.receivers.wifi.clean_search import READY, CleanSearch
+from neuralfec.receivers.wifi.excision import Stretch
 from neuralfec.receivers.wifi.headers import CONVINCING_DB, SAME_PACKET, Found, Reading
 from neuralfec.receivers.wifi.marks import Marks
 from neuralfec.receivers.wifi.modes import Header
@@ -45,6 +47,18 @@ class Attempt(NamedTuple):
     def due(self) -> int:
         """The position up to which the stream must have settled before its turn comes."""
         return self.found.start + max(self.header.duration + GUARD, READY + SAME_PACKET)
+
+
+def _sounded(stretch: Stretch, tasks: list[Attempt]) -> list[Attempt]:
+    """With the level and the channel that the cleaned samples show."""
+    starts = np.array([task.found.start - stretch.origin for task in tasks])
+    levels, channels = sound(stretch.excised.x, starts, np.array([t.found.turn for t in tasks]))
+    return [
+        Attempt(header, found._replace(level_db=level, channel_state=channel.tobytes()), outcome)
+        for (header, found, outcome), level, channel in zip(
+            tasks, levels.round(1).tolist(), channels, strict=True
+        )
+    ]
 
 
 class SecondLook:
@@ -118,6 +132,8 @@ class SecondLook:
     def _accept(self, found: Found, reading: Reading) -> None:
         """A weak preamble may be made of interference: only a good FCS shows that it is not."""
         header, doubtful = reading.header, reading.snr_db < CONVINCING_DB
+        if isinstance(header, Header) and not header.mode.plain:
+            return
         if isinstance(header, Header) and (not doubtful or _worth_trying(header, reading)):
             self._read.add((found.start, True))
             found = found._replace(snr_db=reading.snr_db, doubtful=doubtful)
@@ -131,6 +147,7 @@ class SecondLook:
         if not tasks:
             return []
         stretch = self._search.cleaned(min(t.found.start for t in tasks), tasks[-1].due)
+        tasks = _sounded(stretch, tasks)
         alike = defaultdict[Header, list[int]](list)
         for i, task in enumerate(tasks):
             alike[task.header].append(i)

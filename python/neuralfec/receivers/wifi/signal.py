@@ -1,6 +1,7 @@
 """The SIGNAL and HT-SIG fields. Each is held as an integer whose lowest bit is sent first."""
 
 from neuralfec.kernels.ofdm.layout import SIGNAL_AT, SIZE, SYMBOL
+from neuralfec.receivers.wifi.mimo.modes import LAST_MCS, ht_mode, most_stbc
 from neuralfec.receivers.wifi.modes import HT, LEGACY, Header
 
 SIGNAL_BITS = 18  # without the tail
@@ -33,7 +34,9 @@ def build_signal(header: Header) -> int:
 
 
 def build_ht_signal(header: Header) -> int:
-    word = HT.index(header.mode) | header.length << 8 | 1 << _NOT_SOUNDING | 1 << _RESERVED
+    mode = header.mode
+    word = (mode.mcs or 0) | header.length << 8 | 1 << _NOT_SOUNDING | 1 << _RESERVED
+    word |= mode.wide << 7 | mode.stbc << _STBC | mode.ldpc << _LDPC
     word |= header.smoothing << _SMOOTHING | header.aggregated << _AGGREGATION
     word |= header.short_gi << _SHORT_GI
     return word | crc8(word, _CRC) << _CRC
@@ -52,17 +55,17 @@ def parse_ht_signal(word: int) -> Header | str | None:
     if crc8(word, _CRC) != word >> _CRC:
         return None
     mcs, length = word & 127, word >> 8 & 0xFFFF
+    stbc = word >> _STBC & 3
     for present, feature in (
-        (word >> 7 & 1, "40 MHz"),
-        (mcs >= len(HT), "several spatial streams"),
-        (word >> _STBC & 3, "STBC"),
-        (word >> _LDPC & 1, "LDPC"),
+        (mcs > LAST_MCS, f"MCS above {LAST_MCS}"),
         (length == 0, "sounding without data"),
     ):
         if present:
             return feature
+    if stbc > most_stbc(mcs // len(HT) + 1):
+        return None
     header = Header(
-        HT[mcs],
+        ht_mode(mcs, bool(word >> 7 & 1), stbc, bool(word >> _LDPC & 1)),
         length,
         short_gi=bool(word >> _SHORT_GI & 1),
         aggregated=bool(word >> _AGGREGATION & 1),

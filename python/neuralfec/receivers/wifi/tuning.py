@@ -13,8 +13,8 @@ from neuralfec.receivers.wifi.modes import FREQUENCIES, checked_bandwidth, check
 
 _OCCUPIED = 0.45  # of the bandwidth, to each side of the centre
 _TABLE = 1 << 12  # samples of the oscillator that are kept
-_DC_MEMORY = 1 << 20  # samples
-_CERTAIN_DC = 100  # times the power that the mean of so many samples has by chance
+_DC_SAMPLES, _DC_MEMORY = 1 << 14, 1 << 18  # looked at in a piece, and remembered
+_CERTAIN_DC = 25  # times the power that the mean of so many samples has by chance
 
 
 def channel_centre(channel: int, near: float) -> float:
@@ -27,6 +27,27 @@ def channel_centre(channel: int, near: float) -> float:
     if 182 <= channel <= 198:
         centres.append(4000 + 5 * channel)
     return 1e6 * min(centres, key=lambda megahertz: abs(megahertz * 1e6 - near))
+
+
+class DcBlocker:
+    """Takes out a radio's DC offset, which off the centre would be a tone on a subcarrier."""
+
+    def __init__(self) -> None:
+        self._dc, self._averaged = np.zeros(1, np.complex64), 0
+
+    def remove(self, x: np.ndarray) -> np.ndarray:
+        """`x`, (n,) or (antennas, n), less the mean so far if that is more than chance."""
+        if not x.size:
+            return x
+        head = x[..., :_DC_SAMPLES]
+        count, some = head.shape[-1], head[..., :: head.shape[-1] // 256 + 1].astype(complex)
+        self._averaged = min(self._averaged, _DC_MEMORY) + count
+        with np.errstate(all="ignore"):
+            mean = np.nan_to_num(head.mean(-1, keepdims=True), posinf=0, neginf=0)
+        self._dc = self._dc + (mean - self._dc) * np.float32(count / self._averaged)
+        by_chance = np.mean(np.abs(some - self._dc) ** 2) / self._averaged
+        certain = np.abs(self._dc).astype(float) ** 2 > _CERTAIN_DC * by_chance
+        return x - self._dc * certain if certain.any() else x
 
 
 class Tuner:
@@ -72,13 +93,13 @@ class Tuner:
         """Begin another stream."""
         self.sample_rate = self.checked_rate(sample_rate)
         self._resamplers: list[Resampler] = []
-        self._turns, self._dc, self._averaged = 0.0, np.zeros(1, np.complex64), 0
+        self._turns = 0.0
         self._tune()
 
     def follow(self, mark: Mark) -> Mark:
         """Take the radio's tuning from a mark, and return the mark with the channel's instead."""
         if mark.frequency not in (None, self._frequency):
-            self._frequency, self._averaged = mark.frequency, 0
+            self._frequency = mark.frequency
             self._tune()
         return mark._replace(frequency=self.centre)
 
@@ -122,6 +143,7 @@ class Tuner:
                 f"channel={self._channel} lies {abs(self.offset) / 1e6:g} MHz from the radio's "
                 f"tuning, outside the capture; nothing is received until the radio retunes"
             )
+        self._dc = DcBlocker()
         self._step = -self.offset / self.sample_rate  # turns a sample
         steps = np.arange(_TABLE if self.offset else 0)
         self._table = np.exp(2j * np.pi * self._step * steps).astype(np.complex64)
@@ -131,15 +153,4 @@ class Tuner:
         firsts = self._turns + self._step * np.arange(0, count, _TABLE)
         self._turns = (self._turns + self._step * count) % 1
         carrier = np.exp(2j * np.pi * firsts).astype(np.complex64)[:, None] * self._table
-        return self._without_dc(x) * carrier.ravel()[:count]
-
-    def _without_dc(self, x: np.ndarray) -> np.ndarray:
-        """Off the centre, the radio's DC offset would be a tone on a subcarrier."""
-        count, some = x.shape[-1], x[..., :: x.shape[-1] // 256 + 1].astype(complex)
-        self._averaged = min(self._averaged, _DC_MEMORY) + count
-        with np.errstate(all="ignore"):
-            mean = np.nan_to_num(x.mean(-1, keepdims=True), posinf=0, neginf=0)
-        self._dc = self._dc + (mean - self._dc) * np.float32(count / self._averaged)
-        by_chance = np.mean(np.abs(some - self._dc) ** 2) / self._averaged
-        certain = np.abs(self._dc).astype(float) ** 2 > _CERTAIN_DC * by_chance
-        return x - self._dc * certain if certain.any() else x
+        return self._dc.remove(x) * carrier.ravel()[:count]
