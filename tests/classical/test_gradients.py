@@ -72,6 +72,15 @@ def test_gradients_are_recorded_only_when_asked_for():
     assert decoder.decode_full(llr.detach().numpy(), prior).soft.requires_grad
 
 
+def test_a_subclass_that_decodes_in_its_own_way_is_still_handed_arrays():
+    class Halving(type(nf.decoder("bcjr", CASES[0][1]))):
+        def _decode_soft(self, llr):
+            return llr[:, : self.code.k].astype(np.float32) / 2
+
+    llr = noise(2, CASES[0][1].n).requires_grad_()
+    assert torch.equal(Halving(CASES[0][1]).decode_soft(llr), llr[:, :30] / 2)
+
+
 def test_the_differentiable_bcjr_never_leaves_the_gpu():
     trellis = CASES[1][1].trellis
     with fake_cuda() as cuda:

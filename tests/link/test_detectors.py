@@ -126,6 +126,14 @@ def test_the_gain_has_no_effect_and_a_nan_stays_in_its_vector(method):
     np.testing.assert_array_equal(soft.ravel()[24:], expected.ravel()[24:])
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("gain", [1e-8, 1e8])
+def test_no_noise_and_no_interference_give_the_bits_at_any_gain(method, gain):
+    bits, y, h, _ = draw(QAM, 2, 3, 0)
+    soft = detect_soft(gain * y, gain * h, 0, QAM, method, covariance=np.zeros((3, 3)))
+    assert ((soft > 0) == bits).all()
+
+
 def test_what_cannot_work_is_refused_when_the_link_is_built():
     with pytest.raises(ConfigError, match=r"2\*\*32 candidates.*k-best"):
         Link("16qam", "mimo", antennas="8x8", detector="ml")

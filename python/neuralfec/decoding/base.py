@@ -49,6 +49,12 @@ class Decoder(Placed):
         threads: the most cores that one call uses; 0 means all.
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that decodes in its own way does not inherit its parent's gradients."""
+        super().__init_subclass__(**options)
+        if "has_gradients" not in vars(cls) and not _METHODS.isdisjoint(vars(cls)):
+            cls.has_gradients = False
+
     def __init__(self, code: Code, device: str = "auto", threads: int = 0) -> None:
         if not any(map(self._has, _METHODS)):
             raise ConfigError(

@@ -13,7 +13,7 @@ from neuralfec.link.records import Decisions
 def soft_symbols(soft: SoftBits, constellation: Constellation, tx: int) -> Decisions:
     """Return each symbol's mean and variance, from (frames, bits) in the order of sending."""
     xp, size = namespace(soft), constellation.bits_per_symbol
-    signs = xp.tanh(0.5 * soft).reshape(len(soft), -1, tx, size)
+    signs = xp.tanh(0.5 * soft).reshape(len(soft), soft.shape[1] // (tx * size), tx, size)
     if constellation.separable:
         turns = np.array([1, 1j])[: len(constellation.axis_bits)] * constellation.rotation
         groups = [

@@ -26,7 +26,7 @@ class CodeBlock(FrameBlock):
     #: The block to use for a code without frames.
     _for_continuous: str
     _settings: tuple[str, ...] = CODE_SETTINGS
-    _not_copied = ("_jobs", "_pace", "_engine", "code")
+    _not_copied: tuple[str, ...] = ("_jobs", "_pace", "_engine", "code")
 
     def _job_of(self, code: Code, settings: Mapping[str, Setting], length: int | None) -> Job:
         """Hook: as `_make_job`, if the block's code were ``code``."""

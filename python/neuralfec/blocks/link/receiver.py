@@ -23,6 +23,7 @@ from neuralfec.blocks.runtime.pdu import Setting
 from neuralfec.blocks.runtime.rehearsal import rehearse
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
+from neuralfec.decoding.record import is_array
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link, Reception, iteration
 from neuralfec.options import choice, flag, number
@@ -155,11 +156,10 @@ class LinkReceiver(CodeBlock):
         extra = (told - variance) / variance.clip(1e-30) if link.genie else None
         layout, sounded = link.layout(samples.shape[1]), self._size.sounded
         pilots, channel = (self._size.unpacked(heard, layout), None) if sounded else (None, heard)
-        fields = [samples, channel, variance, extra, pilots]
+        fields: list[Any] = [samples, channel, variance, extra, decoder.code.n, 0, pilots]
         if link.device not in (None, "cpu"):
-            fields = [x if x is None else to_tensor(x, link.device) for x in fields]
-        reception = Reception(*fields[:4], decoder.code.n, pilots=fields[4])
-        found = iteration.iterate(link, reception, decoder).map(to_numpy)
+            fields = [to_tensor(x, link.device) if is_array(x) else x for x in fields]
+        found: Any = iteration.iterate(link, Reception(*fields), decoder).map(to_numpy)
         return Output(
             [formats.to_port(found.bits, self._form, self._bit_order)],
             {} if found.ok is None else {"crc_ok": found.ok},

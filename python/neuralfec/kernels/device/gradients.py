@@ -55,8 +55,9 @@ def _extrinsics(
     for j in range(wanted):
         through = sum(own[:j] + own[j + 1 :], around)
         picks = (like(np.flatnonzero(bits[j] == bit), llr) for bit in (0, 1))
+        never = torch.full_like(through[:, 0], IMPOSSIBLE)
         zero, one = (
-            merge(through.index_select(1, rows), 1) if len(rows) else IMPOSSIBLE for rows in picks
+            merge(through.index_select(1, rows), 1) if len(rows) else never for rows in picks
         )
         found.append((one - zero).clamp(-CERTAIN, CERTAIN).T)
     return torch.stack(found, 2)

@@ -46,7 +46,7 @@ class _Survivors(NamedTuple):
     """The same for the children that have one label."""
     parents: np.ndarray
     """For each survivor, its cost and its two centres."""
-    index: np.ndarray
+    sources: np.ndarray
     """int32: one tile, for `gather`."""
 
 
@@ -95,13 +95,15 @@ def _extend(groups: Any, group: int, alive: int, work: Any, old: Any, new: Any) 
         number = convert(word & _SPARE, np.int32)
         put_real(new, start + n + group, convert(number & (labels - 1), np.float32))
         for axis in range(span):
-            store(work.index, 0, (number & (labels - 1)) + axis * labels)
-            put_real(new, start + group * span + axis, gather(groups.levels, work.index, 0, LANES))
+            store(work.sources, 0, (number & (labels - 1)) + axis * labels)
+            put_real(
+                new, start + group * span + axis, gather(groups.levels, work.sources, 0, LANES)
+            )
         source = (number >> groups.width) * (2 * n * LANES) + load(_LANE_NUMBERS, 0, LANES)
         for row in range((group + 1) * span, n + n // span):
             if row < n or row > n + group:
-                store(work.index, 0, source + row * LANES)
-                put_real(new, start + row, gather(old, work.index, 0, LANES))
+                store(work.sources, 0, source + row * LANES)
+                put_real(new, start + row, gather(old, work.sources, 0, LANES))
 
 
 @inline

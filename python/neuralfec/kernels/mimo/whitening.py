@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from neuralfec.kernels.limits import MIN_POWER, REGULARISER
+from neuralfec.kernels.limits import MAX_NOISE, MIN_POWER, REGULARISER
 from neuralfec.kernels.mimo.linear import Vectors, per_vector
 from neuralfec.kernels.tiles import (
     LANES,
@@ -24,14 +24,14 @@ from neuralfec.simd.vector import fma, maximum, sqrt
 
 
 @inline
-def _factorise(covariance: Any, rx: int, first: int, count: int, noise: Any, factor: Any) -> None:
+def _factorise(covariance: Any, rx: int, tile: Any, noise: Any, least: Any, factor: Any) -> None:
     """Leave L, with L Lᴴ = C + noise · I and its diagonal inverted."""
-    trace = constant(0)
+    (first, count), trace = tile, constant(0)
     for i in range(rx):
         for j in range(i + 1):
             put(factor, i * rx + j, read(covariance, (first * rx + i) * rx + j, rx * rx, count))
         trace = trace + get(factor, i * rx + i)[0] + noise
-    floor = fma(trace, REGULARISER / rx, MIN_POWER)
+    floor = fma(trace, REGULARISER / rx, least)
     for j in range(rx):
         taken = constant(0)
         for k in range(j):
@@ -69,6 +69,10 @@ def whiten(vectors: Vectors, covariance: Any, received: Any, channel: Any) -> No
         count = total - first
         thermal = per_vector(vectors.thermal, first, count)
         noise = fma(per_vector(vectors.error, first, count), tx, thermal)
-        _factorise(covariance, rx, first, count, noise, factor)
+        level = constant(0)
+        for entry in range(first * rx * tx, (first + 1) * rx * tx):
+            level = add_power(level, read(vectors.channel, entry, rx * tx, count))
+        least = fma(level, 1 / MAX_NOISE, MIN_POWER)
+        _factorise(covariance, rx, (first, count), noise, least, factor)
         _solve(factor, rx, vectors.received, 1, (first, count), work, received)
         _solve(factor, rx, vectors.channel, tx, (first, count), work, channel)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neuralfec.arrays import Reals, Samples, SoftBits
 from neuralfec.errors import ConfigError, InputError
@@ -118,6 +118,6 @@ def soft_output(
     received, estimate = whitened(received, estimate)
     given = map(detector._given, (received, estimate, constellation, prior))
     source = f"{type(detector).__name__}.detect"
-    how = {"exact": True} if demapper_name(demapper) == "exact" else {}
+    how: dict[str, Any] = {"exact": True} if demapper_name(demapper) == "exact" else {}
     soft = returned(source, detector.detect(*given, **how), "float32", (*shape, size), received)
     return soft.reshape(result)

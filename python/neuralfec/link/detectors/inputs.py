@@ -106,6 +106,7 @@ def reference_whitened(received: Array, estimate: Estimate) -> tuple[Array, Esti
     identity = like(np.eye(rx, dtype=np.float32), channel)
     total = covariance + noise[..., None, None] * identity
     floor = REGULARISER * total.diagonal(0, -2, -1).real.mean(-1) + MIN_POWER
+    floor = floor + power(channel).sum((-1, -2)) / MAX_NOISE
     parts = xp.broadcast_to(channel, (*shape, rx, tx)), xp.broadcast_to(received, (*shape, rx))
     table = xp.concatenate([parts[0], parts[1][..., None]], -1)
     rows = []

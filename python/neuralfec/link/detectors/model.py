@@ -62,6 +62,7 @@ class SoftDetector(Detector):
         prior: SoftBits | None,
         exact: bool = False,
     ) -> SoftBits:
+        estimate = estimate._replace(power=None)  # Measured, so that the gain cannot matter.
         if is_tensor(received):
             return self.reference(received, estimate, constellation, prior, exact)
         vectors, shape = kernel_vectors(received, estimate)

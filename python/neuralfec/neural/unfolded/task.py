@@ -86,7 +86,7 @@ class Mixture:
         quick = point.link.replace(passes=2)
         *_, last = iteration.each_pass(quick, reception, point.decoder, found)
         kept = np.zeros(len(bits), bool)
-        kept[np.argsort((last.bits == bits).all(1), kind="stable")[:frames]] = True
+        kept[np.argsort(np.equal(last.bits, bits).all(1), kind="stable")[:frames]] = True
         rows = iteration.rows_of(tuple(vars(reception).values()), kept)
         found = Estimate(*iteration.rows_of(found, kept))
         return Batch(point.link, point.decoder, bits[kept], Reception(*rows), found)
