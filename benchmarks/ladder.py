@@ -53,7 +53,7 @@ def curve_of(rung: Rung, frames: int) -> Curve:
         frame_errors=frames // 8,
         max_frames=frames,
     )
-    return simulate(scenario, device="cpu").curves[0]
+    return simulate(scenario, device="cpu", workers=1).curves[0]
 
 
 def cost_of(rung: Rung, ebn0_db: float) -> float:
