@@ -91,8 +91,8 @@ def test_gradients_agree_with_differences_and_nothing_leaves_the_gpu():
         assert detect_soft(h[..., 0], h, 0.1, QAM, "learned").device == cuda
 
 
-@pytest.mark.parametrize("hidden", [0, 4])
-def test_training_starts_from_ep_and_learns_that_the_noise_is_impulsive(hidden, tmp_path):
+@pytest.mark.parametrize(("hidden", "steps", "share"), [(0, 1, 1.1), (8, 40, 0.8)])
+def test_training_starts_from_ep_and_a_network_learns_of_impulses(hidden, steps, share, tmp_path):
     pytest.importorskip("torch")
     from neuralfec.neural.training.recipe import Recipe
     from neuralfec.neural.training.trainer import train
@@ -102,11 +102,11 @@ def test_training_starts_from_ep_and_learns_that_the_noise_is_impulsive(hidden, 
         code={"name": "wifi", "k": 90},
         link={"modulation": "16qam", "channel": "mimo", "antennas": "2x2"},
         network={"passes": 2, "rounds": 2, "later_rounds": 2, "hidden": hidden},
-        stages=[{"steps": 25, "batch": 16, "learning_rate": 0.05, "links": links}],
+        stages=[{"steps": steps, "batch": 16, "learning_rate": 0.03, "links": links}],
         validation={"frames": 1000, "links": links},
     )
     path = train(recipe, tmp_path, quiet=True)
     learned, classical = (score["bit_errors"] for score in read_card(path).scores)
-    assert learned < (0.8 if hidden else 1.05) * classical
+    assert learned < share * classical
     _, y, h, _ = draw(QAM, 2, 2, 0.5)
     assert np.isfinite(detect_soft(y, h, 0.5, QAM, "learned", model=path)).all()

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from neuralfec import registry
-from neuralfec.arrays import Bits, to_tensor
+from neuralfec.arrays import Array, Bits, to_tensor
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
@@ -85,8 +85,9 @@ class Mixture:
         found = receiver.estimate(point.link, reception)
         quick = point.link.replace(passes=2)
         *_, last = iteration.each_pass(quick, reception, point.decoder, found)
+        right: Array = last.bits == bits
         kept = np.zeros(len(bits), bool)
-        kept[np.argsort(np.equal(last.bits, bits).all(1), kind="stable")[:frames]] = True
+        kept[np.argsort(right.all(1), kind="stable")[:frames]] = True
         rows = iteration.rows_of(tuple(vars(reception).values()), kept)
         found = Estimate(*iteration.rows_of(found, kept))
         return Batch(point.link, point.decoder, bits[kept], Reception(*rows), found)
