@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from neuralfec.codes import WifiCode
 from neuralfec.link import Link
 
 _CODE, _LINK = WifiCode(960), Link("16qam", "mimo", csi="ls")
-_RECEIVERS = {
+_RECEIVERS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "paper": ("the CNE paper's: LS, Eq. 23, Viterbi", "viterbi", {"demapper": "distance"}),
     "best": ("LMMSE, EP, BCJR, 4 passes", "bcjr", {"csi": "lmmse", "detector": "ep", "passes": 4}),
 }
