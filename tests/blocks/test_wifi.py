@@ -8,7 +8,7 @@ from gnuradio import blocks, gr
 from neuralfec.blocks import WifiDecodeMac, WifiReceiver, WifiTransmitter
 from neuralfec.errors import ConfigError
 from neuralfec.receivers.wifi import append_fcs
-from support import air
+from support import air, canvas
 from support.flowgraphs import Collector, finish, logged, pdu, post, source
 
 #: Amplitude on one axis for the value of its bits, the first bit lowest, as gr-ieee802-11 counts.
@@ -36,6 +36,42 @@ def test_transmitter_into_receiver_with_rates_from_metadata(tmp_path, capfd):
     assert metas[0].items() >= {"fcs_ok": True, "length": 14, "sample_offset": 0}.items()
     assert sender.dropped == 3 and "mcs=9" in logged(capfd)
     assert (tmp_path / "x.pcap").read_bytes().endswith(payloads[-1].tobytes())
+
+
+@pytest.mark.parametrize("bandwidth", [10e6, 40e6])
+def test_two_chains_into_two_antennas(bandwidth):
+    frames = [np.full(300, value, np.uint8) for value in range(3)]
+    metas = [{}, {"mcs": 4, "stbc": 1, "ldpc": True}, {"rate_mbps": 24}]
+    top, sender = gr.top_block(), WifiTransmitter(mcs=13, bandwidth=bandwidth)
+    receiver = WifiReceiver(bandwidth, antennas=2, bandwidth=bandwidth)
+    for port in range(2):
+        top.connect((sender, port), (receiver, 1 - port))
+    out = Collector(top, receiver)
+    post(sender, [pdu(frame, **meta) for frame, meta in zip(frames, metas, strict=True)])
+    finish(top)
+    metas, payloads = zip(*out.values(), strict=True)
+    assert [p.tobytes() for p in payloads] == [append_fcs(f.tobytes()) for f in frames]
+    assert [(m["streams"], m["stbc"], m["ldpc"]) for m in metas] == [
+        (2, 0, 0),
+        (1, 1, 1),
+        (1, 0, 0),
+    ]
+    assert len(metas[2]["csi"]) == 2 * 52 and metas[0]["signal_dbfs"] == pytest.approx(-17, abs=0.3)
+
+
+def test_companion_gives_the_blocks_a_port_for_each_antenna(tmp_path):
+    band = {"bandwidth": "40e6"}
+    drawn = canvas.draw(
+        canvas.load_platform(),
+        tx=("neuralfec_wifi_transmitter", {"standard": "ht", "mcs": "17", "stbc": "1", **band}),
+        rx=(
+            "neuralfec_wifi_receiver",
+            {"sample_rate": "60e6", "antennas": "4", "offset": "5e6", **band},
+        ),
+    )
+    assert len(drawn.get_block("tx").sources) == len(drawn.get_block("rx").sinks) == 4
+    top = canvas.build(drawn, tmp_path)
+    assert len(list(top.tx.out_sig())) == len(list(top.rx.in_sig())) == 4
 
 
 @pytest.mark.parametrize(("keep_bad", "verdicts"), [(True, [False, True]), (False, [True])])

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from neuralfec.cli import main
 from neuralfec.neural.recording import read_recording
 from neuralfec.receivers.wifi import Transmitter, aggregate
-from support import air
+from support import air, antennas
 
 RNG = np.random.default_rng(0)
 CLEAN, FRAMES, STARTS = air.traffic([{"rate_mbps": 54}, {"mcs": 2, "short_gi": True}], RNG)
@@ -172,9 +172,36 @@ def test_segments_give_each_packet_its_time_and_channel(tmp_path):
 def test_every_antenna_is_heard_and_each_frame_given_once(tmp_path):
     deaf = np.where(np.arange(len(SAMPLES)) < STARTS[1] - 100, SAMPLES, 0)
     run = sigmf(tmp_path, np.stack([deaf, SAMPLES], 1), [{"sample_start": 0}], num_channels=2)
-    output = run("--json").output
+    assert [bytes.fromhex(line["psdu"]) for line in objects(run("--json").output)] == FRAMES
+    output = run("--json", "--separate").output
     heard = [(line["stream"], bytes.fromhex(line["psdu"])) for line in objects(output)]
     assert heard == list(enumerate(FRAMES)) and "2 frames passed" in output
+
+
+def test_two_streams_from_a_file_an_antenna_or_from_one_recording(run, tmp_path):
+    rng = np.random.default_rng(0)
+    x, frames = antennas.traffic([{"mcs": 10}, {"mcs": 12, "ldpc": True}], 2, rng)
+    x = antennas.noisy(x, 30, rng)
+    (tmp_path / "y.cs16").write_bytes(cs16(x[1, :-100]))
+    segments = [{"sample_start": 0, "frequency": 2412e6}, {"sample_start": 2000, "frequency": 5e9}]
+    recording = sigmf(tmp_path, np.ascontiguousarray(x.T), segments, num_channels=2)
+    for result in (run(x[0], "y.cs16", "--json"), recording("--json")):
+        lines = objects(result.output)
+        assert [bytes.fromhex(line["psdu"]) for line in lines] == frames
+        assert [(line["streams"], len(line["csi"])) for line in lines] == [(2, 224)] * 2
+    assert [line["frequency"] for line in lines] == [2412e6, 5e9]
+    assert "2 skipped (several spatial streams)" in run(x[0]).output
+
+
+def test_a_narrow_channel_by_offset_and_by_number(run):
+    x = air.shifted(air.stretched(SAMPLES, 2), -5e6)
+    flags = ["--sample-rate", "20e6", "--bandwidth", "10M", "--json"]
+    for place in (["--offset", "-5e6"], ["--channel", "178", "--frequency", "5895M"]):
+        lines = objects(run(x, *flags, *place).output)
+        assert [bytes.fromhex(line["psdu"]) for line in lines] == FRAMES
+    assert (lines[0]["rate_mbps"], lines[0]["frequency"]) == (27, 5890e6)
+    assert "add --frequency" in run(x, *flags, "--channel", "178").output
+    assert "2 frames passed" in run(SAMPLES, "--bandwidth", "5e6").output
 
 
 def test_with_no_packet_the_sigmf_package_checks_the_metadata(tmp_path):

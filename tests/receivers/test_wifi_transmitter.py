@@ -83,10 +83,8 @@ def test_ht_signal_round_trip_and_damage(mcs, length, short_gi, aggregated, bit)
 @pytest.mark.parametrize(
     ("word", "verdict"),
     [
-        (15 | 100 << 8, "several spatial streams"),
-        (128 | 100 << 8, "40 MHz"),
-        (100 << 8 | 1 << 28, "STBC"),
-        (100 << 8 | 1 << 30, "LDPC"),
+        (33 | 100 << 8, "MCS above 31"),
+        (100 << 8 | 2 << 28, None),  # more space-time coded streams than streams
         (0, "sounding without data"),
         (65535 << 8, None),  # 80 ms: longer than any packet
     ],
@@ -108,7 +106,7 @@ def test_an_empty_delimiter_is_the_one_that_radios_pad_with():
     ("arguments", "text"),
     [
         ({"rate_mbps": 11}, "allowed: 6, 9"),
-        ({"mcs": 8}, "from 0 to 7"),
+        ({"mcs": 32}, "from 0 to 31"),
         ({"mcs": 1, "rate_mbps": 6}, "choose one"),
         ({"short_gi": True}, "give mcs"),
         ({"scrambler": 0}, "from 1 to 127"),

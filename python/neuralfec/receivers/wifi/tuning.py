@@ -13,7 +13,7 @@ from neuralfec.receivers.wifi.modes import FREQUENCIES, checked_bandwidth, check
 
 _OCCUPIED = 0.45  # of the bandwidth, to each side of the centre
 _TABLE = 1 << 12  # samples of the oscillator that are kept
-_DC_SAMPLES, _DC_MEMORY = 1 << 14, 1 << 18  # looked at in a piece, and remembered
+_DC_BLOCK, _DC_SAMPLES, _DC_MEMORY = 64, 1 << 13, 1 << 17  # the second is looked at in a piece
 _CERTAIN_DC = 25  # times the power that the mean of so many samples has by chance
 
 
@@ -30,24 +30,30 @@ def channel_centre(channel: int, near: float) -> float:
 
 
 class DcBlocker:
-    """Takes out a radio's DC offset, which off the centre would be a tone on a subcarrier."""
+    """Takes out a radio's DC offset, which off the centre would be a tone on a subcarrier.
+
+    It averages the means of short blocks, each weighted by how quiet the block is.
+    """
 
     def __init__(self) -> None:
-        self._dc, self._averaged = np.zeros(1, np.complex64), 0
+        self._sum, self._weight = np.zeros(1, complex), np.zeros(1)
 
     def remove(self, x: np.ndarray) -> np.ndarray:
         """`x`, (n,) or (antennas, n), less the mean so far if that is more than chance."""
-        if not x.size:
-            return x
-        head = x[..., :_DC_SAMPLES]
-        count, some = head.shape[-1], head[..., :: head.shape[-1] // 256 + 1].astype(complex)
-        self._averaged = min(self._averaged, _DC_MEMORY) + count
-        with np.errstate(all="ignore"):
-            mean = np.nan_to_num(head.mean(-1, keepdims=True), posinf=0, neginf=0)
-        self._dc = self._dc + (mean - self._dc) * np.float32(count / self._averaged)
-        by_chance = np.mean(np.abs(some - self._dc) ** 2) / self._averaged
-        certain = np.abs(self._dc).astype(float) ** 2 > _CERTAIN_DC * by_chance
-        return x - self._dc * certain if certain.any() else x
+        count = min(x.shape[-1], _DC_SAMPLES) // _DC_BLOCK
+        blocks = (
+            x[..., : count * _DC_BLOCK].astype(complex).reshape(*x.shape[:-1], count, _DC_BLOCK)
+        )
+        means, parts = blocks.mean(-1), blocks.view(float)
+        energies = np.einsum("...i,...i", parts, parts)
+        spread = np.maximum(energies / _DC_BLOCK - np.abs(means) ** 2, 1e-12 * energies)
+        weights = _DC_BLOCK * (energies > 0) / (spread + 1e-200)  # a squelch's zeros say nothing
+        kept = 1 - count * _DC_BLOCK / _DC_MEMORY
+        self._sum = kept * self._sum + (weights * means).sum(-1, keepdims=True)
+        self._weight = kept * self._weight + weights.sum(-1, keepdims=True)
+        dc = self._sum / (self._weight + 1e-300)
+        certain = np.abs(dc) ** 2 * self._weight > _CERTAIN_DC
+        return x - (dc * certain).astype(np.complex64) if certain.any() else x
 
 
 class Tuner:

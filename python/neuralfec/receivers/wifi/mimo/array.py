@@ -64,19 +64,19 @@ class AntennaArray:
 
     def advance(self, piece: Samples, demodulator: Demodulator) -> list[Decoded]:
         """Take the next samples, and decode the packets that the search has passed."""
-        self._take(self._dc.remove(piece.reshape(self._antennas, -1)))
+        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.threads)
         return self._decode(self._searches[0].searched, demodulator)
 
     def finish(self, piece: Samples, demodulator: Demodulator) -> list[Decoded]:
         """Take the last samples, and decode all that ends in them."""
-        self._take(self._dc.remove(piece.reshape(self._antennas, -1)))
+        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.threads)
         end = (self._wide or self._searches[0].held).end
         self._take(np.zeros((self._antennas, 4 * LAG), np.complex64))
         decoded = self._decode(end + _SLACK, demodulator)
         self._statistics.cut_off += sum(not each.found.doubtful for each in self._waiting)
         return decoded
 
-    def _take(self, piece: Samples) -> None:
+    def _take(self, piece: Samples, threads: int = 1) -> None:
         needed = [each.found.start for each in self._waiting]
         keep = min([*needed, self._searches[0].searched]) - HISTORY
         if self._wide is not None:
@@ -84,7 +84,7 @@ class AntennaArray:
         self._recent = [each for each in self._recent if each[0] > self._searches[0].searched - LAG]
         for half, (tuner, search) in enumerate(zip(self._tuners, self._searches, strict=True)):
             search.held.extend(tuner.push(piece), keep)
-            for found, reading in search.advance():
+            for found, reading in search.advance(threads):
                 self._accept(found, reading, half)
             self._statistics.triggers += search.triggers
             search.triggers = 0

@@ -17,7 +17,9 @@ from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.simd.threads import over_frames
 
+WORTH_A_THREAD = 1 << 15  # samples
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
 
 _Packets = Sequence[tuple[Header, Found]]
@@ -70,11 +72,23 @@ class Demodulator:
     """`clock` is the rate of the samples that positions count; the rest are `Receiver`'s."""
 
     def __init__(self, payload: PayloadDecoder, clock: float, hard: bool, rescue: bool) -> None:
-        self._persists = rescue
+        self._persists, self.threads = rescue, payload.threads
         self._decoder, self._hard, self._clock = FieldDecoder(payload), hard, clock
 
     def decode(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         """Decode packets in `x` (antennas, n), whose first sample has the position `base`."""
+        busy = packets and packets[-1][1].start - packets[0][1].start > WORTH_A_THREAD
+        if self.threads == 1 or not busy:
+            return self._share(x, base, packets)
+        halves = packets[: len(packets) // 2], packets[len(packets) // 2 :]
+
+        def work(part: slice) -> list[Decoded]:
+            return [each for half in halves[part] for each in self._share(x, base, half)]
+
+        shares = over_frames(work, len(halves), self.threads, 1)
+        return sorted((each for share in shares for each in share), key=lambda d: d.found.start)
+
+    def _share(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         ample = [i for i, (_, found) in enumerate(packets) if found.snr_db >= _AMPLE_DB]
         results = dict(self._pass(x, base, packets, ample, careful=False))
         rest = [i for i in range(len(packets)) if i not in results or not all(results[i].checks())]

@@ -5,20 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuralfec.arrays import Samples
-from neuralfec.kernels.ofdm.layout import GUARD, LONG_TRAINING_AT
+from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.receivers.wifi.headers import (
-    CONVINCING_DB,
-    HT_SIGNAL_END,
     SAME_PACKET,
     Found,
     HeaderReader,
-    Reading,
 )
 from neuralfec.receivers.wifi.mimo import beams
-from neuralfec.receivers.wifi.mimo.echoes import without_echoes
-from neuralfec.receivers.wifi.mimo.preamble import LEGACY_BODIES, Sightings, listen, product, train
-from neuralfec.receivers.wifi.mimo.tones import tones
+from neuralfec.receivers.wifi.mimo.demodulator import WORTH_A_THREAD
+from neuralfec.receivers.wifi.mimo.headers import Sighting, merit, read_headers, settled
+from neuralfec.receivers.wifi.mimo.preamble import Sightings
+from neuralfec.simd.threads import over_frames
 
 LAG = 44 * BLOCK  # samples behind a trigger within which its packet's headers end
 HISTORY = 64 * BLOCK
@@ -26,10 +24,7 @@ HISTORY = 64 * BLOCK
 _STRETCH = 128 * BLOCK  # samples that share a beam
 _MOST_INTERFERERS = 2
 _PROBES = LONG_TRAINING_AT + 14 * np.arange(26)  # the first 8 show if the training is mere silence
-_NO_PREAMBLE_DB, _CLEAR_DB = -4, 15
-_FITTED_DB = 1.5  # what a filter seems to gain on the samples that it was fitted to
-
-Sighting = tuple[Found, Reading]
+_NO_PREAMBLE_DB = -4
 
 
 class Held:
@@ -50,56 +45,6 @@ class Held:
         self.base += drop
 
 
-def read_headers(seen: Sightings, reader: HeaderReader) -> list[Sighting]:
-    """Read the headers. Only those that are not plainly clear get the antennas' whole power."""
-    readings = reader.read_combined(*seen)
-    found = map(Found, seen.starts.tolist(), seen.turns.tolist(), [r.snr_db for r in readings])
-    read = list(zip(found, readings, strict=True))
-    if unclear := [i for i, r in enumerate(readings) if r.header is None or r.snr_db < _CLEAR_DB]:
-        for i, sighting in zip(unclear, _against_noise(seen.some(unclear), reader), strict=True):
-            read[i] = sighting
-    return read
-
-
-def _against_noise(seen: Sightings, reader: HeaderReader) -> list[Sighting]:
-    """Combine the antennas against noise and interference.
-
-    A weak preamble may be made of interference, and is doubtful.
-    """
-    turns, readings, coloured = _combined(seen, reader)
-    again = [i for i, reading in enumerate(readings) if coloured[i] or not _settled(reading)]
-    if again and len(seen.x) > 1:
-        others = _combined(without_echoes(seen.some(again), [HT_SIGNAL_END] * len(again)), reader)
-        for i, turn, other, _ in zip(again, *others, strict=True):
-            if _merit(other) - _FITTED_DB > _merit(readings[i]):
-                turns[i], readings[i] = turn, other
-    return [
-        (Found(start, turn, r.snr_db, mixed and r.snr_db < CONVINCING_DB), r)
-        for start, turn, r, mixed in zip(
-            seen.starts.tolist(), turns, readings, coloured, strict=True
-        )
-    ]
-
-
-def _combined(
-    seen: Sightings, reader: HeaderReader
-) -> tuple[list[float], list[Reading], list[bool]]:
-    """The carrier offsets, the headers, and whether the antennas share an interferer."""
-    on, count = tones(False, False), len(seen.starts)
-    seen, noise = listen(seen, on, 2)
-    training = train(seen, noise, on, 1, np.full(count, GUARD), np.ones(count, bool))
-    rows = seen.rows(on, LEGACY_BODIES[2:] + training.moves[:, None]).transpose(0, 3, 1, 2)
-    matched = product(training.channel.conj().swapaxes(2, 3), noise.filters)
-    values = product(matched, rows)[:, :, 0].swapaxes(1, 2)
-    common = np.sum(values[..., on.pilots] * on.pilot_values(1, 0, 3)[..., 0], axis=2)
-    # At a low SNR the training knows the phase better than four pilots do.
-    common = common.cumsum(1) / 4 + common + 20
-    values = values[..., on.data] * np.exp(-1j * np.angle(common))[..., None]
-    weights = np.sum(np.abs(training.channel[:, on.data]) ** 2, axis=(2, 3))
-    readings = reader.parse(values.astype(np.complex64), weights)
-    return seen.turns.tolist(), readings, (noise.coloured | noise.shared).tolist()
-
-
 class Search:
     """Looks on each antenna, and where an interferer may hide packets, on beams away from it."""
 
@@ -109,16 +54,23 @@ class Search:
         self.triggers = 0
         self._recent: list[Sighting] = []  # those that may still be on the air
 
-    def advance(self) -> list[Sighting]:
+    def advance(self, threads: int) -> list[Sighting]:
         """The preambles that the samples held allow to read, in their order."""
         first = self.searched
         end = first + (self.held.end - LAG - first) // BLOCK * BLOCK
         if end <= first:
             return []
         self.searched, new = end, dict[int, Sighting]()
-        for antenna, row in enumerate(self.held.samples):
-            self._read(self._preambles(row, self.held.base, first, end, antenna == 0), new)
-        if len(self.held.samples) > 1:
+        x, candidates = self.held.samples, dict[int, list[Found]]()
+
+        def work(part: slice) -> None:
+            for row in range(len(x))[part]:
+                candidates[row] = self._preambles(x[row], self.held.base, first, end, row == 0)
+
+        over_frames(work, len(x), threads if end - first > WORTH_A_THREAD else 1, 1)
+        for row in range(len(x)):
+            self._read(candidates[row], new)
+        if len(x) > 1:
             hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
             for beam in range(max(map(len, hidden), default=0)):
                 self._read([f for each in hidden for f in each[beam]], new)
@@ -135,7 +87,8 @@ class Search:
         starts, turns, triggers = find_preambles(
             row[origin - base : end + LOOK_AHEAD * BLOCK - base]
         )
-        self.triggers += triggers * counted
+        if counted:
+            self.triggers += triggers
         return [*map(Found, (starts + origin).tolist(), turns.tolist())]
 
     def _hidden(self, first: int, end: int, known: list[Sighting]) -> Iterator[list[list[Found]]]:
@@ -144,7 +97,7 @@ class Search:
         busy = [
             (f.start - base - BLOCK, f.start - base + r.duration + BLOCK)
             for f, r in known
-            if _settled(r)
+            if settled(r)
         ]
         span = origin - base, end + 2 * LONG_TRAINING_AT - base
         stretches = beams.crowded(x, span, busy, _STRETCH)
@@ -160,7 +113,7 @@ class Search:
     def _read(self, candidates: list[Found], new: dict[int, Sighting]) -> None:
         """Enter in `new` each that is not known, or that reads better than before."""
         done = [f.start for f, r in self._recent if r.header is not None]
-        done += [start for start, (_, reading) in new.items() if _settled(reading)]
+        done += [start for start, (_, reading) in new.items() if settled(reading)]
         starts = np.array([found.start for found in candidates], np.int64)
         unknown = np.abs(starts - _nearest(starts, done)) > SAME_PACKET
         levels = np.abs(self.held.samples[:, starts[:, None] - self.held.base + _PROBES]).max(0)
@@ -175,21 +128,12 @@ class Search:
             rival = latest if abs(start - latest) <= SAME_PACKET else rival
             contested = abs(start - rival) <= SAME_PACKET and rival in new
             if reading.snr_db < _NO_PREAMBLE_DB or (
-                contested and _merit(reading) <= _merit(new[rival][1])
+                contested and merit(reading) <= merit(new[rival][1])
             ):
                 continue
             if contested:
                 del new[rival]
             new[start], latest = (Found(start, *found[1:]), reading), start
-
-
-def _settled(reading: Reading) -> bool:
-    return reading.header is not None and reading.snr_db >= CONVINCING_DB
-
-
-def _merit(reading: Reading) -> float:
-    """One damaged SIGNAL in four passes its checks, so passing counts only for so much."""
-    return reading.snr_db + 4 * (reading.header is not None)
 
 
 def _nearest(starts: np.ndarray, others: list[int]) -> np.ndarray:
