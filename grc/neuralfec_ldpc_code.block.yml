@@ -39,7 +39,7 @@ asserts:
 templates:
   imports: import neuralfec.blocks
   var_make: |-
-    self.${id} = ${id} = neuralfec.LdpcCode(${ path if path() else None }, ${ None if path() else base_matrix }, ${ 1 if path() else lifting_size }, generator=${ generator if path() else False }, puncture=${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
+    self.${id} = ${id} = neuralfec.LdpcCode(${ (path if path.isidentifier() else repr(path())) if path() else None }, ${ None if path() else base_matrix }, ${ 1 if path() else lifting_size }, generator=${ generator if path() else False }, puncture=${ puncpat if puncpat.isidentifier() else repr(puncpat()) })
   callbacks:
   - <%! from neuralfec.blocks.companion import rebuild %>${ rebuild(id) }
 

@@ -149,3 +149,28 @@ def test_neither_another_flowgraphs_lock_nor_an_interrupted_one_pauses_a_block(m
     fg.finish(top, start=False, seconds=8)
     assert np.array_equal(last.data(), bits)
     earlier.unlock()
+
+
+def test_output_of_blocks_that_have_ended_is_kept_and_they_end_again():
+    bits, feed, encoder = fg.random_bits(600, 96), blocks.PduToStream(), blocks.Encoder(WIFI)
+    top, last = gr.top_block(), fg.sink(np.uint8)
+    top.connect(feed, encoder, slow(), last)
+    fg.post(feed, [fg.pdu(bits.ravel())])
+    top.start()
+    while encoder._running or not len(last.data()):
+        time.sleep(0.01)
+    relock(top, 1)
+    fg.finish(top, start=False, seconds=8)
+    assert np.array_equal(last.data(), WIFI.encode(bits).ravel())
+
+
+def test_the_error_counter_stays_in_step(tmp_path):
+    fg.random_bits(40_000, 96).tofile(tmp_path / "bits")
+    top, counter = gr.top_block(), blocks.ErrorCounter(96)
+    source, between = stock.file_source(1, str(tmp_path / "bits")), (slow(1e7), *to_soft())
+    top.connect(source, blocks.Encoder(WIFI), *between, blocks.Decoder(WIFI), (counter, 1))
+    top.connect(source, counter)
+    top.start()
+    relock(top, 2)
+    fg.finish(top, start=False, seconds=30)
+    assert (counter.counts["frames"], counter.counts["frame_errors"]) == (40_000, 0)

@@ -128,7 +128,7 @@ class ErrorCounter(Comparer):
 
     def stop(self) -> bool:
         """Called by the scheduler after the last item."""
-        if self._report:
+        if self._report and not self._locking:
             with self._guard():
                 print(self.summary() + "\n", end="", flush=True)
         return super().stop()

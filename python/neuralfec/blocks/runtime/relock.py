@@ -23,6 +23,7 @@ _POLL_SECONDS = 0.005
 _RESIDUE = 64
 #: The seconds without progress after which a residue or more is given up, and the most in all.
 _PATIENCE, _LONGEST = (0.1, 3.0), 30.0
+_PATIENCE_AT_THE_END = 1.0
 _STREAM_PORTS = tuple(map(str, range(16)))
 #: For each block, the locks of the flowgraph that it joined last.
 _WATCHERS: weakref.WeakKeyDictionary[Any, weakref.ref[_Locks]] = weakref.WeakKeyDictionary()
@@ -103,11 +104,17 @@ class _Locks:
 
     def _prepare(self) -> None:
         started = [block for block in list(self.blocks) if block.detail() is not None]
-        if running := [block for block in started if block._running]:
-            self._told, wiring = list(running), Wiring(running[0])
+        running = [block for block in started if block._running]
+        # One that has ended may have output on its way, and must end again after the restart.
+        ended = [block for block in started if not block._running and block.detail().done()]
+        self._told = running + ended
+        for block in ended:
+            block._locking = True
+        if running:
+            wiring = Wiring(running[0])
             for block in running:
                 block._before_lock(wiring, first=not _fed_by_ours(wiring, block.alias()))
-            _drain([block for block in started if block in running or block.detail().done()])
+        _drain(self._told, over=not running)
 
     def _release(self) -> None:
         while self._told and not self._depth:
@@ -126,8 +133,11 @@ def _fed_by_ours(wiring: Wiring, node: str) -> bool:
     return any(source in wiring.ours or _fed_by_ours(wiring, source) for source in sources)
 
 
-def _drain(blocks: list[Any]) -> None:
-    """Wait until no block has anything in flight, or until waiting cannot bring that about."""
+def _drain(blocks: list[Any], over: bool) -> None:
+    """Wait until no block has anything in flight, or until waiting cannot bring that about.
+
+    If all have ended, so that the run may be ``over``, output that nothing reads is no loss.
+    """
     began = moved = time.monotonic()
     before, most = None, 0
     while blocks:
@@ -139,6 +149,8 @@ def _drain(blocks: list[Any]) -> None:
         elif not left and now > moved + 4 * _POLL_SECONDS:
             return
         # Behind a throttle, the pace so far shows whether the rest can pass in time.
+        if over and now > moved + _PATIENCE_AT_THE_END:
+            return
         waited, passed = now - began, most - sum(counts)
         too_slow = waited > _PATIENCE[1] and passed * _LONGEST < most * waited
         if now > moved + _PATIENCE[left > _RESIDUE] or waited > _LONGEST or too_slow:

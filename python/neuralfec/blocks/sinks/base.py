@@ -9,6 +9,7 @@ import numpy as np
 
 from neuralfec.blocks.runtime.stream import StreamBlock
 from neuralfec.blocks.runtime.tags import Tag, tag_key
+from neuralfec.blocks.runtime.wiring import Wiring
 from neuralfec.blocks.sinks.queue import FrameQueue
 from neuralfec.options import choice
 
@@ -55,6 +56,20 @@ class Joiner(StreamBlock):
         self._seen = [0] * len(self._queues)
         self._zero: list[int] = []
 
+    def _before_lock(self, wiring: Wiring, first: bool) -> None:
+        """It reads on until the flowgraph stands still, so its queues hold all that was written."""
+        with self._working:
+            super()._before_lock(wiring, first)
+            self._fed_by = None if first else wiring.upstream(self.alias())
+
+    def _in_flight(self) -> tuple[int, object]:
+        items, progress = super()._in_flight()
+        return items, (progress, *self._seen)
+
+    def _resume(self) -> bool:
+        self._seen, self._zero, self._look = [0] * len(self._queues), [], True
+        return super()._resume()
+
     def _idle(self) -> bool:
         return False
 
@@ -69,7 +84,10 @@ class Joiner(StreamBlock):
         return needed
 
     def _read(self, inputs: list[np.ndarray]) -> bool:
-        self._zero = self._zero or [self.gateway.nitems_read(p) for p in range(len(inputs))]
+        self._zero = self._zero or [
+            self.gateway.nitems_read(port) - self._queues[port].received
+            for port in range(len(inputs))
+        ]
         before = sum(self._seen)
         for port, offered in enumerate(inputs):
             items, known = offered[: self._most_held], min(self._seen[port], 1)

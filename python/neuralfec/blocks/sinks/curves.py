@@ -115,7 +115,7 @@ class CurveSink(Comparer):
     def stop(self) -> bool:
         """Called by the scheduler after the last item."""
         with self._guard():
-            if self._report:
+            if self._report and not self._locking:
                 print(self.result.table(), flush=True)
             self._save()
         return super().stop()

@@ -46,6 +46,11 @@ class FrameQueue:
         """The items in memory."""
         return self._size - self._oldest()
 
+    @property
+    def received(self) -> int:
+        """The items that were added in all."""
+        return self._size
+
     def add(self, items: np.ndarray, tags: Sequence[Tag]) -> None:
         """Take in items, whose tags have positions in the whole stream."""
         if self._size + len(items) > self._origin + len(self._buffer):
