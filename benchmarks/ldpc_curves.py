@@ -50,17 +50,18 @@ CURVES = (
 )
 #: Codes with a first Eb/N0 and a step. The last four are not among those of the recipe.
 LEARNED = (
-    (nf.NrLdpcCode(8448, 25344), "bpsk", 0.5, 0.1),
-    (nf.NrLdpcCode(8448, 12672), "bpsk", 1.9, 0.1),
-    (nf.NrLdpcCode(8448, 9600), "bpsk", 3.6, 0.1),
-    (nf.NrLdpcCode(3840, 19200), "bpsk", 0.2, 0.1),
+    (nf.NrLdpcCode(8448, 25344), "bpsk", 0.3, 0.1),
+    (nf.NrLdpcCode(8448, 12672), "bpsk", 1.8, 0.1),
+    (nf.NrLdpcCode(8448, 9600), "bpsk", 3.5, 0.1),
+    (nf.NrLdpcCode(3840, 19200), "bpsk", 0.1, 0.1),
     (nf.WifiLdpcCode(1944, "1/2"), "bpsk", 1.4, 0.2),
-    (nf.NrLdpcCode(256, 768), "bpsk", 1.4, 0.3),
-    (nf.NrLdpcCode(2000, 4000, bits_per_symbol=4), "16qam", 3.3, 0.2),
+    (nf.NrLdpcCode(256, 768), "bpsk", 1.1, 0.3),
+    (nf.NrLdpcCode(2000, 4000, bits_per_symbol=4), "16qam", 3.5, 0.2),
     (WIFI, "bpsk", 3.7, 0.3),
     (nf.LdpcCode.from_base_matrix("1 2 4 8 16; 5 10 20 9 18; 25 19 7 14 28", 31), "bpsk", 2.4, 0.4),
 )
-LEVEL = 1e-2
+#: Longer codes are compared at a FER of 5%, which takes far less time; the others at 1%.
+LONG_K = 3000
 
 
 def curve(code: nf.Code, link: Link, decoder: Any, ebn0: Sequence[float], errors: int) -> Curve:
@@ -81,13 +82,14 @@ def offsets(folder: Path, published: Published, errors: int) -> Iterator[tuple[P
 def crossing(
     code: nf.Code, link: Link, decoder: Any, ebn0: float, step: float, errors: int
 ) -> float:
-    """The Eb/N0 for a FER of `LEVEL`, between the two points on either side of it."""
+    """The Eb/N0 for the FER of the comparison, between the two points on either side of it."""
     points: list[Point] = []
-    while not points or points[-1].fer > LEVEL:
-        near = bool(points) and points[-1].fer < 2.5 * LEVEL
+    level = 0.05 if code.k > LONG_K else 0.01
+    while not points or points[-1].fer > level:
+        near = bool(points) and points[-1].fer < 2.5 * level
         ebn0 += step / (1 + near) * bool(points)
         points += curve(code, link, decoder, [round(ebn0, 3)], errors).points
-    return Curve("", tuple(points)).ebn0_at(LEVEL, "fer") or math.nan
+    return Curve("", tuple(points)).ebn0_at(level, "fer") or math.nan
 
 
 @click.group(help=__doc__)
@@ -113,16 +115,18 @@ def against_published(folder: Path, frame_errors: int) -> None:
 @main.command("learned")
 @click.option("--frame-errors", default=50, show_default=True)
 def against_sum_product(frame_errors: int) -> None:
-    """Print a Markdown table of the Eb/N0 for a FER of 1%, with 10 iterations."""
-    passed, decoders = True, ({"name": "ldpc", **EXACT}, "ldpc", "learned-ldpc")
-    print("| Code | Sum-product (dB) | Min-sum | Learned |\n|---|---|---|---|")
+    """Print a Markdown table of the Eb/N0 for a FER of 5% or 1%, with 10 iterations."""
+    passed, exact = True, {"name": "ldpc", **EXACT}
+    decoders = exact, exact | {"schedule": "sorted"}, "ldpc", "learned-ldpc"
+    print("| Code | Sum-product (dB) | The same, sorted | Min-sum | Learned |")
+    print("|---|---|---|---|---|")
     for code, modulation, first, step in LEARNED:
-        exact, plain, learned = (
+        base, *others = (
             crossing(code, Link(modulation), d, first, step, frame_errors) for d in decoders
         )
-        passed &= learned - exact <= TOLERANCE_DB
-        gaps = f"{plain - exact:+.2f} | {learned - exact:+.2f}"
-        print(f"| {code}, {modulation} | {exact:.2f} | {gaps} |", flush=True)
+        passed &= others[-1] - base <= TOLERANCE_DB
+        gaps = " | ".join(f"{ebn0 - base:+.2f}" for ebn0 in others)
+        print(f"| {code}, {modulation} | {base:.2f} | {gaps} |", flush=True)
     sys.exit(not passed)
 
 

@@ -45,7 +45,8 @@ class LdpcDecoder(KernelDecoder):
         early_stop: end a frame after the first iteration in which it meets all checks.
         offset, scaling: min-sum's message is scaling · minimum - offset. The offset is a
             log-likelihood ratio at the scale that the decoder finds for each frame.
-        schedule: "layered"; or for sum-product "flooding", which needs twice the iterations.
+        schedule: "layered", in the matrix's order; "sorted", with the light rows first, which
+            suits 5G NR; or for sum-product "flooding", which needs twice the iterations.
     """
 
     code: ParityCheckCode
@@ -68,7 +69,8 @@ class LdpcDecoder(KernelDecoder):
     ) -> None:
         super().__init__(code, "ldpc", device, threads, backend)
         self._exact = choice("algorithm", algorithm, ALGORITHMS) == "sum-product"
-        flooding = choice("schedule", schedule, ("layered", "flooding")) == "flooding"
+        schedule = choice("schedule", schedule, ("layered", "sorted", "flooding"))
+        flooding, self._sorted = schedule == "flooding", schedule == "sorted"
         if flooding and not self._exact:
             raise ConfigError("schedule='flooding' needs algorithm='sum-product'")
         iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
@@ -77,7 +79,7 @@ class LdpcDecoder(KernelDecoder):
             number("offset", offset, 0, 8),
             number("scaling", scaling, 0, 1),
         )
-        self._graph = Layers(code)
+        self._graph = Layers(code, None, self._sorted)
         self._rings: dict[int, RingDecoder] = {}
         self._stages: dict[str, list[belief_arrays.Stage]] = {}
 
@@ -96,7 +98,7 @@ class LdpcDecoder(KernelDecoder):
         if self.backend == "vector" and not self._exact:
             graph, found = self._run_rings(llr, prior, state, want)
         else:
-            found = self._run_floats(llr, prior, state)
+            found = self._run_floats(llr, prior, state, "state" in want)
         if want.isdisjoint(("soft", "extrinsic", "state")):
             return Decoded(found.bits, ok=found.ok, iterations=found.iterations)
         unit = found.unit[:, None].clip(-CERTAIN / 128, CERTAIN / 128)
@@ -134,7 +136,7 @@ class LdpcDecoder(KernelDecoder):
                 columns -= 1
         if columns not in self._rings:
             whole = columns == code.checks.columns
-            graph = self._graph if whole else Layers(code, np.arange(columns * z))
+            graph = self._graph if whole else Layers(code, np.arange(columns * z), self._sorted)
             self._rings[columns] = RingDecoder(graph, self._rules(graph.kinds), self._schedule)
         return self._rings[columns]
 
@@ -164,7 +166,7 @@ class LdpcDecoder(KernelDecoder):
         )
         return graph, out
 
-    def _run_floats(self, llr: Array, prior: Array, state: Array) -> Beliefs:
+    def _run_floats(self, llr: Array, prior: Array, state: Array, keep: bool) -> Beliefs:
         graph, xp = self._graph, namespace(llr)
         soft = take(self._recover(llr), graph.bits)
         data, known = like(graph.data, soft), like(graph.known, soft)
@@ -185,7 +187,7 @@ class LdpcDecoder(KernelDecoder):
         channel[:, known] = _KNOWN
         state = None if state is None else scaled(state, LARGEST_MESSAGE)
         if self.backend == "vector":
-            return self._run_sum_product(channel, state)
+            return self._run_sum_product(channel, state, keep)
         place = str(llr.device) if self.takes_tensors else ""
         if place not in self._stages:
             self._stages[place] = belief_arrays.placed([*belief_arrays.stages_of(graph)], llr)
@@ -197,13 +199,15 @@ class LdpcDecoder(KernelDecoder):
             bits=contiguous(hard_bits(take(found.posterior, graph.data))), unit=unit
         )
 
-    def _run_sum_product(self, channel: np.ndarray, state: np.ndarray | None) -> Beliefs:
+    def _run_sum_product(
+        self, channel: np.ndarray, state: np.ndarray | None, keep: bool
+    ) -> Beliefs:
         parts: dict[int, Beliefs] = {}
 
         def work(part: slice) -> None:
             earlier = None if state is None else state[part]
             parts[part.start or 0] = sum_product(
-                channel[part], earlier, self._graph, self._schedule
+                channel[part], earlier, self._graph, self._schedule, keep
             )
 
         self._in_threads(work, len(channel), 64 * self._graph.edges.size + 1, 16)

@@ -82,6 +82,7 @@ class Layers:
 
     Args:
         received: which bits of the mother word may have a soft bit; by default those sent.
+        sort: light rows go first, and those with two columns that are never sent go last.
 
     Attributes:
         checks: the rows in the order of decoding. Its bits are called nodes.
@@ -91,7 +92,9 @@ class Layers:
         sent: runs from every `stride`-th soft bit to the nodes.
     """
 
-    def __init__(self, code: ParityCheckCode, received: np.ndarray | None = None) -> None:
+    def __init__(
+        self, code: ParityCheckCode, received: np.ndarray | None = None, sort: bool = False
+    ) -> None:
         z, length = code.checks.z, code.mother_length
 
         def columns_of(bits: np.ndarray) -> set[int]:
@@ -104,6 +107,8 @@ class Layers:
         needed = columns_of(code.selection if received is None else received) - filler
         needed |= columns_of(code.data_positions) | {c for row, _ in rows for c, _ in row}
         number = {column: i for i, column in enumerate(sorted(needed))}
+        if sort:
+            rows.sort(key=lambda row: (row[1].unsent > 1, row[1].degree))
         rows = _in_stages(rows) if z == 1 else rows
         renamed = tuple(tuple((number[c], shift) for c, shift in row) for row, _ in rows)
         self.checks = Checks(renamed, len(number), z)

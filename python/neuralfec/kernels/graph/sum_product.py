@@ -19,11 +19,14 @@ _SMALLEST = 1e-18
 
 
 def sum_product(
-    channel: np.ndarray, state: np.ndarray | None, graph: Layers, schedule: Schedule
+    channel: np.ndarray, state: np.ndarray | None, graph: Layers, schedule: Schedule, keep: bool
 ) -> Beliefs:
-    """Decode (frames, nodes) log-likelihood ratios, from the messages `state` if there are any."""
+    """Decode (frames, nodes) log-likelihood ratios, from the messages `state` if there are any.
+
+    The messages come back only with `keep`.
+    """
     frames, edges = len(channel), graph.edges.ravel()
-    posterior, messages = np.empty_like(channel), np.empty((frames, len(edges)), np.float32)
+    posterior, messages = np.empty_like(channel), np.empty((frames, len(edges) * keep), np.float32)
     ok, used = np.empty(frames, np.bool_), np.empty(frames, np.int32)
     rows = graph.starts, graph.leaves, edges, graph.data, graph.checks.z
     for first in range(0, frames, LANES):
@@ -33,7 +36,7 @@ def sum_product(
         if state is not None:
             sent[:, :size] = state[part].T
         _decode(nodes, nodes.copy(), sent, tally, *rows, schedule)
-        posterior[part], messages[part] = nodes[:, :size].T, sent[:, :size].T
+        posterior[part], messages[part] = nodes[:, :size].T, sent[: len(messages.T), :size].T
         ok[part], used[part] = tally[0, :size] == 0, tally[1, :size]
     bits = (posterior[:, graph.data] > 0).view(np.uint8)
     return Beliefs(bits, posterior, channel, messages, np.ones(frames, np.float32), ok, used)

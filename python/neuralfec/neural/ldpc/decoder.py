@@ -18,6 +18,7 @@ class LearnedLdpcDecoder(LdpcDecoder):
     """Layered min-sum with trained weights and offsets, on the kernels of `LdpcDecoder`.
 
     They depend on the iteration and on the kind of row, so one model serves every LDPC code.
+    The schedule is "sorted".
 
     Args:
         model: A shipped model's name, the path of a model file, or a network.
@@ -39,7 +40,9 @@ class LearnedLdpcDecoder(LdpcDecoder):
         backend: str = "auto",
     ) -> None:
         options: dict[str, Any] = {"device": device, "threads": threads, "backend": backend}
-        super().__init__(code, iterations=iterations, early_stop=early_stop, **options)
+        super().__init__(
+            code, iterations=iterations, early_stop=early_stop, schedule="sorted", **options
+        )
         self._unchecked = type(self) is LearnedLdpcDecoder
         self.card: ModelCard | None = None
         if hasattr(model, "weights"):

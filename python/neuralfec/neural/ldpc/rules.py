@@ -6,7 +6,6 @@ from neuralfec.kernels.graph.layers import Kind, Rule
 
 ARCHITECTURE = "learned-ldpc"
 TRAINED_ITERATIONS = 10
-"""Later iterations keep the rule of the last of these."""
 FEATURES = 24
 START = Rule(0.95, 0.1, 2.0, 0.95, 0.1, 2.5)
 """The rule for coefficients of 0."""
@@ -21,8 +20,8 @@ def features(kinds: list[Kind], iterations: int) -> np.ndarray:
     size = np.log(degree.clip(2, 32) / 7)
     rows = [1 + 0 * size, size, size**2, leaf, leaf * size, unsent == 1, unsent > 1]
     rows.append((unsent > 0) * (1 - leaf))
-    time = np.arange(iterations).clip(0, TRAINED_ITERATIONS - 1)
-    trends = [1 + 0 * time, 2 * time / (TRAINED_ITERATIONS - 1) - 1, 0.5**time]
+    time = np.arange(iterations)
+    trends = [1 + 0 * time, np.linspace(1, -1, iterations)[::-1], 0.5**time]
     return np.einsum("rk,ti->ikrt", rows, trends).reshape(iterations, len(kinds), FEATURES)
 
 

@@ -90,7 +90,9 @@ class _Judge(LdpcDecoder):
     """The cost of coefficients on frames of one code."""
 
     def __init__(self, code: Any) -> None:
-        super().__init__(code, iterations=TRAINED_ITERATIONS, device="cpu", threads=1)
+        super().__init__(
+            code, iterations=TRAINED_ITERATIONS, schedule="sorted", device="cpu", threads=1
+        )
         self._described = features(self._graph.kinds, TRAINED_ITERATIONS)
 
     def cost(self, coefficients: np.ndarray, llr: np.ndarray, bits: np.ndarray) -> float:
@@ -130,13 +132,14 @@ class LearnedLdpcTask(Task):
         return along - along.detach() + float(np.mean(costs))  # type: ignore[no-any-return]
 
     def decoders(self, network: Any, code: Code) -> dict[str, DecodeFunction]:
-        return {
-            ARCHITECTURE: registry.decoder(ARCHITECTURE, code, model=network, device="cpu").decode,
-            "min-sum": registry.decoder("ldpc", code, device="cpu").decode,
-            "sum-product": registry.decoder(
-                "ldpc", code, algorithm="sum-product", device="cpu"
-            ).decode,
+        rivals = {
+            name: registry.decoder(
+                "ldpc", code, algorithm=name, schedule="sorted", device="cpu"
+            ).decode
+            for name in ("min-sum", "sum-product")
         }
+        ours = registry.decoder(ARCHITECTURE, code, model=network, device="cpu")
+        return {ARCHITECTURE: ours.decode, **rivals}
 
 
 TASK = LearnedLdpcTask
