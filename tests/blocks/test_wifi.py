@@ -176,3 +176,14 @@ def test_decode_mac_warns_once_of_the_opposite_sign(encoding, with_points, capfd
     assert logged(capfd).count("opposite sign") == 1
     assert decode_mac([equalised(encoding, rng, -10) for _ in range(3)], with_points)[0] == []
     assert "opposite sign" not in logged(capfd)
+
+
+def test_a_rescued_frame_is_marked_in_its_pdu():
+    rng = np.random.default_rng(0)
+    x, frames, _ = air.traffic([{"rate_mbps": 24}], rng)
+    top, receiver = gr.top_block(), WifiReceiver()
+    top.connect(source(air.noisy(x + air.shifted(np.ones(len(x)), 3.3e6), 20, rng)), receiver)
+    out = Collector(top, receiver)
+    finish(top)
+    ((meta, data),) = out.values()
+    assert (meta["rescued"], bytes(data)) == ("notch+refine", frames[0])

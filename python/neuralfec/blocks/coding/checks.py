@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import binascii
-import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +9,9 @@ import numpy as np
 from neuralfec.arrays import Bits, Flags
 from neuralfec.blocks.runtime import formats
 from neuralfec.codes.crc import CRCS
+from neuralfec.codes.crc_words import TRAILERS
 from neuralfec.errors import ConfigError
 from neuralfec.options import choice
-
-#: The bytes that follow the data, for each CRC that is defined on bytes.
-_TRAILERS: dict[str, Callable[[bytes], bytes]] = {
-    "crc32": lambda data: zlib.crc32(data).to_bytes(4, "little"),
-    "crc32-be": lambda data: zlib.crc32(data).to_bytes(4, "big"),
-    "ccitt": lambda data: binascii.crc_hqx(data, 0xFFFF).to_bytes(2, "big"),
-}
 
 
 @dataclass(frozen=True)
@@ -33,18 +24,18 @@ class DataCrc:
     @staticmethod
     def named(name: str | None, order: str) -> DataCrc | None:
         """Check a block's ``crc`` argument."""
-        name = choice("crc", name or "none", ("none", *_TRAILERS, *CRCS))
+        name = choice("crc", name or "none", ("none", *TRAILERS, *CRCS))
         return None if name == "none" else DataCrc(name, order)
 
     @property
     def on_bytes(self) -> bool:
         """Whether the bit order matters."""
-        return self.name in _TRAILERS
+        return self.name in TRAILERS
 
     def fits(self, k: int) -> bool:
         """Whether a frame of k bits can hold data and this CRC."""
         if self.on_bytes:
-            return k % 8 == 0 and k > 8 * len(_TRAILERS[self.name](b""))
+            return k % 8 == 0 and k > 8 * len(TRAILERS[self.name](b""))
         return k > CRCS[self.name].length
 
     def require(self, k: int) -> None:
@@ -59,6 +50,6 @@ class DataCrc:
             return np.zeros(len(bits), bool)
         if not self.on_bytes:
             return CRCS[self.name].check(bits) & bits.any(1)
-        trailer = _TRAILERS[self.name]
+        trailer = TRAILERS[self.name]
         size, frames = len(trailer(b"")), map(bytes, formats.to_port(bits, "packed", self.order))
         return np.array([trailer(frame[:-size]) == frame[-size:] for frame in frames], bool)

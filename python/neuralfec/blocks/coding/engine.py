@@ -103,7 +103,10 @@ class Engine:
         name = self._name
         if str(name).lower() == "auto":
             name = next(iter(registry.decoder_names(code)), name)
-        decoder = registry.decoder(name, code, **self._options)
+        crc, options = self.ports.crc, self._options
+        if crc is not None and {"crc", "bit_order"} <= registry.decoder_options(name, code).keys():
+            options = {"crc": crc.name, "bit_order": crc.order, **options}
+        decoder = registry.decoder(name, code, **options)
         if self.ports.output_type == "soft" and not decoder.has_soft_output:
             raise ConfigError(
                 f"output_type='soft' is not possible with {name}; use a decoder such as bcjr"

@@ -1,5 +1,6 @@
 """Soft decisions on the subcarriers of one OFDM symbol, and the rebuilding of blanked samples."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ from neuralfec.kernels.ofdm.layout import SIZE
 from neuralfec.kernels.ofdm.vector import read, times, write
 from neuralfec.simd.jit import inline
 from neuralfec.simd.leaf import leaf
-from neuralfec.simd.vector import fma, load, maximum, registers, splat, store, total
+from neuralfec.simd.vector import fma, load, maximum, minimum, registers, splat, store, total
 
 _LANES = 16
 _DAMPING = 0.7
+#: A sample's log-likelihood ratio is _SLOPE * power - _COST, for a burst 5 dB above the rest.
+_SLOPE, _COST, _EVIDENCE = 0.7, 1.2, 4.0
+_LONGEST = 28  # samples; more cannot be rebuilt
 
 
 class Axis(NamedTuple):
@@ -76,6 +80,42 @@ def decide(row: Row, axis: Axis, prior: np.ndarray) -> None:
         store(row.variance, at, maximum(variance, 0.0) * unknown)
 
 
+@inline
+def _guess_from_prior(row: Row, axis: Axis, prior: np.ndarray) -> None:
+    """Write to work[0] what would be received without noise, by the prior alone."""
+    noise, gain = load(row.noise, 0, SIZE), read(row.gain)
+    store(row.noise, 0, noise + 1e9 * total(gain[0] * gain[0] + gain[1] * gain[1]))
+    decide(row, axis, prior)
+    store(row.noise, 0, noise)
+    write(row.work[0], times(read(row.mean), gain))
+
+
+@leaf
+def blank_burst(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray) -> None:
+    """Set `kept` to 0 over a run of samples that lie far from what the prior expects, if any do.
+
+    This finds pulses too weak to stand out of the signal, and the splash of an interferer's hop.
+    """
+    _guess_from_prior(row, axis, prior)
+    rest, (re, im), heard = row.work[1], read(row.work[0]), read(row.received)
+    write(rest, (heard[0] - re, heard[1] - im))
+    transform(rest, True)
+    re, im = read(rest)
+    power, level = re * re + im * im, math.inf
+    for _ in range(4):
+        level = total(minimum(power, 2 * level)) / SIZE
+    store(rest, 0, fma(power, _SLOPE / (level + 1e-30), -_COST))
+    best, running, first, low, high = _EVIDENCE, 0.0, 0, 0, 0
+    for n in range(SIZE):
+        running += rest[0, n]
+        if running <= 0:
+            running, first = 0.0, n + 1
+        elif running > best:
+            best, low, high = running, first, n + 1
+    for n in range(low, high if high - low <= _LONGEST else low):
+        kept[n] = 0
+
+
 @leaf
 def rebuild(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray, steps: int) -> float:
     """Fill in the samples of a row that `kept` marks with 0, by expectation propagation.
@@ -87,9 +127,7 @@ def rebuild(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray, steps: in
     mask, heard, noise = load(kept, 0, SIZE), read(row.received), load(row.noise, 0, SIZE)
     share, gain = max(total(mask) / SIZE, 0.05), read(row.gain)
     guess, rest = row.work[0], row.work[1]
-    store(row.noise, 0, noise + 1e9 * total(gain[0] * gain[0] + gain[1] * gain[1]))
-    decide(row, axis, prior)  # from the prior alone
-    write(guess, times(read(row.mean), gain))
+    _guess_from_prior(row, axis, prior)
     added = 0.0
     for step in range(steps):
         re, im = read(guess)

@@ -34,10 +34,10 @@ from neuralfec.kernels.ofdm.vector import entry, read, times, write
 from neuralfec.simd.jit import kernel
 
 _DATA = np.argsort(~IS_DATA, axis=1, kind="stable").astype(np.uint32)  # data subcarriers first
-_DC_SYMBOLS = 48
-_DRIFT = 40e-6  # standard deviation of the sampling clock's error
+DC_SYMBOLS = 48
+DRIFT = 40e-6  # standard deviation of the sampling clock's error
 # Variances added at each symbol: to phase, to phase change a symbol, and to relative gain.
-_PHASE_WALK, _SPIN_WALK, _GAIN_WALK = 0.025**2, 0.003**2, 0.004**2
+PHASE_WALK, SPIN_WALK, GAIN_WALK = 0.025**2, 0.003**2, 0.004**2
 
 
 class Field(NamedTuple):
@@ -74,7 +74,7 @@ def _spectra(
     for p in range(4):
         spread += abs(expected[0, p]) ** 2 * (BIN * (PILOTS[p] - middle)) ** 2
     # Normal equations for delay = bias + drift * time. The priors are their first terms.
-    count, span, squares = 1.0, 0.0, max(0.5 / spread, 1e-4) / _DRIFT**2
+    count, span, squares = 1.0, 0.0, max(0.5 / spread, 1e-4) / DRIFT**2
     delays = products = bias = drift = 0.0
     moves = np.empty(len(starts), np.int64)
     for s in range(len(starts)):
@@ -110,16 +110,16 @@ def _track(spectra: np.ndarray, expected: np.ndarray, lead: float, noise: float)
         strength += abs(expected[0, p]) ** 2
     error = 0.5 / strength
     phase = spin = 0.0
-    spin_var = error / 6 + _SPIN_WALK
+    spin_var = error / 6 + SPIN_WALK
     phase_var, covariance = 0.5 * error + (lead - 1) ** 2 * spin_var, (lead - 1) * spin_var
     gain, gain_var = 1.0, 0.02**2
     gains = np.empty(len(spectra), np.complex128)
     for s in range(len(spectra)):
         phase += spin
-        phase_var += 2 * covariance + spin_var + _PHASE_WALK
+        phase_var += 2 * covariance + spin_var + PHASE_WALK
         covariance += spin_var
-        spin_var += _SPIN_WALK
-        gain_var += _GAIN_WALK
+        spin_var += SPIN_WALK
+        gain_var += GAIN_WALK
         seen = 0j
         for p in range(4):
             seen += entry(spectra[s], PILOTS[p]) * expected[s, p].conjugate()
@@ -152,7 +152,7 @@ def _equalise_packet(
     windows[0], windows[1] = legacy, legacy + SIZE
     for s in range(symbols):
         windows[2 + s] = min(start + first + s * (SIZE + guard) - BACK_OFF, len(x) // 2 - SIZE)
-    front = front_end(x, turn, windows[: 2 + _DC_SYMBOLS])
+    front = front_end(x, turn, windows[: 2 + DC_SYMBOLS])
     channel = np.empty((2, SIZE), np.float32)
     noise = raw_channel(front, legacy, 0 * ht, channel)
     training = start + HT_TRAINING_AT - BACK_OFF if ht else legacy

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec.kernels.ofdm.channel import BIN
-from neuralfec.kernels.ofdm.decisions import Axis, Row, decide, rebuild
+from neuralfec.kernels.ofdm.decisions import Axis, Row, blank_burst, decide, rebuild
 from neuralfec.kernels.ofdm.fitting import fit_channel, map_noise, track_phase
 from neuralfec.kernels.ofdm.layout import CENTRE, IS_DATA, PILOTS, SIZE, TRAINING
 from neuralfec.kernels.ofdm.observe import Observed, Rows
 from neuralfec.kernels.ofdm.vector import ramp, read, times, write
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.leaf import leaf
-from neuralfec.simd.vector import fma, load, maximum, splat, store, total
+from neuralfec.simd.vector import fma, load, maximum, minimum, splat, store, total
 
 _TRAINING = TRAINING.astype(np.float32)
 _USED, _UNKNOWN = np.abs(_TRAINING), IS_DATA.astype(np.float32)
@@ -28,7 +28,9 @@ _TRAINING_SWEEPS = 3
 _STEPS, _LAST = 4, 6  # of rebuilding: in a sweep, and for the result
 _COOLING = 1 / 8  # the noise falls from a guess that is too high, and by no more in a sweep
 _NOTCHED = 0.5  # of the interference that a Wiener filter would leave
+_SMOOTHED, _BRIDGED = 0.3, 0.2  # of a measurement's error; and of the channel, across a notch
 _BURST = 1.4  # a row whose residuals are so many times its noise has been hit
+_HIT = 2.5  # and from this on it is searched for a pulse, once the decoder has had its say
 _PILOTS_ONLY, _DECIDING = 0, 1  # kinds of sweep
 
 
@@ -47,6 +49,7 @@ class _Model(NamedTuple):
     kept: np.ndarray
     prior: np.ndarray  # (symbols, bits * 64) or (symbols, 0)
     channel: np.ndarray
+    doubt: np.ndarray  # the variance of the channel on each subcarrier
     phases: np.ndarray
     clock: np.ndarray  # the delay in samples is clock[0] + clock[1] * time
     noise: np.ndarray
@@ -74,8 +77,9 @@ def _load_row(model: _Model, rows: Rows, s: int, row: Row) -> None:
     write(row.gain, times(channel, (turn[0] * passed, turn[1] * passed)))
     power = total(channel[0] * channel[0] + channel[1] * channel[1]) / 52
     left = passed * (1.0 - passed) * (_NOTCHED * power)
-    store(row.noise, 0, maximum(load(model.noise[s], 0, SIZE) * model.burst[s], left))
     data = np.float32(s >= rows.training)
+    unsure = minimum(load(model.doubt, 0, SIZE), _BRIDGED * power) * passed * passed * data
+    store(row.noise, 0, maximum(load(model.noise[s], 0, SIZE) * model.burst[s], left) + unsure)
     store(row.unknown, 0, load(_UNKNOWN, rows.ht * SIZE, SIZE) * data)
     store(row.known, 0, load(_TRAINING, rows.ht * SIZE, SIZE) * (1 - data))
     for p in range(4 if data else 0):
@@ -133,6 +137,8 @@ def _sweep(
         _load_row(model, rows, s, row)
         prior = model.prior[max(s - rows.training, 0)]
         usual, added = total(load(row.noise, 0, SIZE)) / SIZE, 0.0
+        if len(prior) and model.burst[s] > _HIT and total(load(model.kept[s], 0, SIZE)) == SIZE:
+            blank_burst(row, model.kept[s], axis, prior)
         if total(load(model.kept[s], 0, SIZE)) < SIZE:
             added = rebuild(row, model.kept[s], axis, prior, 1 if kind == _PILOTS_ONLY else _STEPS)
         sums.noise_worth[s] = (usual / (usual + added) / model.burst[s]) ** 2 + 1e-6
@@ -153,6 +159,7 @@ def _refit(model: _Model, used: np.ndarray, count: int, centre: float, sums: _Su
     """Fit the channel and the noise to a sweep over `count` rows."""
     weight, mask = load(sums.channel, 2 * SIZE, SIZE) + 1e-30, load(used, 0, SIZE)
     write(model.channel, times(read(sums.channel), (1.0 / weight, 0.0)))
+    store(model.doubt, 0, _SMOOTHED / weight)
     fit_channel(model.channel, sums.channel[2], used, centre)
     floor = model.noise[0, 0] * _COOLING  # an unused subcarrier holds the usual noise
     map_noise(sums.residual[:count], sums.noise_worth, used, model.noise)
@@ -198,6 +205,7 @@ def restore(seen: Observed, rows: Rows, axis: Axis, prior: np.ndarray, rounds: i
 
     `prior` is (packets, symbols, bits * 64), a decoder's extrinsics by bit and subcarrier; its
     last axis may be empty. They help the fits and the rebuilding, and are no part of the result.
+    Bursts that they reveal are marked in `seen.kept`.
     """
     packets, count, carriers = len(seen.centres), len(rows.bodies), 48 + 4 * rows.ht
     shape = packets, count - rows.training, carriers
@@ -213,6 +221,7 @@ def restore(seen: Observed, rows: Rows, axis: Axis, prior: np.ndarray, rounds: i
             seen.kept[p],
             prior[p],
             np.zeros((2, SIZE), np.float32),
+            np.zeros(SIZE, np.float32),
             np.zeros(count),
             np.zeros(2),
             np.empty((count, SIZE), np.float32),

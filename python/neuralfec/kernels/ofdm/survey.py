@@ -1,7 +1,7 @@
 """See interference in a stream: narrowband signals by their correlation, pulses by their power.
 
 The stream is cut into hops of 128 samples. What is said of a hop depends only on the samples
-within `MARGIN` of it, and not on their scale or their DC offset.
+within `MARGIN` of it, and not on their scale.
 """
 
 import math
@@ -50,9 +50,8 @@ class Survey(NamedTuple):
 
 
 class _Levels(NamedTuple):
-    mean: np.ndarray  # of each hop
-    correlation: np.ndarray  # (hops, lags)
-    power: np.ndarray  # of each block, less its hop's mean
+    correlation: np.ndarray  # (hops, lags), of each hop less its mean
+    power: np.ndarray  # of each block
 
 
 @inline
@@ -69,7 +68,7 @@ def _correlation(centred: np.ndarray, lag: int) -> complex:
 @kernel
 def _levels(parts: np.ndarray) -> _Levels:
     hops = len(parts) // (2 * HOP)
-    mean, power = np.empty(hops, np.complex128), np.empty(hops * _BLOCKS)
+    power = np.empty(hops * _BLOCKS)
     correlation, energy = np.empty((hops, len(LAGS)), np.complex128), np.empty(hops)
     # A hop is correlated while the next is written: loads just behind stores would stall.
     centred = np.zeros((2, 2 * HOP + _PARTS), np.float32)
@@ -81,18 +80,19 @@ def _levels(parts: np.ndarray) -> _Levels:
                 sums, peaks = sums + both, maximum(peaks, abs(both))
             re, im = total(evens(sums)) / np.float32(HOP), total(odds(sums)) / np.float32(HOP)
             centre, peak = interleave(splat(re, BLOCK), splat(im, BLOCK)), largest(peaks) + 1e-37
-            mean[hop], energy[hop] = complex(re, im), 1e-9
+            squares = splat(np.float32(1e-12), _PARTS)
             for block in range(_BLOCKS):
-                both = (load(parts, (hop * _BLOCKS + block) * _PARTS, _PARTS) - centre) * (1 / peak)
+                both = load(parts, (hop * _BLOCKS + block) * _PARTS, _PARTS) * (1 / peak)
+                power[hop * _BLOCKS + block] = total(both * both) * (peak * peak / BLOCK)
+                both -= centre * (1 / peak)
                 store(centred[hop & 1], block * _PARTS, both)
-                squares = total(both * both)
-                power[hop * _BLOCKS + block] = squares * (peak * peak / BLOCK)
-                energy[hop] += squares
+                squares = fma(both, both, squares)
+            energy[hop] = total(squares)
         if hop > 0:
             for i in range(len(LAGS)):
                 found = _correlation(centred[~hop & 1], LAGS[i])
                 correlation[hop - 1, i] = found * (1 / energy[hop - 1])
-    return _Levels(mean, correlation, power)
+    return _Levels(correlation, power)
 
 
 @inline
@@ -105,11 +105,11 @@ def _median_from(power: np.ndarray, first: int) -> Any:
 
 
 @inline
-def _pulse(x: np.ndarray, block: int, mean: complex, level: float, out: np.ndarray) -> bool:
+def _pulse(x: np.ndarray, block: int, level: float, out: np.ndarray) -> bool:
     """Find the likeliest run of strong samples in a block and its two neighbours."""
     best, running, first = EVIDENCE, 0.0, (block - 1) * BLOCK
     for n in range((block - 1) * BLOCK, (block + 2) * BLOCK):
-        value = x[n] - mean
+        value = np.complex128(x[n])
         running += (value.real**2 + value.imag**2) * (SLOPE / level) - COST
         if running <= 0:
             running, first = 0.0, n + 1
@@ -121,8 +121,8 @@ def _pulse(x: np.ndarray, block: int, mean: complex, level: float, out: np.ndarr
 @kernel
 def survey(x: np.ndarray) -> Survey:
     """Look at complex64 samples, of which the first begins a hop."""
-    mean, correlation, power = _levels(x.view(np.float32))
-    hops = len(mean)
+    correlation, power = _levels(x.view(np.float32))
+    hops = len(correlation)
     flags, pulses = np.zeros(hops, np.uint8), np.empty((len(power) + 1, 2), np.int64)
     for first in range(hops - SPAN + 1):
         strength = 0.0
@@ -142,7 +142,7 @@ def survey(x: np.ndarray) -> Survey:
         for block in range(first, first + _LANES):
             usual, hop = around[block - first], block // _BLOCKS
             if 0 < usual * SUSPECT < power[block] < math.inf and _pulse(
-                x, block, mean[hop], usual, pulses[count]
+                x, block, usual, pulses[count]
             ):
                 flags[hop] |= PULSE
                 count += 1

@@ -1,7 +1,7 @@
 """The careful equaliser, for the header and the DATA field of packets in cleaned samples."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,21 +11,21 @@ from neuralfec.kernels.ofdm import layout
 from neuralfec.kernels.ofdm.decisions import Axis
 from neuralfec.kernels.ofdm.observe import Observed, Rows, observe
 from neuralfec.kernels.ofdm.restore import Restored, restore
-from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.link import Constellation
 from neuralfec.receivers.wifi.excision import Stretch
 from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
 from neuralfec.receivers.wifi.modes import Header, Mode
 from neuralfec.receivers.wifi.soft import alphabet_of
 
-_FIRST_ROUNDS, _ROUNDS = 1, 2
+_FIRST_ROUNDS, _ROUNDS = 1, 3
 #: Soft bits are whole steps up to a limit, or a notch's weak ones would rule out fast Viterbi.
 _STEP, _SURE = 0.125, 32.0
 _ROUNDING = np.float32(1.5 * 2**23 * _STEP)
 
 
 @functools.cache
-def _axis(modulation: str) -> Axis:
+def axis_of(modulation: str) -> Axis:
+    """The levels of a modulation."""
     points = Constellation(modulation).points
     axes = 1 if len(points) == 2 else 2
     bits = (len(points).bit_length() - 1) // axes
@@ -53,18 +53,13 @@ def _no_prior(packets: int, rows: Rows) -> np.ndarray:
 
 def read_headers(
     reader: HeaderReader, stretch: Stretch, batch: Sequence[Found]
-) -> Iterator[tuple[Found, Reading]]:
+) -> list[tuple[Found, Reading]]:
     """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
-    rows, where = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0), _arguments(stretch, batch)
-    seen = observe(stretch.excised, *where, rows)
-    points, variance = restore(seen, rows, _axis("64qam"), _no_prior(len(batch), rows), 0)
+    rows = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0)
+    seen = observe(stretch.excised, *_arguments(stretch, batch), rows)
+    points, variance = restore(seen, rows, axis_of("64qam"), _no_prior(len(batch), rows), 0)
     readings = reader.parse(points / variance, (1 / variance).mean(axis=1))
-    levels, channels = sound(stretch.excised.x, *where)
-    for found, reading, level, channel in zip(batch, readings, levels, channels, strict=True):
-        yield (
-            found._replace(level_db=round(float(level), 1), channel_state=channel.tobytes()),
-            reading,
-        )
+    return list(zip(batch, readings, strict=True))
 
 
 class DataField:
@@ -75,7 +70,7 @@ class DataField:
         first, number = header.data_at + header.guard, 3 if mode.ht else 1
         self._rows = _rows(mode.ht, first, header.guard, header.symbols, number)
         self._seen = observe(stretch.excised, *_arguments(stretch, batch), self._rows)
-        self._axis = _axis(mode.modulation)
+        self._axis = axis_of(mode.modulation)
 
     def equalise(self) -> Restored:
         """All the packets, without help from the code."""
@@ -88,6 +83,7 @@ class DataField:
         prior = np.zeros((1, symbols, mode.bits * layout.SIZE), np.float32)
         prior[0][:, _places(mode)] = extrinsic
         seen = Observed(*(field[packet : packet + 1] for field in self._seen))
+        seen = seen._replace(kept=seen.kept.copy())  # a better prior may find a burst elsewhere
         return restore(seen, self._rows, self._axis, prior, _ROUNDS)  # type: ignore[no-any-return]
 
     def soft_bits(self, restored: Restored) -> SoftBits:

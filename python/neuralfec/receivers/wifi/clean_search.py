@@ -101,4 +101,4 @@ class CleanSearch:
         if not (starts := [found.start for found in batch]):
             return []
         stretch = self.cleaned(min(starts), max(starts) + READY)
-        return list(read_headers(self._headers, stretch, batch))
+        return read_headers(self._headers, stretch, batch)

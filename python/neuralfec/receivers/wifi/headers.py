@@ -63,7 +63,10 @@ class HeaderReader:
 
     def read(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
-        return self.parse(*equalise(x, starts, turns, _FIELD, _PILOTS))
+        values, _ = equalise(x, starts, turns, _FIELD, _PILOTS)
+        # The later symbols may not have arrived, and must have no say in SIGNAL or in the SNR.
+        values[:, :1], weights = equalise(x, starts, turns, _FIELD, _PILOTS[:1])
+        return self.parse(values, weights)
 
     def read_combined(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """`read` for samples (antennas, n), which are combined as if their noise were unrelated."""

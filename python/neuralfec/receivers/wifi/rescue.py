@@ -15,16 +15,13 @@ from neuralfec.receivers.wifi.headers import Found
 from neuralfec.receivers.wifi.modes import Header
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 
-#: Rounds of feedback from the decoder: with blanked samples to rebuild, and without.
-_REBUILDING_ROUNDS, _ROUNDS = 5, 1
+_ROUNDS = 5  # of feedback from the decoder
 #: The most FCS checks on one frame: the plain receiver's, the careful equaliser's, one for
 #: each round of feedback, and the list's.
-MOST_CHECKS = 2 + _REBUILDING_ROUNDS + LIST_SIZE
+MOST_CHECKS = 2 + _ROUNDS + LIST_SIZE
 #: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
 _AGGREGATE_CHECKS = 2048
-#: Below this ratio of capacity to data rate a packet is given up.
-_HOPE, _HOPE_WITH_PULSES = 1.1, 0.9
-_DOUBTFUL, _PROGRESS = 4.0, 1.0
+_DOUBTFUL, _PROGRESS = 4.0, 0.9  # each round must leave fewer posteriors below the first
 _SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
 
@@ -66,16 +63,16 @@ class Effort:
     some. So does a packet that is rescued from mere noise, where the steps are all there is to do.
     """
 
-    _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 6.0, 4e6
+    _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 6.0, 6e6
 
     def __init__(self) -> None:
         self._left, self._position = self._MOST, 0
 
-    def allows(self, position: int) -> bool:
-        """Whether a packet that ends at `position` may have the steps."""
+    def allows(self, position: int, promise: float) -> bool:
+        """Whether a packet that ends here may have the steps. The less is left, the fewer do."""
         self._earn(max(position - self._position, 0) * self._A_SAMPLE)
         self._position = max(position, self._position)
-        return self._left > 0
+        return self._left > 0 and promise > 1.1 - 0.2 * self._left / self._MOST
 
     def spend_round(self, header: Header) -> None:
         """For a run of BCJR and of the equaliser."""
@@ -109,12 +106,11 @@ class Batch:
         """Of the first attempt."""
         return Outcome.of(self._header, self._psdus[packet], [*self._steps[packet], "refine"])
 
-    def hopeful(self, packet: int) -> bool:
-        """Whether the subcarriers could carry the packet's data rate."""
+    def promise(self, packet: int) -> float:
+        """What the subcarriers could carry, over the packet's data rate."""
         mode = self._header.mode
         capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
-        hope = _HOPE_WITH_PULSES if "blank" in self._steps[packet] else _HOPE
-        return bool(capacity.mean() > hope * mode.data_bits)
+        return float(capacity.mean()) / mode.data_bits
 
     def persist(self, packet: int, best: Outcome, bcjr: PayloadDecoder, effort: Effort) -> Outcome:
         """Improve on `best` by the costly steps."""
@@ -134,11 +130,11 @@ class Batch:
         header, steps = self._header, [*self._steps[packet], "refine"]
         soft: SoftBits = self._soft[packet : packet + 1]
         doubt = math.inf
-        for _ in range(_REBUILDING_ROUNDS if "blank" in steps else _ROUNDS):
+        for _ in range(_ROUNDS):
             effort.spend_round(header)
             extrinsic = bcjr.extrinsics(soft, header.mode, header.length)
             earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
-            if doubt > _PROGRESS * earlier:
+            if doubt >= _PROGRESS * earlier:
                 break
             restored = self._field.equalise_again(packet, extrinsic[0] * _FEEDBACK)
             soft = self._field.soft_bits(restored)

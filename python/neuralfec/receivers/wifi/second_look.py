@@ -184,7 +184,7 @@ class SecondLook:
     def _concluded(self, task: Attempt, batch: Batch, place: int) -> Attempt:
         best = batch.outcome(place)
         best = best if task.outcome is None else task.outcome.joined(best)
-        if not best.whole and batch.hopeful(place) and self._effort.allows(task.due):
+        if not best.whole and self._effort.allows(task.due, batch.promise(place)):
             best = batch.persist(place, best, self._bcjr, self._effort)
         return task._replace(outcome=best)
 

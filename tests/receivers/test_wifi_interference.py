@@ -1,0 +1,150 @@
+"""The default 802.11 receiver in a dirty band."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from neuralfec.bench import interferers
+from neuralfec.cli import main
+from neuralfec.receivers.wifi import Receiver, Transmitter, aggregate, mac, receive, rescue
+from neuralfec.receivers.wifi.excision import Excision
+from support import air
+
+MODES = [{"rate_mbps": rate} for rate in (9, 12, 18, 24)] + [{"mcs": mcs} for mcs in (1, 2, 3)]
+
+
+def dirty(kind, level_db, seed=0, repeats=6):
+    rng = np.random.default_rng(seed)
+    x, frames, _ = air.traffic(MODES * repeats, rng, 120, 400)
+    added = getattr(interferers, kind)(len(x), rng) * 10 ** (level_db / 20)
+    return air.noisy(air.shifted(x, 40e3) + added, 20, rng), frames
+
+
+@pytest.mark.parametrize(
+    ("kind", "level_db", "share", "step"),
+    [
+        ("gfsk", 0, 0.97, "notch"),
+        ("gfsk", 10, 0.93, "notch"),
+        ("tone", 0, 0.97, "notch"),
+        ("oqpsk", 0, 0.9, "notch"),
+        ("sweep", 0, 0.9, "notch"),
+        ("pulses", 15, 0.8, "blank"),
+    ],
+)
+def test_packets_come_through_interference_and_say_how(kind, level_db, share, step):
+    x, frames = dirty(kind, level_db)
+    packets = [packet for packet in receive(x) if packet.fcs_ok]
+    plain = air.good(receive(x, rescue=False))
+    assert air.good(packets) == [frame for frame in frames if frame in air.good(packets)]
+    assert len(packets) >= share * len(frames) > 3 * len(plain)
+    assert all(step in p.metadata()["rescued"].split("+") for p in packets if p.psdu not in plain)
+
+
+def test_real_packets_come_through_bluetooth(reference):
+    rng, count = np.random.default_rng(0), 0
+    for path, x, known in air.captures(reference):
+        if "a_24" in path.name or "n_19.5" in path.name:
+            level = np.sqrt(np.percentile(np.abs(x) ** 2, 75))
+            found = air.good(receive(air.noisy(x / level + interferers.gfsk(len(x), rng), 20, rng)))
+            count += sum(bytes.fromhex(packet["psdu_hex"]) in found for packet in known)
+    assert count >= 62  # of 65
+
+
+def test_noise_costs_more_than_a_db_less():
+    rng = np.random.default_rng(0)
+    x, frames, _ = air.traffic([{"rate_mbps": 9}, {"mcs": 1}] * 20, rng, 138)
+    packets = receive(air.noisy(x, 1, rng))
+    assert set(air.good(packets)) <= set(frames)
+    assert len(air.good(packets)) > max(
+        len(air.good(receive(air.noisy(x, 2.2, rng), rescue=False))), 25
+    )
+    assert {"refine", "refine+feedback+list"} <= {packet.rescued for packet in packets}
+
+
+def test_clean_packets_are_not_touched():
+    rng = np.random.default_rng(0)
+    x = air.noisy(air.traffic(air.MODES, rng)[0], 30, rng)
+    packets = receive(x)
+    assert packets == receive(x, rescue=False) and len(packets) == len(air.MODES)
+    assert not any("rescued" in packet.metadata() for packet in packets)
+
+
+@pytest.mark.parametrize(("kind", "level_db"), [("gfsk", -12), ("oqpsk", 6), ("pulses", 6)])
+def test_how_the_input_is_cut_does_not_matter(kind, level_db):
+    x, _ = dirty(kind, level_db, repeats=3)
+    expected = receive(x, threads=1)
+    for pieces in (2, 9, 400):
+        receiver, packets = Receiver(), []
+        for piece in np.split(x, np.sort(np.random.default_rng(0).integers(0, len(x), pieces))):
+            packets += receiver.push(piece)
+            receiver = pickle.loads(pickle.dumps(receiver)) if pieces == 9 else receiver
+        assert packets + receiver.flush() == expected
+    assert receiver.statistics.rescued == sum(p.rescued is not None for p in expected) > 0
+
+
+@pytest.mark.parametrize("gain", [1e-20, 1e20])
+def test_the_scale_does_not_matter(gain):
+    x, frames = dirty("tone", 0, repeats=1)
+    assert air.good(receive(x * np.float32(gain))) == frames
+
+
+@pytest.mark.parametrize("kind", ["gfsk", "oqpsk", "sweep", "pulses"])
+def test_interference_alone_gives_no_packet(kind):
+    rng = np.random.default_rng(0)
+    assert receive(air.noisy(getattr(interferers, kind)(300_000, rng), 20, rng)) == []
+
+
+def test_only_the_mended_frames_of_an_aggregate_are_marked():
+    rng = np.random.default_rng(0)
+    frames = [air.frame(400, rng) for _ in range(3)]
+    x = np.pad(Transmitter(mcs=3).modulate(aggregate(frames), aggregated=True), 300)
+    x[4700:4714] += 8 * interferers.gaussian(14, rng)
+    packets = receive(air.noisy(x, 25, rng))
+    assert air.good(packets) == frames
+    assert [packet.rescued is not None for packet in packets] == [False, True, False]
+
+
+def test_a_lost_packet_passes_falsely_less_than_once_in_a_million(monkeypatch):
+    rng, checked, sizes = np.random.default_rng(0), set(), []
+    fcs_ok, from_list = mac.fcs_ok, rescue.from_list
+    monkeypatch.setattr(mac, "fcs_ok", lambda frame: checked.add(frame) or fcs_ok(frame))
+    monkeypatch.setattr(rescue, "from_list", lambda *a: sizes.append(a[2]) or from_list(*a))
+    (packet,) = receive(air.noisy(np.pad(Transmitter(12).modulate(rng.bytes(200)), 300), 2, rng))
+    assert not packet.fcs_ok and packet.rescued is None
+    assert 4000 < len(checked) + sum(sizes) <= rescue.MOST_CHECKS < 1e-6 * 2**32
+
+
+def test_the_costly_steps_stop_when_they_rescue_nothing_and_come_back(monkeypatch):
+    rng, lists = np.random.default_rng(0), []
+    monkeypatch.setattr(rescue, "from_list", lambda *arguments: lists.append(1))
+    lost = air.noisy(np.pad(Transmitter(24).modulate(bytes(20)), 200), 25, rng)
+    receiver = Receiver()
+    receiver.push(np.tile(lost, 300))
+    assert receiver.statistics.bad > 295 and 50 < len(lists) < 200
+    lists.clear()
+    receiver.push(np.concatenate([air.noisy(np.zeros(500_000), 25, rng), lost, lost, lost]))
+    assert lists
+
+
+def test_an_excision_gives_the_same_samples_however_it_is_asked():
+    x, excision = dirty("gfsk", 3, repeats=1)[0], Excision()
+    excision.push(x + 5 * interferers.pulses(len(x), np.random.default_rng(0)))
+    whole = excision.clean(0, excision.settled)
+    for first in range(0, 8000, 250):
+        part = excision.clean(first, first + 300)
+        ours, theirs = (s.excised.x[first - s.origin :][:300] for s in (part, whole))
+        assert np.array_equal(ours, theirs)
+    with pytest.raises(IndexError, match="not within"):
+        excision.clean(0, len(x))
+
+
+def test_the_command_marks_rescued_packets(tmp_path):
+    x, frames = dirty("tone", 0, repeats=1)
+    x.tofile(path := tmp_path / "x.cf32")
+    output = CliRunner().invoke(main, ["wifi-rx", str(path), "--json"]).output
+    found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+    assert [(p["psdu"], p["rescued"][:5]) for p in found] == [(f.hex(), "notch") for f in frames]
+    assert "7 of those that passed were rescued" in output
