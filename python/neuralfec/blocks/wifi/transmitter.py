@@ -51,7 +51,7 @@ class WifiTransmitter(StreamBlock):
         require("numba", "the 802.11 transmitter")
         from neuralfec.receivers import wifi
 
-        self._coding = {"stbc": stbc, "ldpc": ldpc}
+        self._coding: dict[str, Any] = {"stbc": stbc, "ldpc": ldpc}
         self._transmitter = wifi.Transmitter(
             rate_mbps, mcs=mcs, short_gi=short_gi, stbc=stbc, ldpc=ldpc, bandwidth=bandwidth
         )

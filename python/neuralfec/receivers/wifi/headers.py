@@ -73,7 +73,7 @@ class HeaderReader:
         values, weights = zip(
             *(equalise(row, starts, turns, _FIELD, _PILOTS) for row in x), strict=True
         )
-        return self.parse(sum(values), sum(weights))
+        return self.parse(np.sum(values, 0), np.sum(weights, 0))
 
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:
         """Read SIGNAL and the two symbols behind it, equalised as by `equalise`."""

@@ -43,7 +43,7 @@ def without_strongest(x: Samples) -> Samples:
     strongest = spectra @ spectra.conj().swapaxes(1, 2)
     for _ in range(3):  # a high power of a covariance projects on its first eigenvector
         strongest = strongest @ strongest
-        strongest /= np.trace(strongest, axis1=1, axis2=2).real[:, None, None] + 1e-300
+        strongest = strongest / (strongest.trace(0, 1, 2).real[:, None, None] + 1e-300)
     frames = np.fft.ifft((spectra - strongest @ spectra).transpose(1, 2, 0)) * _WINDOW
     joined = frames[:, :-1, _HOP:] + frames[:, 1:, :_HOP]
     return joined.reshape(antennas, -1)[:, :count].astype(np.complex64)

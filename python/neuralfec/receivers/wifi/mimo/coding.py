@@ -45,7 +45,7 @@ def encode(psdu: bytes, header: Header, scrambler: int) -> Bits:
     bits[end : end + TAIL_BITS * mode.encoders] = 0
     shares = bits.reshape(-1, mode.encoders).T
     coded = WifiCode(shares.shape[1], mode.code_rate, "truncated").encode(shares)
-    return np.hstack(coded.reshape(mode.encoders, header.symbols, -1))
+    return np.hstack([*coded.reshape(mode.encoders, header.symbols, -1)])
 
 
 class FieldDecoder:

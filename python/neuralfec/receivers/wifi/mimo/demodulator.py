@@ -80,7 +80,7 @@ class Demodulator:
         busy = packets and packets[-1][1].start - packets[0][1].start > WORTH_A_THREAD
         if self.threads == 1 or not busy:
             return self._share(x, base, packets)
-        halves = packets[: len(packets) // 2], packets[len(packets) // 2 :]
+        halves = [packets[: len(packets) // 2], packets[len(packets) // 2 :]]
 
         def work(part: slice) -> list[Decoded]:
             return [each for half in halves[part] for each in self._share(x, base, half)]
