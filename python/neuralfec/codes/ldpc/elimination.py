@@ -1,5 +1,7 @@
 """Gaussian elimination over GF(2), which tells the bits of a codeword that are free to choose."""
 
+from typing import Any
+
 import numpy as np
 
 from neuralfec.codes.ldpc.checks import Checks, flattened
@@ -53,7 +55,9 @@ def checks_of_generator(generator: Checks) -> Checks:
     """The checks of the code that the rows of a generator matrix span, with its first bits free."""
     matrix, k = _packed(generator), len(generator.rows) * generator.z
     for i in range(k):
-        below = np.flatnonzero(matrix[i:, i >> 3] & 128 >> (i & 7)) if i < generator.length else []
+        below: Any = (
+            np.flatnonzero(matrix[i:, i >> 3] & 128 >> (i & 7)) if i < generator.length else []
+        )
         if not len(below):
             raise ConfigError(
                 f"generator=True needs a matrix whose first {k} columns are invertible"

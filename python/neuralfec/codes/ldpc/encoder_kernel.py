@@ -38,10 +38,10 @@ def program(equations: Sequence[Equation], z: int, data: np.ndarray, sent: np.nd
     targets = np.array([equation.target for equation in equations], np.int64)
     last = max(x.max(initial=0) for x in (data // z, sent // z, columns, targets))
     tables = np.unique(data // z) * stride, starts, columns * stride + shifts, targets * stride
-    doubled, starts, terms, targets = (table.astype(np.uint32) for table in tables)
+    doubled, firsts, terms, places = (table.astype(np.uint32) for table in tables)
     into = runs_of(np.arange(len(data)), data // z * stride + data % z)
     out = runs_of(sent // z * stride + sent % z, np.arange(len(sent)))
-    return Program(z, int(last + 1) * stride, into, doubled, starts, terms, targets, out)
+    return Program(z, int(last + 1) * stride, into, doubled, firsts, terms, places, out)
 
 
 def encode(bits: np.ndarray, steps: Program, n: int) -> np.ndarray:
@@ -90,7 +90,7 @@ def _move(source: np.ndarray, runs: np.ndarray, target: np.ndarray) -> None:
                 store(target, to + i, load(source, start + i, 1))
             continue
         for step in range(0, length, _LANES):
-            i = min(step, length - _LANES)
+            i = min(step, length - _LANES)  # type: ignore[assignment]
             store(target, to + i, load(source, start + i, _LANES))
 
 

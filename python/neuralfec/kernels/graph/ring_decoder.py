@@ -136,7 +136,7 @@ def _decide(word: Any, runs: Any, bits: Any, first: int) -> bool:
                 ties += word[start + i] == 0
             continue
         for step in range(0, length, LANES):
-            i = min(step, length - LANES)
+            i = min(step, length - LANES)  # type: ignore[assignment]
             values = load(word, start + i, LANES)
             store(bits, to + i, convert(values < 0, np.uint8))
             ties += count(values == 0)
@@ -151,7 +151,7 @@ def _recall(state: Any, first: int, step: float, nodes: Any, room: _Room) -> Non
         steps = lane(load(state, first + edge, 1), 0) * factor
         message = np.int64(np.rint(min(max(steps, -LARGEST_MESSAGE), LARGEST_MESSAGE)))
         before = np.int64(room.word[nodes[edge]])
-        after = min(max(before + message, -_SURE), _SURE)
+        after: Any = min(max(before + message, -_SURE), _SURE)
         room.word[nodes[edge]], room.applied[edge] = after, after - before
 
 
@@ -228,7 +228,7 @@ def _decode(given: Inputs, out: Beliefs, plan: _Plan, rules: Any, stop: bool, ju
     for first in range(0, len(given.llr), rings.slots):
         spoilt |= _admit(given, out, first, plan, memory, room)
         frames = min(rings.slots, len(given.llr) - first)
-        waiting = ~(-2 << frames - 1)  # a bit for each frame
+        waiting: Any = ~(-2 << frames - 1)  # a bit for each frame
         for iteration in range(len(rules)):
             final = iteration == len(rules) - 1
             watched = stop or (final and judge)

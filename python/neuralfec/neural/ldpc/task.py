@@ -71,7 +71,9 @@ class _Trials:
         self._data = []
         for entry in as_list("codes", options.get("codes")):
             given = section("codes", entry)
-            levels = {key: given.pop(key) for key in ("ebn0", "link") if key in given}
+            levels: dict[str, Any] = {
+                key: given.pop(key) for key in ("ebn0", "link") if key in given
+            }
             code = registry.code(given.pop("name", None), **given) if given else task.code
             if code.family != "ldpc":
                 raise ConfigError(f"{ARCHITECTURE} trains on LDPC code blocks, not on {code.name}")
