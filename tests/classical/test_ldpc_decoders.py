@@ -231,3 +231,9 @@ def test_training_mends_its_start(tmp_path):
     assert errors(work, "learned-ldpc", model=model) < errors(
         work, "learned-ldpc", model=RuleNetwork()
     )
+
+
+@pytest.mark.parametrize("name", ["ldpc", "learned-ldpc"])
+def test_a_code_that_sends_no_parity_bit_is_sliced(name):
+    code = nf.LdpcCode(checks="3/1/0 1 2", puncture="110")
+    assert nf.decoder(name, code).decode([2.0, -1.0]).tolist() == [1, 0]

@@ -31,6 +31,9 @@ MAX_ITERATIONS = 1000
 _BITS = frozenset({"bits"})
 #: A filler bit, in the float kernels: more than all its checks could overrule.
 _KNOWN = -1e4
+#: An offset and a scaling. A matrix of unknown strength may work far above the level to which
+#: frames are scaled, where a large offset does harm.
+_FOR_STANDARDS, _FOR_ANY = (0.5, 1.0), (0.15, 0.87)
 
 
 class LdpcDecoder(KernelDecoder):
@@ -44,7 +47,8 @@ class LdpcDecoder(KernelDecoder):
         iterations: passes over all rows, at most.
         early_stop: end a frame after the first iteration in which it meets all checks.
         offset, scaling: min-sum's message is scaling · minimum - offset. The offset is a
-            log-likelihood ratio at the scale that the decoder finds for each frame.
+            log-likelihood ratio at the scale that the decoder finds for each frame. If neither is
+            given, they are 0.5 and 1 for the standards' codes, and 0.15 and 0.87 for any other.
         schedule: "layered", in the matrix's order; "sorted", with the light rows first, which
             suits 5G NR; or for sum-product "flooding", which needs twice the iterations.
     """
@@ -60,8 +64,8 @@ class LdpcDecoder(KernelDecoder):
         algorithm: str = "min-sum",
         iterations: int = 10,
         early_stop: bool = True,
-        offset: float = 0.5,
-        scaling: float = 1.0,
+        offset: float | None = None,
+        scaling: float | None = None,
         schedule: str = "layered",
         device: str = "auto",
         threads: int = 0,
@@ -75,10 +79,10 @@ class LdpcDecoder(KernelDecoder):
             raise ConfigError("schedule='flooding' needs algorithm='sum-product'")
         iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
         self._schedule = Schedule(iterations, flag("early_stop", early_stop), flooding)
-        self._offset, self._scaling = (
-            number("offset", offset, 0, 8),
-            number("scaling", scaling, 0, 1),
-        )
+        if offset is None and scaling is None:
+            offset, scaling = _FOR_ANY if code.name == "ldpc" else _FOR_STANDARDS
+        self._offset = number("offset", offset or 0, 0, 8)
+        self._scaling = number("scaling", 1 if scaling is None else scaling, 0, 1)
         self._graph = Layers(code, None, self._sorted)
         self._rings: dict[int, RingDecoder] = {}
         self._stages: dict[str, list[belief_arrays.Stage]] = {}

@@ -16,7 +16,7 @@ _HIGHEST = Rule(1.99, 8.0, 15.0, 1.99, 8.0, 15.0)
 
 def features(kinds: list[Kind], iterations: int) -> np.ndarray:
     """(iterations, kinds, FEATURES): each property of a row, times each of three trends in time."""
-    degree, leaf, unsent = np.array(kinds, np.float64).T
+    degree, leaf, unsent = np.array(kinds, np.float64).reshape(-1, len(Kind._fields)).T
     size = np.log(degree.clip(2, 32) / 7)
     rows = [1 + 0 * size, size, size**2, leaf, leaf * size, unsent == 1, unsent > 1]
     rows.append((unsent > 0) * (1 - leaf))
