@@ -34,7 +34,7 @@ parameters:
 value: ${ neuralfec.blocks.companion.value(id) }
 
 asserts:
-- ${ neuralfec.blocks.companion.check() }
+- ${ neuralfec.blocks.companion.check(fixed=['path']) }
 
 templates:
   imports: import neuralfec.blocks

@@ -66,7 +66,7 @@ def _present(
     """
     count, energy, squares = 0, 0.0, 0.0
     for y in symbols[seen.place + len(search.word.symbols) :][: search.length]:
-        power = np.float64(y.real) ** 2 + np.float64(y.imag) ** 2
+        power: Any = np.float64(y.real) ** 2 + np.float64(y.imag) ** 2
         if power < math.inf:
             count, energy, squares = count + 1, energy + power, squares + power * power
     if not energy:
