@@ -161,7 +161,7 @@ def smooth(channel: np.ndarray, ht: int, centre: float, noise: float) -> None:
     delay(channel, -centre)
     re, im = read(channel)
     fit_re = fit_im = splat(np.float32(0), SIZE)
-    gain, best = 0.0, -math.inf
+    gain, best, left = 0.0, -math.inf, 1.0001 * total(re * re + im * im)
     for degree in range(52 + 4 * ht):
         basis = load(_BASIS, (ht * SIZE + degree) * SIZE, SIZE)
         real, imag = total(re * basis), total(im * basis)
@@ -170,4 +170,7 @@ def smooth(channel: np.ndarray, ht: int, centre: float, noise: float) -> None:
         if gain > best:
             best = gain
             write(channel, (fit_re, fit_im))
+        left -= real**2 + imag**2
+        if gain + left < best + 2.0 * noise:  # no higher degree can do better
+            break
     delay(channel, centre)

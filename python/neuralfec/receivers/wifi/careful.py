@@ -42,6 +42,11 @@ def _rows(ht: bool, first: int, guard: int, symbols: int, number: int) -> Rows:
     return Rows(int(ht), guard, len(training), bodies.astype(np.int64), pilots)
 
 
+@functools.cache
+def _reader() -> HeaderReader:
+    return HeaderReader(hard=False)
+
+
 def _arguments(stretch: Stretch, batch: Sequence[Found]) -> tuple[np.ndarray, np.ndarray]:
     starts = np.array([found.start - stretch.origin for found in batch], np.int64)
     return starts, np.array([found.turn for found in batch])
@@ -51,14 +56,12 @@ def _no_prior(packets: int, rows: Rows) -> np.ndarray:
     return np.empty((packets, len(rows.bodies), 0), np.float32)
 
 
-def read_headers(
-    reader: HeaderReader, stretch: Stretch, batch: Sequence[Found]
-) -> list[tuple[Found, Reading]]:
+def read_headers(stretch: Stretch, batch: Sequence[Found]) -> list[tuple[Found, Reading]]:
     """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
     rows = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0)
     seen = observe(stretch.excised, *_arguments(stretch, batch), rows)
     points, variance = restore(seen, rows, axis_of("64qam"), _no_prior(len(batch), rows), 0)
-    readings = reader.parse(points / variance, (1 / variance).mean(axis=1))
+    readings = _reader().parse(points / variance, (1 / variance).mean(axis=1))
     return list(zip(batch, readings, strict=True))
 
 

@@ -8,7 +8,7 @@ from neuralfec.kernels.ofdm.survey import HOP, MARGIN
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.receivers.wifi.careful import read_headers
 from neuralfec.receivers.wifi.excision import Excision, Stretch
-from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
+from neuralfec.receivers.wifi.headers import Found, Reading
 from neuralfec.receivers.wifi.marks import Marks
 
 READY = 7 * HOP  # from a packet's start until the search has surely passed it
@@ -21,7 +21,7 @@ class CleanSearch:
     """It shares nothing with the plain receiver, so the two can run side by side."""
 
     def __init__(self) -> None:
-        self._excision, self._headers = Excision(), HeaderReader(hard=False)
+        self._excision = Excision()
         self._searched, self._preambles = -2 * HOP, list[Found]()
         self._seen = Marks[bool]()
         self._stretch: Stretch | None = None
@@ -101,4 +101,4 @@ class CleanSearch:
         if not (starts := [found.start for found in batch]):
             return []
         stretch = self.cleaned(min(starts), max(starts) + READY)
-        return read_headers(self._headers, stretch, batch)
+        return read_headers(stretch, batch)

@@ -63,3 +63,9 @@ class Excision:
             held = f"{self._base + MARGIN} to {self.settled}"
             raise IndexError(f"positions {first} to {end} are not within those held, {held}")
         return self._samples[low - self._base : high - self._base]
+
+
+def is_disturbed(packet: Samples) -> bool:
+    """Whether the complex64 samples of one packet hold a pulse, or mostly a narrowband signal."""
+    flags, pulses = survey(packet)
+    return bool(len(pulses) or 2 * np.count_nonzero(flags) > len(flags))

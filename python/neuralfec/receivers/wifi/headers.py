@@ -1,5 +1,6 @@
 """Read the SIGNAL and HT-SIG fields of packets whose preambles have been found."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +64,11 @@ class HeaderReader:
 
     def read(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """Read the packets at `starts` in `x`, with carrier offsets of `turns` radians a sample."""
-        values, _ = equalise(x, starts, turns, _FIELD, _PILOTS)
         # The later symbols may not have arrived, and must have no say in SIGNAL or in the SNR.
-        values[:, :1], weights = equalise(x, starts, turns, _FIELD, _PILOTS[:1])
-        return self.parse(values, weights)
+        values, weights = equalise(x, starts, turns, _FIELD, _PILOTS[:1])
+        return self._parse(
+            values, weights, lambda i: equalise(x, starts[i], turns[i], _FIELD, _PILOTS).values
+        )
 
     def read_combined(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
         """`read` for samples (antennas, n), which are combined as if their noise were unrelated."""
@@ -77,6 +79,12 @@ class HeaderReader:
 
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:
         """Read SIGNAL and the two symbols behind it, equalised as by `equalise`."""
+        return self._parse(values, weights, values.__getitem__)
+
+    def _parse(
+        self, values: np.ndarray, weights: np.ndarray, whole: Callable[[list[int]], np.ndarray]
+    ) -> list[Reading]:
+        """`values` need hold only SIGNAL: `whole` gives all three symbols of some packets."""
         snr = (10 * np.log10(weights.mean(axis=1) * (52 / SIZE) + 1e-10)).tolist()
         soft = values[:, :1].real
         bits = self._bits(self._legacy, soft)
@@ -88,12 +96,13 @@ class HeaderReader:
         ]
         slow = [i for i, header in enumerate(legacy) if header and header.mode is _BASE]
         if slow:
-            later = values[slow, 1:]
+            values = whole(slow)
+            later = values[:, 1:]
             turned = (np.abs(later.imag).sum(axis=2) > np.abs(later.real).sum(axis=2)).tolist()
             for i, word, axes in zip(slow, self._words(self._ht, later.imag), turned, strict=True):
                 header = _after_signal(legacy[i], word, *axes)
-                readings[i] = readings[i]._replace(header=header, extent=HT_SIGNAL_END)
-            for i in np.compress(self._repeats(values[slow, :2].real), slow).tolist():
+                readings[i] = Reading(header, snr[i], HT_SIGNAL_END, *readings[i][3:])
+            for i in np.compress(self._repeats(values[:, :2].real), slow).tolist():
                 if (first := legacy[i]) and readings[i].header is first:
                     name = "802.11ax" if first.length % 3 else "802.11be"
                     readings[i] = readings[i]._replace(header=name)

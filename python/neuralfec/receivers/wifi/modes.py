@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -162,7 +162,7 @@ class Header(NamedTuple):
 
     @property
     def duration(self) -> int:
-        return self.data_at + self.symbols * (SIZE + self.guard)
+        return _duration(self)
 
     @property
     def rate_mbps(self) -> float:
@@ -173,3 +173,8 @@ class Header(NamedTuple):
         """The same where `clock` of the samples that positions count pass in a second."""
         rate = self.mode.data_bits * clock / 1e6 / (SIZE + self.guard)
         return round(rate, 1) if self.mode.ht else rate
+
+
+@lru_cache(maxsize=1024)
+def _duration(header: Header) -> int:
+    return header.data_at + header.symbols * (SIZE + header.guard)

@@ -18,6 +18,7 @@ from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.options import flag, integer
 from neuralfec.receivers.wifi import labels, mac
+from neuralfec.receivers.wifi.excision import is_disturbed
 from neuralfec.receivers.wifi.headers import (
     CONVINCING_DB,
     SAME_PACKET,
@@ -300,6 +301,8 @@ class Receiver:
     def _tracked(self, header: Header, found: Found) -> bool:
         """Whether a packet that failed has come whole with a channel that moves."""
         if not self._rescue or found.doubtful or not may_move(header, self._rate):
+            return False
+        if is_disturbed(self._samples[found.start - self._base :][: header.duration - _SLACK]):
             return False
         return self._enter(self._demodulator.follow(self._samples[None], self._base, header, found))
 

@@ -1,5 +1,6 @@
 """The steps that are spent on a packet which has failed its FCS, from the cheapest on."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,14 +17,19 @@ from neuralfec.receivers.wifi.modes import Header
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 
 _ROUNDS = 5  # of feedback from the decoder
-#: The most FCS checks on one frame: the plain receiver's, the careful equaliser's, one for
-#: each round of feedback, and the list's.
-MOST_CHECKS = 2 + _ROUNDS + LIST_SIZE
+#: The most FCS checks on one frame: 16 cover the plain receiver, its tracking of a moving channel
+#: and the careful equaliser; then one for each round of feedback, and the list's.
+MOST_CHECKS = 16 + _ROUNDS + LIST_SIZE
 #: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
-_AGGREGATE_CHECKS = 2048
+_AGGREGATE_CHECKS = 4096
 _DOUBTFUL, _PROGRESS = 4.0, 0.9  # each round must leave fewer posteriors below the first
 _SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
+
+
+@functools.cache
+def _bcjr() -> PayloadDecoder:
+    return PayloadDecoder("bcjr", device="cpu", threads=1)
 
 
 class Outcome(NamedTuple):
@@ -112,10 +118,10 @@ class Batch:
         capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
         return float(capacity.mean()) / mode.data_bits
 
-    def persist(self, packet: int, best: Outcome, bcjr: PayloadDecoder, effort: Effort) -> Outcome:
+    def persist(self, packet: int, best: Outcome, effort: Effort) -> Outcome:
         """Improve on `best` by the costly steps."""
-        checks = 2 * len(best.frames)
-        for later in self._attempts(packet, bcjr, effort):
+        checks = 16 * len(best.frames)
+        for later in self._attempts(packet, effort):
             checks += len(later.frames)
             if checks > _AGGREGATE_CHECKS:
                 break
@@ -125,14 +131,14 @@ class Batch:
                 break
         return best
 
-    def _attempts(self, packet: int, bcjr: PayloadDecoder, effort: Effort) -> Iterator[Outcome]:
+    def _attempts(self, packet: int, effort: Effort) -> Iterator[Outcome]:
         """Rounds of feedback, for as long as they leave fewer bits in doubt; then the list."""
         header, steps = self._header, [*self._steps[packet], "refine"]
         soft: SoftBits = self._soft[packet : packet + 1]
         doubt = math.inf
         for _ in range(_ROUNDS):
             effort.spend_round(header)
-            extrinsic = bcjr.extrinsics(soft, header.mode, header.length)
+            extrinsic = _bcjr().extrinsics(soft, header.mode, header.length)
             earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
             if doubt >= _PROGRESS * earlier:
                 break

@@ -66,7 +66,6 @@ class SecondLook:
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self._search, self._effort = statistics, CleanSearch(), Effort()
-        self._bcjr = PayloadDecoder("bcjr", device="cpu", threads=1)
         self._damaged: list[Found] = []
         self._waiting: list[Attempt] = []  # those without an outcome have a header read here
         self._passed, self._failed, self._read = Marks[int](), Marks[Attempt](), Marks[bool]()
@@ -185,7 +184,7 @@ class SecondLook:
         best = batch.outcome(place)
         best = best if task.outcome is None else task.outcome.joined(best)
         if not best.whole and self._effort.allows(task.due, batch.promise(place)):
-            best = batch.persist(place, best, self._bcjr, self._effort)
+            best = batch.persist(place, best, self._effort)
         return task._replace(outcome=best)
 
 

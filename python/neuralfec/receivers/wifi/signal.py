@@ -1,5 +1,7 @@
 """The SIGNAL and HT-SIG fields. Each is held as an integer whose lowest bit is sent first."""
 
+import functools
+
 from neuralfec.kernels.ofdm.layout import SIGNAL_AT, SIZE, SYMBOL
 from neuralfec.receivers.wifi.mimo.modes import LAST_MCS, ht_mode, most_stbc
 from neuralfec.receivers.wifi.modes import HT, LEGACY, Header
@@ -42,6 +44,7 @@ def build_ht_signal(header: Header) -> int:
     return word | crc8(word, _CRC) << _CRC
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_signal(word: int) -> Header | None:
     """The header of a legacy packet, or None if the field is damaged."""
     length = word >> 5 & MAX_LEGACY_LENGTH
@@ -50,6 +53,7 @@ def parse_signal(word: int) -> Header | None:
     return Header(_MODES[word & 15], length)
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_ht_signal(word: int) -> Header | str | None:
     """The header of an HT packet; or the name of a feature that we lack; or None if damaged."""
     if crc8(word, _CRC) != word >> _CRC:
