@@ -32,7 +32,7 @@ def test_frames_side_by_side_decode_as_they_do_alone_ties_included(code, monkeyp
 
 @kernel
 def _both_ways(llr, k, out):
-    return quantise(llr, k, 780, 2, out), quantise_or_clip(llr, k, 780, 2, out)
+    return quantise(llr, k, 780, 2, out), quantise_or_clip(llr, k, 780, 2, out)[0]
 
 
 def test_a_fading_frame_of_high_rate_is_clipped_and_keeps_its_signs():
@@ -69,6 +69,15 @@ def test_clipping_costs_no_errors(name, code, ebn0_db):
         for backend in ("vector", "reference")
     )
     assert plain >= 20 and fast <= plain + 3
+
+
+def test_clipping_leaves_no_floor_under_a_turbo_code_with_light_words():
+    code = nf.LteTurboCode(120, rate="5/6")
+    bits, _ = send(code, 100_000, 0.0)
+    llr = nf.Link("16qam", "rayleigh").transmit(code.encode(bits), 24.0, code.rate, 0)
+    tiny = llr * (np.float32(9e-33) / abs(llr).max(1, keepdims=True))  # These go in floats.
+    fast, floats = (frame_errors(nf.decoder("turbo", code).decode(x), bits) for x in (llr, tiny))
+    assert floats > 40 and fast < 1.15 * floats
 
 
 def test_log_map_in_integers_is_as_good_as_in_floats():

@@ -138,23 +138,24 @@ def _clip_to(level: float, llr: Array, limit: int, coarse: int, out: Array) -> f
 
 
 @inline
-def quantise_or_clip(llr: Array, k: int, limit: int, coarse: int, out: Array) -> float:
+def quantise_or_clip(llr: Array, k: int, limit: int, coarse: int, out: Array) -> Any:
     """As `quantise`, but make room for the weak values of a high-rate frame that it refuses.
 
     Such a frame decodes only if its typical value is all but certain, so a few times that is as
     good as any larger value. The weakest values keep their signs. It still refuses a frame in
     which runs of values differ widely in size, since those may be on different scales.
+    Return the size of a step, and whether the frame was clipped.
     """
     if len(llr) < _BLOCK:
-        return _quantise_short(llr, limit, coarse, out)  # type: ignore[no-any-return]
+        return _quantise_short(llr, limit, coarse, out), False
     peak = _peak(llr)
     step = _quantise_to(peak, llr, k, limit, coarse, out)
     if step or k < _HIGH_RATE * len(llr) or not 1 / CERTAIN < peak < CERTAIN:
-        return step  # type: ignore[no-any-return]
+        return step, False
     level = min(peak, _CLIP * _typical(llr))
     if peak > _MOST_CLIPPED * level:
-        return 0.0
-    return _clip_to(level, llr, limit, coarse, out)  # type: ignore[no-any-return]
+        return 0.0, False
+    return _clip_to(level, llr, limit, coarse, out), True
 
 
 @inline

@@ -42,7 +42,8 @@ def take_frames(
     count, frame, selection = 0, first, frames.selection
     while frame < len(frames.llr) and count < len(held):
         out = soft[-1 if len(selection) else count]
-        if left[frame] and quantise_or_clip(frames.llr[frame], frames.steps, limit, _COARSE, out):
+        llr = frames.llr[frame]
+        if left[frame] and quantise_or_clip(llr, frames.steps, limit, _COARSE, out)[0]:
             place(soft[-1], selection, soft[count])
             held[count], count = frame, count + 1
         frame += 1

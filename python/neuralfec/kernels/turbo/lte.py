@@ -40,10 +40,12 @@ from neuralfec.kernels.turbo.slots import (
 )
 from neuralfec.kernels.turbo.trellis import STATES
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
-from neuralfec.simd.vector import load, select, splat, store, unpack, width
+from neuralfec.simd.vector import count, load, select, splat, store, unpack, width
 
 #: Log-MAP in int16 takes no smaller step than this, or the merged scores could overflow.
 _FINEST_STEP = 1 / 128
+#: A clipped frame is decoded again in floats if up to so many posteriors are within so many steps.
+_FEW, _CLOSE = 8, 3
 
 
 class VectorTurbo:
@@ -109,6 +111,20 @@ def _passes(sums: Array) -> bool:
     return remainder == 0
 
 
+@inline
+def _hangs_on_rounding(planes: Array, layout: Layout, first_lane: int, zero: Any) -> bool:
+    """Whether a few bits of a frame all but tie. A frame that has simply failed has many.
+
+    A turbo code of high rate has words of weight 1 or 2, which a clipped frame's weakest values
+    decide by themselves.
+    """
+    slot, close = unpack(((1 << layout.windows) - 1) << first_lane, zero), 0
+    for row in range(layout.rows):
+        posterior = load(planes, POSTERIOR * layout.plane + row * width(zero), zero)
+        close += count(slot & (abs(posterior) <= _CLOSE))
+    return 0 < close <= _FEW
+
+
 @cache
 def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
     integers, sparse = dtype is np.int16, register_bytes() == 64 and not exact
@@ -132,12 +148,15 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         slots, checks = lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
         frame, found_nan, reach = 0, False, np.zeros(lanes, dtype)
+        clipped = np.zeros(slots, np.bool_)
         while True:
             fresh, busy, conclude = 0, False, checks
             for slot in range(slots):
                 while to_go[slot] == 0 and frame < len(llr):
                     if integers:
-                        steps[slot] = take_rounded(llr[frame], layout, spare, received)
+                        steps[slot], clipped[slot] = take_rounded(
+                            llr[frame], layout, spare, received
+                        )
                     elif left[frame]:
                         found_nan |= take_floats(llr[frame], layout, spare, received)
                     if left[frame] and steps[slot] > (_FINEST_STEP if exact else 0):
@@ -168,6 +187,8 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                 first = slot * windows
                 if to_go[slot] == 1 or (to_go[slot] and checks and _passes(sums[first:][:windows])):
                     at = Slot(held[slot], first, steps[slot])
+                    if clipped[slot] and to_go[slot] == 1:
+                        left[at.frame] = _hangs_on_rounding(work.planes, layout, first, zero)
                     deliver(work.planes, layout, at, job, spare, out, zero)
                     out.iterations[at.frame], to_go[slot] = job.iterations + 1 - to_go[slot], 0
                 to_go[slot] = max(to_go[slot] - 1, 0)

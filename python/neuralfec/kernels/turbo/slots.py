@@ -74,8 +74,8 @@ class Slot(NamedTuple):
 
 
 @inline
-def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> float:
-    """Add up a frame's repeats, as int16. Return the size of a step, or 0 to refuse it."""
+def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> Any:
+    """Add up a frame's repeats, as int16, and return what `quantise_or_clip` does."""
     n, k = layout.distinct, layout.rows * layout.windows
     received[n + FILLER], received[n + FILLER_PARITY] = FILLER_VALUE, -CHANNEL_LIMIT
     summed = len(llr) > n or len(layout.ignored) > 0
@@ -84,7 +84,7 @@ def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> f
             spare[i] = llr[i]
         _add_repeats(llr, layout, spare)
     values = spare[:n] if summed else llr
-    return quantise_or_clip(values, k, CHANNEL_LIMIT, _COARSE, received)  # type: ignore[no-any-return]
+    return quantise_or_clip(values, k, CHANNEL_LIMIT, _COARSE, received)
 
 
 @inline
