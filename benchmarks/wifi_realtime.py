@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuralfec.bench.wifi import TRAFFIC, half_busy
+from neuralfec.bench.wifi import INTERFERERS, TRAFFIC, half_busy
 
 SAMPLES = 2_000_000
 
@@ -61,9 +61,11 @@ def flowgraph(data: bytes, repeats: int) -> tuple[float, float, int]:
 
 def main() -> None:
     repeats = round(float(sys.argv[1] if len(sys.argv) > 1 else 2) * 20e6 / SAMPLES)
-    command(half_busy(next(iter(TRAFFIC)), SAMPLES)[0], 1)  # compiles the kernels if need be
-    for traffic in TRAFFIC:
-        data, packets = half_busy(traffic, SAMPLES)
+    command(half_busy(next(iter(TRAFFIC)), SAMPLES, "a tone")[0], 1)  # compiles the kernels
+    rows = [(traffic, "") for traffic in TRAFFIC]
+    for traffic, interferer in rows + [(rows[0][0], name) for name in INTERFERERS]:
+        data, packets = half_busy(traffic, SAMPLES, interferer)
+        traffic += f", under {interferer}" * bool(interferer)
         millions = repeats * len(data) / 4e6
         short, long = command(data, 1), command(data, repeats + 1)
         print(f"{traffic}: {repeats * packets} frames; {short[3]:.0f} to {long[3]:.0f} MiB")

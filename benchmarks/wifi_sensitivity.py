@@ -5,6 +5,7 @@
 CAPTURES is a folder of cs16 recordings (*.sc16, *.cs16, *.dat) at 20 MS/s. Each packet that
 decodes cleanly is cut out and scaled to unit power after its own channel, so the SNR is the
 received one in 20 MHz. All decoders get the same samples, and each finds the packets itself.
+Each has one attempt at a packet; wifi_interference.py measures the rescue of those that fail.
 """
 
 import argparse
@@ -37,7 +38,7 @@ def clips(folder: Path) -> list[Clip]:
     for path in sorted(p for p in folder.iterdir() if p.suffix in (".sc16", ".cs16", ".dat")):
         with open_capture(path, "cs16") as capture:
             x = np.concatenate(list(capture))
-        for packet in receive(x):
+        for packet in receive(x, rescue=False):
             if packet.fcs_ok and packet.ampdu_index is None and packet.snr_db > 25:
                 start = packet.sample_offset
                 end = start + round(packet.duration * 20e6)
@@ -71,8 +72,8 @@ def measure(packets: list[Clip], channel: str, draws: int) -> dict[str, np.ndarr
     """Frames recovered at each SNR, by decoder."""
     receivers = {
         "hard Viterbi": Receiver(hard=True),
-        "soft Viterbi": Receiver(),
-        "hybrid": Receiver(decoder="hybrid"),
+        "soft Viterbi": Receiver(rescue=False),
+        "hybrid": Receiver(decoder="hybrid", rescue=False),
     }
     counts = {name: np.zeros(len(SNR_DB), int) for name in receivers}
     rng = np.random.default_rng(0)

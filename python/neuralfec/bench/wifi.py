@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neuralfec.bench import interferers
 from neuralfec.bench.harness import Contender
 from neuralfec.captures.encoding import Encoding
 from neuralfec.receivers.wifi import Receiver, Transmitter, append_fcs
@@ -18,6 +19,7 @@ _REAL_TIME = "real time, 20 MS/s"
 _EVERY_RATE = [{"rate_mbps": rate} for rate in LEGACY] + [
     {"mcs": mcs, "short_gi": mcs % 2} for mcs in range(len(HT))
 ]
+INTERFERERS = {"Bluetooth": interferers.gfsk, "a tone": interferers.tone}
 
 #: The modes to draw from, and the least and most bytes in a frame.
 TRAFFIC: dict[str, tuple[list[dict[str, int]], int, int]] = {
@@ -34,8 +36,11 @@ MIMO_TRAFFIC: dict[str, tuple[list[dict[str, int]], int, int]] = {
 }
 
 
-def half_busy(traffic: str, samples: int) -> tuple[bytes, int]:
-    """About so many cs16 samples at 30 dB, with a gap as long as each packet; and the packets."""
+def half_busy(traffic: str, samples: int, interferer: str = "") -> tuple[bytes, int]:
+    """About so many cs16 samples at 30 dB, with a gap as long as each packet; and the packets.
+
+    `interferer` is one of `INTERFERERS`, which is as strong as the packets and never rests.
+    """
     modes, least, most = TRAFFIC[traffic]
     transmitters = [Transmitter(**mode) for mode in modes]  # type: ignore[arg-type]
     rng, pieces, total = np.random.default_rng(0), [], 0
@@ -46,11 +51,13 @@ def half_busy(traffic: str, samples: int) -> tuple[bytes, int]:
         total += 2 * len(packet)
     parts = np.concatenate(pieces).view(np.float32)
     parts += rng.standard_normal(len(parts), np.float32) * np.float32(np.sqrt(0.5e-3))
+    if interferer:
+        parts += INTERFERERS[interferer](total, rng).view(np.float32)
     return (parts * 4096).astype("<i2").tobytes(), len(pieces) // 2
 
 
-def _contender(traffic: str, decoder: str, target: bool) -> Contender:
-    data, packets = half_busy(traffic, _SAMPLES)
+def _contender(traffic: str, decoder: str, target: bool, interferer: str = "") -> Contender:
+    data, packets = half_busy(traffic, _SAMPLES, interferer)
     receiver, encoding = Receiver(decoder=decoder), Encoding("i", 2)
 
     def run() -> int:
@@ -63,7 +70,8 @@ def _contender(traffic: str, decoder: str, target: bool) -> Contender:
         return packets - good, packets
 
     targets = {_REAL_TIME: 1} if target else {}
-    return Contender(f"{decoder}: {traffic}", run, len(data) // 4, errors, targets, wall_clock=True)
+    name = f"{decoder}: {traffic}" + f", under {interferer}" * bool(interferer)
+    return Contender(name, run, len(data) // 4, errors, targets, wall_clock=True)
 
 
 def _two_by_two(traffic: str) -> Contender:
@@ -95,4 +103,5 @@ def contenders() -> Iterator[Contender]:
     for traffic in TRAFFIC:
         yield _contender(traffic, "viterbi", target=True)
     yield from map(_two_by_two, MIMO_TRAFFIC)
+    yield _contender(next(iter(TRAFFIC)), "viterbi", target=True, interferer="Bluetooth")
     yield _contender(next(iter(TRAFFIC)), "hybrid", target=False)

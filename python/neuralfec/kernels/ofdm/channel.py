@@ -13,6 +13,7 @@ import numpy as np
 from neuralfec.kernels.ofdm.layout import CENTRE, SIZE, TRAINING
 from neuralfec.kernels.ofdm.vector import PARTS, Symbol, fft, inner, ramp, read, times, write
 from neuralfec.simd.jit import inline, kernel
+from neuralfec.simd.leaf import leaf
 from neuralfec.simd.vector import evens, fma, largest, load, maximum, odds, splat, total
 
 
@@ -93,7 +94,7 @@ def front_end(x: np.ndarray, turn: float, windows: np.ndarray) -> Front:
     return Front(x, carrier, dc, turn, windows[0])
 
 
-@kernel
+@leaf
 def spectrum(front: Front, start: int, out: np.ndarray) -> None:
     """The centred spectrum of the 64 samples from `start`, less DC and carrier offset."""
     phasor = cmath.rect(1.0, -front.turn * (start - front.origin))
@@ -101,13 +102,13 @@ def spectrum(front: Front, start: int, out: np.ndarray) -> None:
     write(out, fft(times(turned, (phasor.real, phasor.imag))))
 
 
-@kernel
+@leaf
 def delay(values: np.ndarray, samples: float) -> None:
     """Delay the signal of a centred spectrum, in place."""
     write(values, times(read(values), ramp(BIN * samples * CENTRE, -BIN * samples)))
 
 
-@kernel
+@leaf
 def raw_channel(front: Front, start: int, ht: int, out: np.ndarray) -> float:
     """The least-squares channel from two legacy training symbols, or from one HT symbol.
 
@@ -126,7 +127,7 @@ def raw_channel(front: Front, start: int, ht: int, out: np.ndarray) -> float:
     return max(power - abs(inner(two, one)), 1e-6 * power, 1e-12) / 52
 
 
-@kernel
+@leaf
 def place_window(channel: np.ndarray, ht: int, guard: int) -> Placement:
     """How far to move the FFT window so that the guard holds the most of the channel's paths."""
     taper, near, delays = (
@@ -152,7 +153,7 @@ def place_window(channel: np.ndarray, ht: int, guard: int) -> Placement:
     return Placement(best, centre - best)
 
 
-@kernel
+@leaf
 def smooth(channel: np.ndarray, ht: int, centre: float, noise: float) -> None:
     """Fit the channel, in place, by the polynomial of least expected error (Mallows' Cp).
 

@@ -18,8 +18,8 @@ class Stretch(NamedTuple):
     def steps(self, first: int, end: int) -> list[str]:
         """What was done between two positions."""
         first, end = first - self.origin, end - self.origin
-        blanked = self.excised.blanked[first:end].any()
-        notched = self.excised.notched[first // HOP : end // HOP].any()
+        blanked = np.count_nonzero(self.excised.blanked[first:end])
+        notched = np.count_nonzero(self.excised.notched[first // HOP : end // HOP])
         return ["blank"] * bool(blanked) + ["notch"] * bool(notched)
 
 

@@ -69,7 +69,7 @@ class Effort:
     some. So does a packet that is rescued from mere noise, where the steps are all there is to do.
     """
 
-    _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 6.0, 6e6
+    _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 4.0, 6e6
 
     def __init__(self) -> None:
         self._left, self._position = self._MOST, 0
