@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pmt
 
 from neuralfec.blocks.radio import RadioReceiver, rx_time
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, make_pdu, with_entries
+from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, with_entries
 from neuralfec.errors import require
 from neuralfec.options import flag
 from neuralfec.outputs import PathLike
@@ -19,19 +19,8 @@ from neuralfec.outputs import PathLike
 if TYPE_CHECKING:
     from neuralfec.receivers.wifi import Packet
 
-#: The metadata that is each frame's own: its name, its key, and what makes its value.
-_VARYING = [
-    (name, pmt.intern(name), pmt.from_long if name == "sample_offset" else pmt.from_double)
-    for name in ("sample_offset", "time", "snr_db", "cfo_hz", "signal_dbfs")
-]
 _TIMESTAMP, _RX_TIME = pmt.intern("timestamp_ns"), pmt.intern("rx_time")
 _CSI = pmt.intern("csi")
-
-
-@functools.lru_cache(maxsize=256)
-def _common(*entries: tuple[str, object]) -> Pmt:
-    """The metadata that many frames share: building it takes longer than decoding a short one."""
-    return with_entries(pmt.PMT_NIL, {key: value for key, value in entries if value is not None})
 
 
 class WifiReceiver(RadioReceiver):
@@ -112,17 +101,38 @@ class WifiReceiver(RadioReceiver):
         if packets := [packet for packet in packets if packet.fcs_ok or self._keep_bad]:
             from neuralfec.receivers.wifi.pcap import pcap_frame
 
-            self._send([_pdu(packet) for packet in packets], map(pcap_frame, packets))
+            self._send([*map(_pdu_maker(), packets)], map(pcap_frame, packets))
 
 
-def _pdu(packet: Packet) -> Pmt:
-    entries = packet.metadata()
-    own = [(key, make(entries.pop(name))) for name, key, make in _VARYING]
-    own.append((_CSI, array_to_vector(np.frombuffer(packet.channel_state, np.complex64))))
-    if (stamp := entries.pop("timestamp_ns", None)) is not None:
-        bounded = min(max(stamp, -(2**63)), 2**63 - 1)
-        own += [(_TIMESTAMP, pmt.from_long(bounded)), (_RX_TIME, rx_time(stamp))]
-    meta = _common(*entries.items())
-    for key, value in own:
-        meta = pmt.dict_add(meta, key, value)
-    return make_pdu(np.frombuffer(packet.psdu, np.uint8), meta)
+@functools.cache
+def _pdu_maker() -> Callable[[Packet], Pmt]:
+    """Building metadata takes longer than decoding a short frame, so what is shared is kept."""
+    from neuralfec.receivers.wifi.packet import (
+        OWN_FIELDS,
+        own_values,
+        shared_metadata,
+        shared_values,
+    )
+
+    keys = [*map(pmt.intern, OWN_FIELDS)]
+    makers = [pmt.from_long if name == "sample_offset" else pmt.from_double for name in OWN_FIELDS]
+
+    @functools.lru_cache(maxsize=1024)
+    def common(values: tuple[object, ...], length: int) -> Pmt:
+        entries = shared_metadata(values, length).items()
+        return with_entries(
+            pmt.PMT_NIL, {key: value for key, value in entries if value is not None}
+        )
+
+    def make(packet: Packet) -> Pmt:
+        meta = common(shared_values(packet), len(packet.psdu))
+        for key, maker, value in zip(keys, makers, own_values(packet), strict=True):
+            meta = pmt.acons(key, maker(value), meta)
+        if (stamp := packet.timestamp_ns) is not None:
+            meta = pmt.acons(_TIMESTAMP, pmt.from_long(min(max(stamp, -(2**63)), 2**63 - 1)), meta)
+            meta = pmt.acons(_RX_TIME, rx_time(stamp), meta)
+        state = array_to_vector(np.frombuffer(packet.channel_state, np.complex64))
+        payload = array_to_vector(np.frombuffer(packet.psdu, np.uint8))
+        return pmt.cons(pmt.acons(_CSI, state, meta), payload)
+
+    return make

@@ -6,9 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from neuralfec.receivers.wifi.packet import Packet
+from neuralfec.receivers.wifi.packet import (
+    OWN_FIELDS,
+    Packet,
+    own_values,
+    shared_metadata,
+    shared_values,
+)
 
 _STEPS, _MOST = 1000, 9999  # a value has three decimals and one digit before them
+_OWN = "".join(f', "{name}": %s' for name in OWN_FIELDS)
 _PAIR = len("[-0.123,-0.456],")
 
 
@@ -26,8 +33,16 @@ def json_lines(packets: Sequence[Packet], more: Mapping[str, object]) -> Iterato
     places = np.rint(parts * _STEPS).clip(-_MOST, _MOST).astype(np.intp) + _MOST
     places[1::2] += 2 * _MOST + 1
     text, end = _texts().take(places, mode="clip").tobytes().decode(), 0
+    rest = "".join(f", {json.dumps(key)}: {json.dumps(value)}" for key, value in more.items())
     for packet in packets:
-        fields = packet.metadata()
-        fields.update(more, psdu=packet.psdu.hex())
         start, end = end, end + len(packet.channel_state) // 8 * _PAIR
-        yield f'{json.dumps(fields)[:-1]}, "csi": [{text[start : max(end - 1, start)]}]}}'
+        stamp = "" if packet.timestamp_ns is None else f', "timestamp_ns": {packet.timestamp_ns}'
+        yield (
+            f"{_shared(shared_values(packet), len(packet.psdu))}{_OWN % own_values(packet)}{stamp}"
+            f'{rest}, "psdu": "{packet.psdu.hex()}", "csi": [{text[start : max(end - 1, start)]}]}}'
+        )
+
+
+@functools.lru_cache(maxsize=1024)
+def _shared(values: tuple[object, ...], length: int) -> str:
+    return json.dumps(shared_metadata(values, length))[:-1]

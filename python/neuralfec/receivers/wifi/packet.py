@@ -1,5 +1,6 @@
 """What the receiver yields."""
 
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,3 +73,20 @@ class Packet(NamedTuple):
                 del fields[name]
         fields["length"], fields["format"] = len(self.psdu), "legacy" if self.mcs is None else "ht"
         return fields
+
+
+#: The metadata that is each frame's own, beside its timestamp. The rest many frames share.
+OWN_FIELDS = ("sample_offset", "time", "snr_db", "cfo_hz", "signal_dbfs")
+_UNSHARED = (*OWN_FIELDS, "psdu", "timestamp_ns", "channel_state")
+_SHARED = [name for name in Packet._fields if name not in _UNSHARED]
+
+own_values = itemgetter(*map(Packet._fields.index, OWN_FIELDS))
+#: With the frame's length, a key to its `shared_metadata`.
+shared_values = itemgetter(*map(Packet._fields.index, _SHARED))
+
+
+def shared_metadata(values: tuple[Any, ...], length: int) -> dict[str, Any]:
+    """`Packet.metadata` without the frame's own. Outputs format it once, and keep it."""
+    fields: dict[str, Any] = dict.fromkeys(_UNSHARED) | dict(zip(_SHARED, values, strict=True))
+    metadata = Packet(**fields | {"psdu": bytes(length)}).metadata()
+    return {key: value for key, value in metadata.items() if key not in OWN_FIELDS}

@@ -9,6 +9,7 @@ import numpy as np
 from neuralfec.arrays import Bits, Samples, SoftBits
 from neuralfec.receivers.wifi import mac
 from neuralfec.receivers.wifi.headers import Found
+from neuralfec.receivers.wifi.mimo.cleaning import cleaned
 from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
 from neuralfec.receivers.wifi.mimo.echoes import without_echoes
 from neuralfec.receivers.wifi.mimo.moving import may_move
@@ -20,6 +21,7 @@ from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.simd.threads import over_frames
 
 WORTH_A_THREAD = 1 << 15  # samples
+_AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
 
 _Packets = Sequence[tuple[Header, Found]]
@@ -156,9 +158,25 @@ class Demodulator:
         if mode.streams > 1:
             yield "ep", symbols.soft([index], "ep")[0]
         if failed.antennas > mode.streams and not mode.stbc:
-            yield from (("cancelled", soft) for soft in symbols.under_bursts(index, failed.soft))
+            bursts = symbols.under_bursts(index, failed.soft, steered=True)
+            yield from (("cancelled", soft) for soft in bursts)
         if may_move(header, self._clock):
             yield from (("tracked", soft) for soft in symbols.on_the_move(index))
+        if failed.psdu:  # else the single-antenna receiver has it, and excises by itself
+            yield from _behind_notches(symbols.given.some([index]), header)
+
+
+def _behind_notches(seen: Sightings, header: Header) -> Iterator[tuple[str, SoftBits]]:
+    step, start = 1 + header.mode.wide, int(seen.starts[0])
+    first = max(start - _AROUND, 0)
+    clean = cleaned(seen.x[:, step * first : step * (start + header.duration + _AROUND)])
+    if clean is not None:
+        symbols = Symbols(Sightings(clean[0], seen.starts - first, seen.turns), [header])
+        (soft,) = symbols.soft([0], "mmse")
+        yield clean[1], soft
+        if not header.mode.stbc:
+            for refined in symbols.under_bursts(0, soft, steered=False):
+                yield f"{clean[1]}+refined", refined
 
 
 def _measured(symbols: Symbols, found: Sequence[Found]) -> Iterator[Found]:

@@ -13,6 +13,7 @@ from neuralfec.receivers.wifi.headers import (
     HeaderReader,
 )
 from neuralfec.receivers.wifi.mimo import beams
+from neuralfec.receivers.wifi.mimo.cleaning import cleaned
 from neuralfec.receivers.wifi.mimo.demodulator import WORTH_A_THREAD
 from neuralfec.receivers.wifi.mimo.headers import Sighting, merit, read_headers, settled
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
@@ -46,7 +47,7 @@ class Held:
 
 
 class Search:
-    """Looks on each antenna, and where an interferer may hide packets, on beams away from it."""
+    """Looks on each antenna; under interference also on beams, and behind notches."""
 
     def __init__(self, antennas: int, reader: HeaderReader) -> None:
         self.held, self._reader = Held(antennas), reader
@@ -61,24 +62,32 @@ class Search:
         if end <= first:
             return []
         self.searched, new = end, dict[int, Sighting]()
-        x, candidates = self.held.samples, dict[int, list[Found]]()
-
-        def work(part: slice) -> None:
-            for row in range(len(x))[part]:
-                candidates[row] = self._preambles(x[row], self.held.base, first, end, row == 0)
-
-        over_frames(work, len(x), threads if end - first > WORTH_A_THREAD else 1, 1)
-        for row in range(len(x)):
-            self._read(candidates[row], new)
-        if len(x) > 1:
-            hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
-            for beam in range(max(map(len, hidden), default=0)):
-                self._read([f for each in hidden for f in each[beam]], new)
+        x = self.held.samples
+        self._look(x, (first, end), new, threads)
+        hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
+        for beam in range(max(map(len, hidden), default=0)):
+            self._read(x, [f for each in hidden for f in each[beam]], new)
+        if (hidden or len(x) == 1) and (clean := cleaned(x)) is not None:
+            self._look(clean[0], (first, end), new, threads)
         found = [new[start] for start in sorted(new)]
         self._recent = [
             (f, r) for f, r in self._recent + found if f.start + r.duration + HISTORY > end
         ]
         return found
+
+    def _look(
+        self, x: Samples, span: tuple[int, int], new: dict[int, Sighting], threads: int
+    ) -> None:
+        """Search each antenna of the samples held, or of a cleaned copy."""
+        candidates, plain = dict[int, list[Found]](), x is self.held.samples
+
+        def work(part: slice) -> None:
+            for row in range(len(x))[part]:
+                candidates[row] = self._preambles(x[row], self.held.base, *span, plain and not row)
+
+        over_frames(work, len(x), threads if span[1] - span[0] > WORTH_A_THREAD else 1, 1)
+        for row in range(len(x)):
+            self._read(x, candidates[row], new)
 
     def _preambles(
         self, row: Samples, base: int, first: int, end: int, counted: bool = False
@@ -94,6 +103,8 @@ class Search:
     def _hidden(self, first: int, end: int, known: list[Sighting]) -> Iterator[list[list[Found]]]:
         """For each stretch with an unexplained signal, the preambles on each beam."""
         x, base, origin = self.held.samples, self.held.base, first - HISTORY // 4
+        if len(x) == 1:
+            return
         busy = [
             (f.start - base - BLOCK, f.start - base + r.duration + BLOCK)
             for f, r in known
@@ -110,18 +121,18 @@ class Search:
                     each += [self._preambles(row, start - HISTORY, start, stop) for row in part]
                 yield each
 
-    def _read(self, candidates: list[Found], new: dict[int, Sighting]) -> None:
+    def _read(self, x: Samples, candidates: list[Found], new: dict[int, Sighting]) -> None:
         """Enter in `new` each that is not known, or that reads better than before."""
         done = [f.start for f, r in self._recent if r.header is not None]
         done += [start for start, (_, reading) in new.items() if settled(reading)]
         starts = np.array([found.start for found in candidates], np.int64)
         unknown = np.abs(starts - _nearest(starts, done)) > SAME_PACKET
-        levels = np.abs(self.held.samples[:, starts[:, None] - self.held.base + _PROBES]).max(0)
+        levels = np.abs(x[:, starts[:, None] - self.held.base + _PROBES]).max(0)
         unknown &= levels[:, :8].max(1) > 1e-4 * levels.max(1)
         if not unknown.any():
             return
         starts, turns = starts[unknown], np.array([found.turn for found in candidates])[unknown]
-        seen = Sightings(self.held.samples, starts - self.held.base, turns)
+        seen = Sightings(x, starts - self.held.base, turns)
         read, latest = read_headers(seen, self._reader), -2 * HISTORY
         rivals = _nearest(starts, list(new)).tolist()
         for start, rival, (found, reading) in zip(starts.tolist(), rivals, read, strict=True):

@@ -18,6 +18,7 @@ from neuralfec.receivers.wifi.signal import MAX_DURATION
 
 _BURST = 3  # times the noise
 _REACHES = (100, 100, 20, 12)  # in subcarriers, for each round against bursts
+_CLOSE_REACHES = (12, 5)
 _constellation = functools.cache(Constellation)
 
 
@@ -36,7 +37,7 @@ class Symbols:
     def __init__(self, seen: Sightings, headers: Sequence[Header], careful: bool = True) -> None:
         mode, self.headers = headers[0].mode, headers
         self._on = on = tones(mode.ht, mode.wide)
-        self.size = on.size
+        self.size, self.given = on.size, seen
         self.seen, noise = listen(seen, on, (5 if mode.ht else 3) if careful else 2, careful)
         facts = [(h.symbols, h.guard, h.data_at, careful and h.smoothing) for h in headers]
         counts, guards, firsts, smooth = np.array(facts).T
@@ -110,11 +111,11 @@ class Symbols:
             observed = spectra[:, on.data], channel[:, on.data, :, None]
             yield detect_soft(*observed, 1.0, _constellation(modulation))
 
-    def under_bursts(self, packet: int, soft: SoftBits) -> Iterator[SoftBits]:
+    def under_bursts(self, packet: int, soft: SoftBits, steered: bool) -> Iterator[SoftBits]:
         """Soft bits against interference that the preamble did not show, if `soft` leaves any.
 
-        Each symbol gets a covariance of its own: at first that of all that was received, and
-        then that of what the decisions leave.
+        Each symbol gets a covariance of its own: that of what the decisions leave. If `steered`
+        and an antenna is spare, the first is that of all that was received.
         """
         rows, on, mode = self._rows[packet], self._on, self.headers[packet].mode
         channel, points = self.training.channel[packet, on.data], _constellation(mode.modulation)
@@ -123,11 +124,13 @@ class Symbols:
             decided = points.map((soft > 0).view(np.uint8)).reshape(len(soft), -1, mode.streams, 1)
             return spectra[:, on.data] - product(channel, decided)[..., 0]
 
-        if np.mean(np.abs(left(self._spectra[rows], soft)) ** 2, axis=(1, 2)).max() < _BURST:
+        rest = left(self._spectra[rows], soft)
+        if np.mean(np.abs(rest) ** 2, axis=(1, 2)).max() < _BURST:
             return
         raw, expected = self._whitened(rows), self._expected(rows)
-        rest, identity = raw[:, on.data], np.eye(raw.shape[2])
-        for reach in _REACHES:
+        spare, identity = raw.shape[2] > mode.streams and steered, np.eye(raw.shape[2])
+        rest = raw[:, on.data] if spare else rest
+        for reach in _REACHES if spare else _CLOSE_REACHES:
             covariance = _local_covariance(rest, on, reach)
             weights = np.linalg.solve(covariance[:, on.pilots] + identity, expected[..., None])[
                 ..., 0
