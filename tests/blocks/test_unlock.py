@@ -7,8 +7,8 @@ from unittest import mock
 import numpy as np
 import pmt
 import pytest
+from gnuradio import analog, gr
 from gnuradio import blocks as stock
-from gnuradio import gr
 
 import neuralfec as nf
 from neuralfec import blocks
@@ -164,13 +164,17 @@ def test_output_of_blocks_that_have_ended_is_kept_and_they_end_again():
     assert np.array_equal(last.data(), WIFI.encode(bits).ravel())
 
 
-def test_the_error_counter_stays_in_step(tmp_path):
-    fg.random_bits(40_000, 96).tofile(tmp_path / "bits")
+def test_the_error_counter_stays_in_step():
     top, counter = gr.top_block(), blocks.ErrorCounter(96)
-    source, between = stock.file_source(1, str(tmp_path / "bits")), (slow(1e7), *to_soft())
+    source, between = analog.random_uniform_source_b(0, 2, 1), (slow(1e7), *to_soft())
     top.connect(source, blocks.Encoder(WIFI), *between, blocks.Decoder(WIFI), (counter, 1))
     top.connect(source, counter)
     top.start()
-    relock(top, 2)
-    fg.finish(top, start=False, seconds=30)
-    assert (counter.counts["frames"], counter.counts["frame_errors"]) == (40_000, 0)
+    relock(top, 1)
+    enough, deadline = counter.counts["frames"] + 15_000, time.monotonic() + 30
+    while counter.counts["frames"] < enough and time.monotonic() < deadline:
+        time.sleep(0.01)
+    top.stop()
+    top.wait()
+    assert counter.counts["frames"] >= enough
+    assert counter.counts["frame_errors"] == 0

@@ -29,6 +29,7 @@ class Joiner(StreamBlock):
 
     _has_kernels = False
     _most_held = MOST_HELD
+    _resumed = False
 
     def __init__(
         self, name: str, ports: tuple[Any, Any], lengths: Sequence[int], framing: str, tag: str
@@ -55,6 +56,7 @@ class Joiner(StreamBlock):
         self._queues = [FrameQueue(*port, self._length_key, self._drop) for port in ports]
         self._seen = [0] * len(self._queues)
         self._zero: list[int] = []
+        self._resumed = False
 
     def _before_lock(self, wiring: Wiring, first: bool) -> None:
         """It reads on until the flowgraph stands still, so its queues hold all that was written."""
@@ -68,7 +70,14 @@ class Joiner(StreamBlock):
 
     def _resume(self) -> bool:
         self._seen, self._zero, self._look = [0] * len(self._queues), [], True
-        return super()._resume()
+        self._resumed = super()._resume()
+        return self._resumed
+
+    def stop(self) -> bool:
+        """Called by the scheduler after the last item."""
+        if self._resumed and not self._seen[0] and self.detail().done():
+            self._warn("ends early, since its first input had already ended at unlock()")
+        return super().stop()
 
     def _idle(self) -> bool:
         return False
