@@ -110,7 +110,7 @@ def _pulse(x: np.ndarray, block: int, level: float, out: np.ndarray) -> bool:
     best, running, first = EVIDENCE, 0.0, (block - 1) * BLOCK
     for n in range((block - 1) * BLOCK, (block + 2) * BLOCK):
         value = np.complex128(x[n])
-        running += (value.real**2 + value.imag**2) * (SLOPE / level) - COST
+        running += (value.real**2 + value.imag**2) * (SLOPE / level) - COST  # type: ignore[assignment]
         if running <= 0:
             running, first = 0.0, n + 1
         elif running > best:

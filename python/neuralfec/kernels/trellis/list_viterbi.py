@@ -98,7 +98,7 @@ def _forward(
 def _back(graph: _Graph, t: int, state: int, losing: bool) -> tuple[int, int]:
     """The state before step `t`, and that step's input."""
     side = np.int64((graph.margins[t, state] < 0) != losing)
-    return (state + side * graph.inputs.shape[1]) >> 1, graph.inputs[side, state]
+    return (state + side * graph.inputs.shape[1]) >> 1, graph.inputs[side, state]  # type: ignore[return-value]
 
 
 @inline
@@ -151,7 +151,7 @@ def _best_path(margins: np.ndarray, tables: Branches, search: Search, end: int) 
     for t in range(steps):
         words[t + 1] = words[t] ^ search.weights[t] * words[t + 1]
         if abs(margins[t, best[t + 1]]) < search.ceiling:
-            heapq.heappush(near, (np.float64(abs(margins[t, best[t + 1]])), t))
+            heapq.heappush(near, (np.float64(abs(margins[t, best[t + 1]])), t))  # type: ignore[misc]
     order = np.empty(len(near), np.int64)
     for rank in range(len(order)):
         order[rank] = heapq.heappop(near)[1]
@@ -197,7 +197,7 @@ def list_viterbi(mother: np.ndarray, tables: Branches, search: Search, bits: np.
         if parent >= 0:
             paths[path, _BEFORE], bit = _back(graph, t, state, True)
             paths[path, _FROM] = paths[path, _LATER] ^ search.weights[t] * bit
-            own, rank = np.float64(abs(margins[t, state])), paths[path, _RANK]
+            own, rank = np.float64(abs(margins[t, state])), paths[path, _RANK]  # type: ignore[assignment]
             if rank < 0:
                 sibling = _walk(graph, paths, parent, own, t, count)
             else:

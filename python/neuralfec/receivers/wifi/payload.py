@@ -104,9 +104,9 @@ class PayloadDecoder:
         """What the code says of each soft bit, in the shape of `soft`; 0 of the padding."""
         decoder = self._decoder_for(mode, length)
         llr, sent = _in_code_order(soft, mode, length, decoder.code.n)
-        found = decoder.decode_full(llr, want=("extrinsic",))
+        found: SoftBits = decoder.decode_full(llr, want=("extrinsic",)).extrinsic
         extrinsic = np.zeros_like(soft)
-        extrinsic.reshape(len(soft), -1)[:, :sent] = found.extrinsic[:, :sent]
+        extrinsic.reshape(len(soft), -1)[:, :sent] = found[:, :sent]
         return extrinsic.take(mode.permutation, axis=2)
 
 
