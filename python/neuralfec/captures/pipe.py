@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 _TICK = 0.05  # seconds between looks at a pipe that has no reader or no room
 _PATIENCE = 0.5
@@ -81,12 +82,12 @@ class PipeOutput:
     def _serve(self) -> None:
         while (descriptor := self._connect()) is not None:
             try:
-                self._feed(descriptor)
-                return
-            except OSError:
-                self._lose_reader("was closed by its reader")
+                with suppress(OSError):
+                    self._feed(descriptor)
+                    return
             finally:
                 os.close(descriptor)
+            self._lose_reader("was closed by its reader")
             if isinstance(self._pipe, int):
                 return
 
@@ -115,9 +116,10 @@ class PipeOutput:
         poll = select.poll()
         poll.register(descriptor, select.POLLOUT)
         data, counted = self._header, 0
+        self.gone = False  # A reader that has the header must get all that is written after it.
         while self._send(descriptor, poll, data):
             with self._changed:
-                self.gone, self._connected = False, True
+                self._connected = True
                 self._backlog -= counted
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._records or self._closed, _TICK)

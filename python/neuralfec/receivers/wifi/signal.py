@@ -54,6 +54,7 @@ def parse_signal(word: int) -> Header | None:
 
 
 @functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=4096)
 def parse_ht_signal(word: int) -> Header | str | None:
     """The header of an HT packet; or the name of a feature that we lack; or None if damaged."""
     if crc8(word, _CRC) != word >> _CRC:
