@@ -22,7 +22,7 @@ def crowded(
     Each is judged by its loudest part outside the spans that are `busy` with known packets.
     """
     first, count, each = span[0], (span[1] - span[0]) // _PROBE, stretch // _PROBE
-    sizes = np.abs(x[:, first + 8 : first + count * _PROBE : 16]).sum(0)
+    sizes = np.abs(x[:, first + 8 : first + count * _PROBE : 16].real).sum(0)
     loudness = np.zeros(-(-count // each) * each)
     loudness[:count] = sizes.reshape(count, -1) @ np.ones(_PROBE // 16)
     for start, end in busy:

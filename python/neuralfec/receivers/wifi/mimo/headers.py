@@ -15,20 +15,24 @@ from neuralfec.receivers.wifi.mimo.preamble import LEGACY_BODIES, Sightings, lis
 from neuralfec.receivers.wifi.mimo.tones import tones
 
 _CLEAR_DB = 15
-_BURIED_DB = 1.5  # inside a clear packet, a weaker preamble is made of that packet's data
+_BURIED_DB = 4  # inside a clear packet, a weaker preamble is made of that packet's data
 _FITTED_DB = 1.5  # what a filter seems to gain on the samples that it was fitted to
 
 Sighting = tuple[Found, Reading]
 
 
-def read_headers(seen: Sightings, reader: HeaderReader) -> list[Sighting]:
-    """Read the headers. Only those that are not plainly clear get the antennas' whole power."""
+def read_headers(seen: Sightings, reader: HeaderReader, busy_until: np.ndarray) -> list[Sighting]:
+    """Read the headers. Only those that are not plainly clear get the antennas' whole power.
+
+    `busy_until` has, for each, the end of the clear packets known to begin before it.
+    """
     readings = reader.read_combined(*seen)
     found = map(Found, seen.starts.tolist(), seen.turns.tolist(), [r.snr_db for r in readings])
     read = list(zip(found, readings, strict=True))
-    clear = np.array([r.header is not None and r.snr_db >= _CLEAR_DB for r in readings])
+    clear = np.array([is_clear(reading) for reading in readings])
     ends = np.maximum.accumulate(clear * (seen.starts + [r.duration for r in readings]))
-    buried = (seen.starts + LONG_TRAINING_AT < ends) & [r.snr_db < _BURIED_DB for r in readings]
+    inside = seen.starts + LONG_TRAINING_AT < np.maximum(ends, busy_until)
+    buried = inside & [reading.snr_db < _BURIED_DB for reading in readings]
     if unclear := np.flatnonzero(~clear & ~buried).tolist():
         for i, sighting in zip(unclear, _against_noise(seen.some(unclear), reader), strict=True):
             read[i] = sighting
@@ -72,6 +76,11 @@ def _combined(
     weights = np.sum(np.abs(training.channel[:, on.data]) ** 2, axis=(2, 3))
     readings = reader.parse(values.astype(np.complex64), weights)
     return seen.turns.tolist(), readings, (noise.coloured | noise.shared).tolist()
+
+
+def is_clear(reading: Reading) -> bool:
+    """Whether a packet stands well above all else."""
+    return reading.header is not None and reading.snr_db >= _CLEAR_DB
 
 
 def settled(reading: Reading) -> bool:

@@ -15,7 +15,7 @@ from neuralfec.receivers.wifi.headers import (
 from neuralfec.receivers.wifi.mimo import beams
 from neuralfec.receivers.wifi.mimo.cleaning import cleaned
 from neuralfec.receivers.wifi.mimo.demodulator import WORTH_A_THREAD
-from neuralfec.receivers.wifi.mimo.headers import Sighting, merit, read_headers, settled
+from neuralfec.receivers.wifi.mimo.headers import Sighting, is_clear, merit, read_headers, settled
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.simd.threads import over_frames
 
@@ -133,7 +133,8 @@ class Search:
             return
         starts, turns = starts[unknown], np.array([found.turn for found in candidates])[unknown]
         seen = Sightings(x, starts - self.held.base, turns)
-        read, latest = read_headers(seen, self._reader), -2 * HISTORY
+        busy_until = _busy_until(starts, [*self._recent, *new.values()]) - self.held.base
+        read, latest = read_headers(seen, self._reader, busy_until), -2 * HISTORY
         rivals = _nearest(starts, list(new)).tolist()
         for start, rival, (found, reading) in zip(starts.tolist(), rivals, read, strict=True):
             rival = latest if abs(start - latest) <= SAME_PACKET else rival
@@ -145,6 +146,13 @@ class Search:
             if contested:
                 del new[rival]
             new[start], latest = (Found(start, *found[1:]), reading), start
+
+
+def _busy_until(starts: np.ndarray, known: list[Sighting]) -> np.ndarray:
+    """The latest end of the clear packets that begin before each of `starts`."""
+    spans = sorted((f.start, f.start + r.duration) for f, r in known if is_clear(r))
+    firsts, ends = np.transpose([(-(2**40), -(2**40)), *spans])
+    return np.maximum.accumulate(ends)[np.searchsorted(firsts, starts) - 1]
 
 
 def _nearest(starts: np.ndarray, others: list[int]) -> np.ndarray:

@@ -87,7 +87,10 @@ class Symbols:
         """(symbols, coded bits) for each of some packets, which must have the same mode."""
         mode, data = self.headers[packets[0]].mode, self._on.data
         counts = np.array([self._rows[i].stop - self._rows[i].start for i in packets])
-        received = np.concatenate([self._spectra[self._rows[i]] for i in packets]).take(data, 1)
+        parts = [self._spectra[self._rows[i]] for i in packets]
+        received = (self._spectra if len(parts) == len(self._rows) else np.concatenate(parts)).take(
+            data, 1
+        )
         channel = self.training.channel[packets].take(data, 1)
         noise, vectors = 1 + mode.chains * self.training.error[packets, None], counts
         if mode.stbc:
