@@ -8,6 +8,8 @@ from neuralfec.receivers.wifi.transmitter import Transmitter
 
 def warm_up(antennas: int, bandwidth: float) -> None:
     """Receive packets that fail their FCS on a channel that moves, which takes every step."""
+    if antennas == 1 and bandwidth == 20e6:
+        return  # Such packets are rare there, and every first start would wait for them.
     rng = np.random.default_rng(0)
     for mcs in range(1, 8 * min(antennas, 4), 8):
         sender = Transmitter(mcs=mcs, ldpc=mcs == 1, bandwidth=bandwidth)

@@ -15,12 +15,13 @@ from neuralfec.receivers.wifi.mimo.echoes import without_echoes
 from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.receivers.wifi.mimo.symbols import Symbols
-from neuralfec.receivers.wifi.modes import Header
+from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.simd.threads import over_frames
 
 WORTH_A_THREAD = 1 << 15  # samples
+_PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
 
@@ -74,6 +75,7 @@ class Demodulator:
     """`clock` is the rate of the samples that positions count; the rest are `Receiver`'s."""
 
     def __init__(self, payload: PayloadDecoder, clock: float, hard: bool, rescue: bool) -> None:
+        self._tried = self._pause = 0
         self._persists, self.threads = rescue, payload.threads
         self._decoder, self._hard, self._clock = FieldDecoder(payload), hard, clock
 
@@ -113,12 +115,21 @@ class Demodulator:
                 yield numbers[i], self._rescue(symbols, i, first) if failed else first
 
     def follow(self, x: Samples, base: int, header: Header, found: Found) -> list[Decoded]:
-        """The packet, if all its frames pass when its channel is tracked."""
+        """The packet, if all its frames pass when its channel is tracked.
+
+        At 20 MHz packets mostly fail for other reasons, so each attempt in vain brings a longer
+        pause: a band full of interference must not stall the receiver.
+        """
+        if self._clock >= SAMPLE_RATE and abs(found.start - self._tried) < self._pause:
+            return []
         seen = Sightings(x, np.array([found.start - base]), np.array([found.turn]))
         nothing = np.empty(0)
         failed = Decoded(header, found, len(x), nothing, nothing, b"")
         best = self._rescue(Symbols(seen, [header]), 0, failed)
-        return [best] if all(best.checks()) else []
+        whole = all(best.checks())
+        self._tried = found.start
+        self._pause = 0 if whole else min(max(4 * self._pause, _PAUSES[0]), _PAUSES[1])
+        return [best] if whole else []
 
     def _decode(self, symbols: Symbols, found: Sequence[Found]) -> Iterator[Decoded]:
         headers, soft, fields = symbols.headers, dict[int, SoftBits](), dict[int, Any]()
