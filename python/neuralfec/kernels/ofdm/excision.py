@@ -32,6 +32,8 @@ BINS = 2 * HOP
 #: Frames on each side of one that are averaged with it. The weaker side counts, so that a notch
 #: neither opens before its interferer nor stays behind it.
 REACH = 3
+#: A frame's own power counts for at least so many of a side's frames: an onset is brief.
+OWN = 4.0
 EXCESS = 3.0
 #: The median is found to so many bits of its logarithm, between the mean and 2⁻¹⁶ of it.
 MEDIAN_BITS = 8
@@ -114,11 +116,11 @@ def _gains(powers: np.ndarray, frame: int, gains: np.ndarray) -> bool:
     """Write the gains of a frame, in the order of its powers, and tell whether any is below 1."""
     sums = peaks = splat(np.float32(0), SIZE)
     for at in range(0, BINS, SIZE):
-        before = after = load(powers[frame % _RING], at, SIZE)
+        own = before = after = load(powers[frame % _RING], at, SIZE)
         for step in range(1, REACH + 1):
             before += load(powers[(frame - step) % _RING], at, SIZE)
             after += load(powers[(frame + step) % _RING], at, SIZE)
-        weaker = minimum(before, after)
+        weaker = maximum(minimum(before, after), own * OWN)
         store(gains, at, weaker)
         sums, peaks = sums + weaker, maximum(peaks, weaker)
     median = total(sums) / BINS + 1e-30

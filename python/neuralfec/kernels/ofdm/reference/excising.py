@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from neuralfec.kernels.ofdm import survey as settings
-from neuralfec.kernels.ofdm.excision import BINS, EXCESS, MEDIAN_BITS, REACH, WINDOW
+from neuralfec.kernels.ofdm.excision import BINS, EXCESS, MEDIAN_BITS, OWN, REACH, WINDOW
 from neuralfec.kernels.ofdm.survey import BLOCK, HOP, SPAN
 
 
@@ -41,7 +41,7 @@ def notch(x: np.ndarray, frames: np.ndarray) -> np.ndarray:
     power = sum(np.roll(np.abs(spectra) ** 2, shift, axis=1) for shift in (-1, 0, 1))
     sums, out = sliding_window_view(power, REACH + 1, axis=0).sum(axis=2), x.astype(complex)
     for frame in frames:
-        weaker = np.minimum(sums[frame - REACH], sums[frame])
+        weaker = np.maximum(np.minimum(sums[frame - REACH], sums[frame]), OWN * power[frame])
         levels = weaker.mean() * 2 ** -np.linspace(0, 16, 1 << MEDIAN_BITS, endpoint=False)
         median = levels[(levels > np.sort(weaker)[HOP - 1]).sum() - 1]
         taken = 1 - np.minimum(EXCESS * median / weaker, 1)
