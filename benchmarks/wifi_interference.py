@@ -20,6 +20,7 @@ from neuralfec.receivers.wifi import Receiver, receive
 
 #: The interferer, and its power over the packet's in dB.
 ROWS: list[tuple[Callable[[int, np.random.Generator], np.ndarray], float]] = [
+    (interferers.gfsk, -12),
     (interferers.gfsk, -6),
     (interferers.gfsk, 0),
     (interferers.gfsk, 10),
