@@ -302,7 +302,8 @@ class Receiver:
         """Whether a packet that failed has come whole with a channel that moves."""
         if not self._rescue or found.doubtful or not may_move(header, self._rate):
             return False
-        if is_disturbed(self._samples[found.start - self._base :][: header.duration - _SLACK]):
+        own = self._samples[found.start - self._base :][: header.duration - _SLACK]
+        if self._rate >= SAMPLE_RATE and is_disturbed(own):  # A road's fading can look like a tone.
             return False
         return self._enter(self._demodulator.follow(self._samples[None], self._base, header, found))
 
