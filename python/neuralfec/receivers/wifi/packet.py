@@ -88,5 +88,6 @@ shared_values = itemgetter(*map(Packet._fields.index, _SHARED))
 def shared_metadata(values: tuple[Any, ...], length: int) -> dict[str, Any]:
     """`Packet.metadata` without the frame's own. Outputs format it once, and keep it."""
     fields: dict[str, Any] = dict.fromkeys(_UNSHARED) | dict(zip(_SHARED, values, strict=True))
-    metadata = Packet(**fields | {"psdu": bytes(length)}).metadata()
+    fields["psdu"] = bytes(length)
+    metadata = Packet(**fields).metadata()
     return {key: value for key, value in metadata.items() if key not in OWN_FIELDS}
