@@ -30,6 +30,7 @@ CODES = [
     nf.NrPolarCode(361, 1089),
     nf.NrPolarCode(40, 108, "dci", rnti=9),
     nf.code("scnc", k=40, parity=True),
+    nf.code("uncoded", k=20),
 ]
 every_code = pytest.mark.parametrize("code", CODES, ids=lambda code: code.name)
 

@@ -32,12 +32,12 @@ OWN_CODES = {
     ("syndrome", "convolutional"): {"name": "rsc", "k": 16},
     ("multi-binary", "convolutional"): {"name": "rsc", "k": 16},
 }
-CPU_ONLY = {"polar"}
+CPU_ONLY = {"polar", "list-viterbi"}
 ENTRIES = [
     (name, kind)
     for name, serves in registry.DECODERS.items()
     for kind in serves
-    if kind not in CPU_ONLY
+    if not {name, kind} & CPU_ONLY
 ]
 every_decoder = pytest.mark.parametrize(("name", "family"), [*ENTRIES, ("turbo", "transport")])
 

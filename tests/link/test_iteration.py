@@ -79,6 +79,8 @@ def test_the_loop_runs_on_tensors_as_on_arrays_and_stays_on_a_gpu():
 def test_the_example_trains_a_part_through_the_decoder(capsys, monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setattr(sys, "argv", ["example", "--steps", "10"])
-    runpy.run_path(str(data_dir("examples") / "train_through_decoder.py"), run_name="__main__")
+    runpy.run_path(
+        str(data_dir("examples") / "training" / "through_decoder.py"), run_name="__main__"
+    )
     before, after = map(int, re.findall(r"(\d+) errors", capsys.readouterr().out))
     assert after < before / 2

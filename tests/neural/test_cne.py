@@ -258,7 +258,7 @@ def test_other_codes_need_a_model_or_the_trellis():
 
 def test_a_stream_decodes_like_viterbi_however_it_is_cut():
     code = nf.WifiCode(k=3000, rate="3/4", termination="continuous")
-    bits, llr = received(code, 3.0, 8)
+    bits, llr = received(code, 2.3, 8)
     stream = nf.decoder("cne", code).stream()
     pieces = [stream.push(piece) for piece in np.split(llr.ravel(), [1, 700, 701, 9000])]
     decoded = np.concatenate([*pieces, stream.flush()])

@@ -60,11 +60,12 @@ def kill_at(monkeypatch, call):
 
 @pytest.mark.parametrize("start", ["random", "distillation"])
 def test_a_network_learns_to_decode(tmp_path, start):
-    card, _ = run(tmp_path, start=start, stages=[{**STAGE, "steps": 250, "batch": 32}])
+    stage = {**STAGE, "steps": 400, "batch": 48, "final_learning_rate": 1e-3}
+    card, _ = run(tmp_path, start=start, stages=[stage])
     ber = {score["decoder"]: score["ber"] for score in card.scores}
     assert ber["viterbi"] < 0.005
     assert ber["cne"] < 0.03  # The channel's own is 0.07.
-    assert (card.initialisation, card.compute["steps"]) == (start, 250)
+    assert (card.initialisation, card.compute["steps"]) == (start, 400)
 
 
 def test_training_from_the_trellis_keeps_the_network_sparse(tmp_path):

@@ -11,6 +11,8 @@ from neuralfec import link, registry, testing
 CODES = {
     "rsc": {"k": 120, "rate": "4/5"},
     "scnc": {},
+    "wifi-ldpc": {"n": 648},
+    "ldpc": {"base_matrix": "0 1 2 4; 3 0 0 1", "lifting_size": 5},
     "dvb-rcs": {"k": 96},
     "convolutional": {"k": 9, "polynomials": "7,5"},
 }
@@ -24,13 +26,18 @@ def test_our_codes(name):
 @pytest.mark.parametrize(
     ("check", "name"),
     [
-        *((testing.check_channel, name) for name in registry.CHANNELS),
+        *((testing.check_channel, name) for name in registry.CHANNELS if name != "measured"),
         *((testing.check_estimator, name) for name in registry.ESTIMATORS if name != "perfect"),
         *((testing.check_detector, name) for name in registry.DETECTORS),
     ],
 )
 def test_our_link(check, name):
     check(name)
+
+
+def test_our_replay_of_measured_responses(tmp_path):
+    np.save(tmp_path / "csi.npy", link.complex_normal((50, 1, 2, 2), 0).repeat(30, 1))
+    testing.check_channel({"name": "measured", "file": str(tmp_path / "csi.npy")})
 
 
 def test_the_example(example, capsys):

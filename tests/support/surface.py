@@ -21,6 +21,8 @@ ONE_OF_EACH_FAMILY = {
     "arp-turbo": {"k": 120},
     "scnc": {},
     "uncoded": {},
+    "wifi-ldpc": {"n": 648},
+    "nr-polar": {"k": 40, "n": 108},
 }
 
 

@@ -7,6 +7,7 @@ from neuralfec.classical.viterbi import ViterbiDecoder
 from neuralfec.codes import ConvolutionalCode
 from neuralfec.codes.crc_words import crc_words, xor_at
 from neuralfec.decoding import Decoded, Decoder
+from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.trellis.list_viterbi import Search, branches, list_viterbi
 from neuralfec.options import integer
@@ -42,7 +43,8 @@ class ListViterbiDecoder(Decoder):
         device: str = "auto",
         threads: int = 0,
     ) -> None:
-        viterbi = ViterbiDecoder(code, device=device, threads=threads, backend="vector")
+        resolve_device(device)  # The search has no GPU kernel, so all of it stays on the CPU.
+        viterbi = ViterbiDecoder(code, device="cpu", threads=threads, backend="vector")
         super().__init__(code, viterbi.device, threads)
         self._viterbi = self._adopt(viterbi)
         if code.continuous or 4 * code.steps * code.trellis.states > _MAX_BYTES:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -24,7 +25,7 @@ from neuralfec.blocks.runtime.rehearsal import rehearse
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
 from neuralfec.decoding.record import is_array
-from neuralfec.errors import ConfigError
+from neuralfec.errors import ConfigError, NeuralFecWarning
 from neuralfec.link import Link, Reception, iteration
 from neuralfec.options import choice, flag, number
 
@@ -108,7 +109,9 @@ class LinkReceiver(CodeBlock):
 
     def _try_out(self, code: Code) -> None:
         job = self._job_of(code, {}, None)
-        rehearse(job.run, self._ports[0], job.length, self._pace)
+        with warnings.catch_warnings():  # The rehearsal's infinite samples give NaN soft bits.
+            warnings.simplefilter("ignore", NeuralFecWarning)
+            rehearse(job.run, self._ports[0], job.length, self._pace)
 
     def _pass_on(self, signal: Signal) -> Signal:
         link, n, fixed = self.link, self.code.n, self._framing == "stream"
