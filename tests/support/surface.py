@@ -12,7 +12,7 @@ from neuralfec.neural.models import shipped_models
 from neuralfec.resources import data_dir
 
 RELEASED = Path(__file__).resolve().parents[1] / "formats" / "public-surface.txt"
-MODULES = ("", ".link", ".simulation", ".receivers.wifi", ".blocks")
+MODULES = ("", ".link", ".simulation", ".receivers.wifi", ".blocks", ".testing")
 ONE_OF_EACH_FAMILY = {
     "wifi": {"k": 40},
     "rsc": {"k": 120, "rate": "4/5"},

@@ -38,7 +38,7 @@ def blanked(x: np.ndarray) -> np.ndarray:
 def notch(x: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """`x` with the notch applied in the frames of these numbers."""
     spectra = np.fft.fft(sliding_window_view(x.astype(complex), BINS)[::HOP] * WINDOW)
-    power = sum(np.roll(np.abs(spectra) ** 2, shift, axis=1) for shift in (-1, 0, 1))
+    power = np.sum([np.roll(np.abs(spectra) ** 2, shift, axis=1) for shift in (-1, 0, 1)], 0)
     sums, out = sliding_window_view(power, REACH + 1, axis=0).sum(axis=2), x.astype(complex)
     for frame in frames:
         weaker = np.maximum(np.minimum(sums[frame - REACH], sums[frame]), OWN * power[frame])
