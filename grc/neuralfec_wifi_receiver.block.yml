@@ -18,11 +18,9 @@ parameters:
   dtype: int
   default: '1'
 - id: bandwidth
-  label: Channel width
+  label: Channel width (Hz)
   dtype: real
   default: 20e6
-  options: [5e6, 10e6, 20e6, 40e6]
-  option_labels: [5 MHz, 10 MHz (802.11p), 20 MHz, 40 MHz]
 - id: offset
   label: Channel offset (Hz)
   dtype: real
@@ -110,6 +108,8 @@ documentation: |-
   Receives 802.11a/g/p and 802.11n at baseband, with as many spatial streams as antennas. Spare \
   antennas cancel interference. The sample rate is the channel's width or more; gain and DC \
   offset do not matter. A channel number needs the frequency, from here or from the tag rx_freq.
+
+  The width is 5e6, 10e6 (802.11p), 20e6 or 40e6.
 
   Each MAC frame leaves as a PDU, FCS included. Its metadata has fcs_ok, rate_mbps, length, \
   snr_db, signal_dbfs, csi, cfo_hz and sample_offset, and for 802.11n mcs and short_gi.
