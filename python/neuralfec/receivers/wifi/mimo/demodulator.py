@@ -18,9 +18,7 @@ from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
-from neuralfec.simd.threads import over_frames
 
-WORTH_A_THREAD = 1 << 15  # samples
 _PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
@@ -81,18 +79,6 @@ class Demodulator:
 
     def decode(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         """Decode packets in `x` (antennas, n), whose first sample has the position `base`."""
-        busy = packets and packets[-1][1].start - packets[0][1].start > WORTH_A_THREAD
-        if self.threads == 1 or not busy:
-            return self._share(x, base, packets)
-        halves = [packets[: len(packets) // 2], packets[len(packets) // 2 :]]
-
-        def work(part: slice) -> list[Decoded]:
-            return [each for half in halves[part] for each in self._share(x, base, half)]
-
-        shares = over_frames(work, len(halves), self.threads, 1)
-        return sorted((each for share in shares for each in share), key=lambda d: d.found.start)
-
-    def _share(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         ample = [i for i, (_, found) in enumerate(packets) if found.snr_db >= _AMPLE_DB]
         results = dict(self._pass(x, base, packets, ample, careful=False))
         rest = [i for i in range(len(packets)) if i not in results or not all(results[i].checks())]

@@ -14,7 +14,6 @@ from neuralfec.receivers.wifi.headers import (
 )
 from neuralfec.receivers.wifi.mimo import beams
 from neuralfec.receivers.wifi.mimo.cleaning import cleaned
-from neuralfec.receivers.wifi.mimo.demodulator import WORTH_A_THREAD
 from neuralfec.receivers.wifi.mimo.headers import Sighting, is_clear, merit, read_headers, settled
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.simd.threads import over_frames
@@ -24,6 +23,7 @@ HISTORY = 64 * BLOCK
 
 _STRETCH = 128 * BLOCK  # samples that share a beam
 _MOST_INTERFERERS = 2
+_WORTH_A_THREAD = 1 << 15  # samples
 _PROBES = LONG_TRAINING_AT + 14 * np.arange(26)  # the first 8 show if the training is mere silence
 _NO_PREAMBLE_DB = -4
 
@@ -85,7 +85,7 @@ class Search:
             for row in range(len(x))[part]:
                 candidates[row] = self._preambles(x[row], self.held.base, *span, plain and not row)
 
-        over_frames(work, len(x), threads if span[1] - span[0] > WORTH_A_THREAD else 1, 1)
+        over_frames(work, len(x), threads if span[1] - span[0] > _WORTH_A_THREAD else 1, 1)
         for row in range(len(x)):
             self._read(x, candidates[row], new)
 
