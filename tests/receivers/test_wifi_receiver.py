@@ -185,7 +185,7 @@ def test_a_long_silence_is_not_kept(rng):
     receiver.push(air.traffic([{"rate_mbps": 6}], rng, 4095)[0][:1000])
     for _ in range(5):
         receiver.push(np.zeros(100_000, np.complex64))
-    assert receiver.statistics.bad == 1 and len(receiver._samples) < 1000
+    assert receiver.statistics.bad == 1 and len(receiver._finder.samples) < 1000
 
 
 @pytest.mark.parametrize("decoder", ["BCJR", "hybrid", "cne"])

@@ -3,7 +3,6 @@
 import bisect
 import functools
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -14,22 +13,17 @@ from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Clock, Mark
 from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
-from neuralfec.kernels.ofdm.sounding import sound
-from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD
 from neuralfec.options import flag, integer
 from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.excision import is_disturbed
+from neuralfec.receivers.wifi.finder import SLACK, PacketFinder
 from neuralfec.receivers.wifi.headers import (
-    CONVINCING_DB,
-    SAME_PACKET,
-    SIGNAL_END,
     Found,
     HeaderReader,
-    Reading,
 )
 from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS, AntennaArray, checked_samples
 from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
-from neuralfec.receivers.wifi.mimo.modes import lacking
 from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
@@ -46,9 +40,6 @@ if TYPE_CHECKING:
 
 _HUGE = 1e36  # a filter could overflow float32 beyond it
 _PIECE = 1 << 18  # samples handled at once
-_HISTORY = 20 * BLOCK  # samples kept before the search, and before a packet
-_SLACK = 4  # samples of a packet's end that the last FFT window does not need
-_GARBLED = 5  # errors in SIGNAL, which is half the code's free distance
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
 
 
@@ -112,14 +103,9 @@ class Receiver:
         self._array, wide = None, self.tuner.bandwidth > SAMPLE_RATE
         if self.antennas > 1 or wide:
             self._array = AntennaArray(self.antennas, wide, self._headers, self.statistics)
-        self._samples: np.ndarray = np.zeros(2 * _HISTORY, np.complex64)
-        self._base = -2 * _HISTORY  # position of the first sample held
-        self._searched = -_HISTORY // 2  # a preamble may begin before the input does
-        self._latest = self._busy_until = self._base
-        self._preambles: list[Found] = []
-        self._waiting: list[tuple[Header, Found]] = []
         self._ended: list[tuple[int, Packet]] = []  # each with the position of its end
         self._second = SecondLook(self.statistics) if self._rescue else None
+        self._finder = PacketFinder(self._headers, self.statistics, self._second)
 
     def push(self, samples: Samples, mark: Mark | None = None) -> list[Packet]:
         """Take the next complex samples, of any scale, and return the packets that end in them.
@@ -162,13 +148,11 @@ class Receiver:
             return self._release([])
         rest = self.tuner.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
-        end = self._base + len(self._samples) + len(rest)
+        end = self._finder.end + len(rest)
         packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
         if self._second is not None:
             packets += self._release(self._second.finish(end, self._payload))
-        self.statistics.cut_off += len(self._preambles) + sum(
-            not found.doubtful for _, found in self._waiting
-        )
+        self.statistics.cut_off += self._finder.unfinished
         return packets
 
     def _screen(self, x: np.ndarray) -> np.ndarray:
@@ -192,17 +176,8 @@ class Receiver:
 
     def _first_look(self, piece: np.ndarray, usable: int) -> int:
         """The plain receiver. Returns the first position that it still needs."""
-        end = self._base + len(self._samples) + usable
-        self._samples = np.concatenate([self._samples, piece])
-        self._search()
-        self._read_headers(end)
-        self._read_payloads(end)
-        needed = [found.start for found in self._preambles]
-        needed += [found.start for _, found in self._waiting]
-        keep = min(needed, default=self._searched) - _HISTORY
-        keep = max(min(keep, self._searched - _HISTORY), self._base)
-        self._samples, self._base = self._samples[keep - self._base :], keep
-        return keep
+        self._read_payloads(self._finder.advance(piece, usable))
+        return self._finder.trim()
 
     def _release(self, attempts: list[Attempt]) -> list[Packet]:
         """Add the second look's results, and give the packets that nothing can come before."""
@@ -225,70 +200,8 @@ class Receiver:
         self.statistics.rescued += sum(packet.rescued is not None for packet in packets)
         return packets
 
-    def _search(self) -> None:
-        origin = self._searched - LOOK_BACK * BLOCK
-        x = self._samples[origin - self._base :]
-        blocks = len(x) // BLOCK - LOOK_BACK - LOOK_AHEAD
-        if blocks <= 0:
-            return
-        starts, turns, triggers = find_preambles(x)
-        self._searched += blocks * BLOCK
-        self.statistics.triggers += triggers
-        for start, turn in zip((starts + origin).tolist(), turns.tolist(), strict=True):
-            if abs(start - self._latest) > SAME_PACKET:
-                self._latest = start
-                self._preambles.append(Found(start, turn))
-                self.statistics.preambles += 1
-
-    def _arguments(self, found: list[Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        starts = np.array([each.start - self._base for each in found], np.int64)
-        return self._samples, starts, np.array([each.turn for each in found])
-
-    def _read_headers(self, end: int) -> None:
-        ready = [found for found in self._preambles if found.start + SIGNAL_END <= end]
-        if not ready:
-            return
-        self._preambles = [found for found in self._preambles if found.start + SIGNAL_END > end]
-        readings = self._headers.read(*self._arguments(ready))
-        levels, channels = sound(*self._arguments(ready))
-        sounded = zip(levels.round(1).tolist(), map(np.ndarray.tobytes, channels), strict=True)
-        for found, reading, sounding in zip(ready, readings, sounded, strict=True):
-            if found.start + reading.extent - _SLACK > end:
-                self._preambles.append(found)
-            else:
-                self._accept(found, reading, sounding)
-
-    def _accept(self, found: Found, reading: Reading, sounding: tuple[float, bytes]) -> None:
-        """Now and then the data of one packet resembles the noisy preamble of another."""
-        header, snr_db, _, duration, errors = reading
-        if self._second is not None and errors >= _GARBLED and isinstance(header, Header):
-            header, duration = None, 0  # likely false, and costly to decode: it is read again
-        if isinstance(header, Header) and not header.mode.plain:
-            header = lacking(header.mode, 1, False) or header
-        doubtful = snr_db < CONVINCING_DB and found.start + LONG_TRAINING_AT < self._busy_until
-        if isinstance(header, Header):
-            self._waiting.append(
-                (header, Found(found.start, found.turn, snr_db, doubtful, *sounding))
-            )
-        if doubtful:
-            return
-        self._busy_until = max(self._busy_until, found.start + duration)
-        if header is None:
-            self.statistics.bad_headers += 1
-            if self._second is not None:
-                self._second.damaged(found)
-        elif isinstance(header, str):
-            self.statistics.unsupported[header] += 1
-
-    def _read_payloads(self, end: int) -> None:
+    def _read_payloads(self, batches: dict[Header, list[Found]]) -> None:
         """Decode the packets that have ended, those with equal headers as one batch."""
-        batches, waiting = defaultdict(list), []
-        for header, found in self._waiting:
-            if found.start + header.duration - _SLACK <= end:
-                batches[header].append(found)
-            else:
-                waiting.append((header, found))
-        self._waiting = waiting
         others = []
         for header, batch in batches.items():
             if header.mode.plain:
@@ -296,16 +209,20 @@ class Receiver:
             else:
                 others += [(header, found) for found in batch]
         if others:
-            self._enter(self._demodulator.decode(self._samples[None], self._base, others))
+            self._enter(
+                self._demodulator.decode(self._finder.samples[None], self._finder.base, others)
+            )
 
     def _tracked(self, header: Header, found: Found) -> bool:
         """Whether a packet that failed has come whole with a channel that moves."""
         if not self._rescue or found.doubtful or not may_move(header, self._rate):
             return False
-        own = self._samples[found.start - self._base :][: header.duration - _SLACK]
+        own = self._finder.samples[found.start - self._finder.base :][: header.duration - SLACK]
         if self._rate >= SAMPLE_RATE and is_disturbed(own):  # A road's fading can look like a tone.
             return False
-        return self._enter(self._demodulator.follow(self._samples[None], self._base, header, found))
+        return self._enter(
+            self._demodulator.follow(self._finder.samples[None], self._finder.base, header, found)
+        )
 
     def _enter(self, fields: list[Decoded]) -> bool:
         """Add the demodulator's packets to those that have ended. Returns whether it had any."""
@@ -327,7 +244,7 @@ class Receiver:
             int(mode.ht), header.data_at + header.guard, header.guard, int(header.smoothing)
         )
         pilots = _PILOTS[mode.ht][: header.symbols]
-        values, weights = equalise(*self._arguments(batch), where, pilots)
+        values, weights = equalise(*self._finder.arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
         bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
         described, duration, passed = _described(header, self._rate), header.duration, []
