@@ -4,6 +4,8 @@ Both decode the same frames. The ratio of their frame errors is turned into dB b
 the error curve, which the fast route measures on the same noise a step to either side.
 
     python benchmarks/kernel_loss.py [word in the names of the cases to run]
+
+The cases named "long" run in int8 on a CPU with AVX2 but no AVX-512, and in int16 elsewhere.
 """
 
 import math
@@ -33,6 +35,8 @@ class Case(NamedTuple):
 
 AWGN, FADING, MIMO = Link(), Link("16qam", "rayleigh"), Link("16qam", "mimo", csi="ls")
 WIFI, LTE = nf.WifiCode(960), nf.LteTurboCode(960)
+LONG, LONG_PUNCTURED = nf.LteTurboCode(3072), nf.LteTurboCode(3136, n=5400)
+LONG_HALF = nf.LteTurboCode(3072, rate="1/2")
 CASES = [
     Case("viterbi, AWGN", WIFI, AWGN, 2.5, 1500),
     Case("viterbi, size 1e-3", WIFI, AWGN, 2.5, 1500, size=1e-3),
@@ -61,6 +65,13 @@ CASES = [
     Case(
         "turbo, k=120, rate 5/6, Rayleigh", nf.LteTurboCode(120, rate="5/6"), FADING, 19.0, 20_000
     ),
+    Case("turbo, long, k=6144", nf.LteTurboCode(6144), AWGN, 0.5, 600),
+    Case("turbo, long, k=3072", LONG, AWGN, 0.5, 1000),
+    Case("turbo, long, k=3072, Rayleigh", LONG, FADING, 3.8, 1000),
+    Case("turbo, long, k=3072, 4x4", LONG, MIMO, 9.0, 1000),
+    Case("turbo, long, k=3136, rate 0.58", LONG_PUNCTURED, AWGN, 1.55, 1000),
+    Case("turbo, long, k=3072, rate 1/2, Rayleigh", LONG_HALF, FADING, 5.6, 1000),
+    Case("turbo, long, k=3072, 256-QAM", LONG, Link("256qam"), 6.3, 1000),
     Case("turbo, log-MAP", LTE, AWGN, 0.4, 500, {"algorithm": "log-map"}),
     Case("turbo, log-MAP, Rayleigh", LTE, FADING, 3.7, 500, {"algorithm": "log-map"}),
 ]

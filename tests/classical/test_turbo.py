@@ -113,7 +113,9 @@ def test_a_frame_decodes_alike_whatever_its_neighbours_and_the_threads():
     assert np.array_equal(many.decode(llr), soft > 0)
 
 
-@pytest.mark.parametrize("option", [{"iterations": 0}, {"scaling": 1.5}, {"algorithm": "sova"}])
+@pytest.mark.parametrize(
+    "option", [{"iterations": 0}, {"scaling": 1.5}, {"algorithm": "sova"}, {"metrics": "int4"}]
+)
 def test_bad_options_are_refused_when_built(option):
     with pytest.raises(nf.ConfigError, match=f"{next(iter(option))}="):
         nf.decoder("turbo", nf.LteTurboCode(40), **option)

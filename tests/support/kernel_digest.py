@@ -27,7 +27,8 @@ def digests():
     ):
         bits, llr = send(code, 9, ebn0_db)
         llr[-1, 0] = np.inf * (2.0 * code.encode(bits)[-1, 0] - 1)  # This frame goes in floats.
-        decoded = nf.decoder(name, code, backend="vector", threads=1).decode(llr)
+        options = {"metrics": "int16"} if name == "turbo" else {}
+        decoded = nf.decoder(name, code, backend="vector", threads=1, **options).decode(llr)
         results[name] = [hashlib.sha256(decoded).hexdigest(), frame_errors(decoded, bits)]
     return results
 

@@ -20,6 +20,7 @@ def contenders() -> Iterator[Contender | Absent]:
     """Ours from float soft bits, and the peers on the same frames."""
     work = turbo_workload()
     yield work.ours("neuralfec turbo", "turbo", for_these_vectors(2, 1.8) | {"IT++": 150})
+    yield work.ours("neuralfec turbo, held to int16", "turbo", metrics="int16")
     short = make_workload(LteTurboCode(960), 256, 1.0)
     yield short.ours("neuralfec turbo, k=960, 1 dB", "turbo", {YARDSTICK: 1})
     filled = make_workload(LteTurboCode(6144, filler=40), 32, 0.55)

@@ -19,6 +19,7 @@ from neuralfec.codes.crc import CRCS
 from neuralfec.decoding import Decoded
 from neuralfec.decoding.record import checked_state, hard_bits
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
+from neuralfec.kernels.turbo.byte_turbo import ByteTurbo, suits_bytes
 from neuralfec.kernels.turbo.lte import VectorTurbo
 from neuralfec.kernels.turbo.slots import Results
 from neuralfec.options import choice, flag, integer, number
@@ -45,6 +46,9 @@ class TurboDecoder(KernelDecoder):
         scaling: the factor on the extrinsic values; 0.75 for max-log and 1 for log-MAP by default.
         early_stop: end a frame after the first iteration in which it passes its CRC. It has no
             effect unless the code has a CRC of 16 bits or more, as a transport block does.
+        metrics: "auto" lets a CPU with AVX2 but no AVX-512 find the bits of long frames of a low
+            rate in 8-bit metrics, so a frame on the edge may come out otherwise than on another
+            CPU, or with soft output. "int16" does not.
     """
 
     code: LteTurboCode
@@ -62,6 +66,7 @@ class TurboDecoder(KernelDecoder):
         device: str = "auto",
         threads: int = 0,
         backend: str = "auto",
+        metrics: str = "auto",
     ) -> None:
         super().__init__(code, "turbo", device, threads, backend)
         exact = choice("algorithm", algorithm, ALGORITHMS) == "log-map"
@@ -71,7 +76,9 @@ class TurboDecoder(KernelDecoder):
             crc = None
         iterations = integer("iterations", iterations, 1, MAX_ITERATIONS)
         self._settings = TurboSettings(iterations, factor, exact, crc)
-        self._vector = VectorTurbo(code, self._settings)
+        free = choice("metrics", metrics, ("auto", "int16")) == "auto"
+        in_bytes = free and suits_bytes(code, self._settings)
+        self._vector = (ByteTurbo if in_bytes else VectorTurbo)(code, self._settings)
 
     def _decode(self, llr: Array) -> Array:
         if self.backend != "vector":

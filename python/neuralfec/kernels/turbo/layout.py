@@ -54,7 +54,24 @@ def make_layout(code: LteTurboCode, sent: Array, crc: Crc | None, lanes: int, bi
     k, run_in, windows = code.k, _run_in(code), MAX_WINDOWS
     while windows > 1 and (k % (PERIOD * windows) or k // windows < max(3 * _RUN_IN, 2 * run_in)):
         windows //= 2
-    rows = k // windows
+    layout = _in_windows(code, sent, crc, lanes, windows)
+    return layout._replace(from_lane=permutation_table(layout.from_lane, bits))
+
+
+def make_byte_layout(code: LteTurboCode, sent: Array, crc: Crc | None) -> Layout:
+    """Lay out one frame in the 32 bytes of AVX2, whose shuffles reach only 16 bytes each."""
+    layout = _in_windows(code, sent, crc, 32, 32)
+    half, place = np.divmod(layout.from_lane, 16)
+    crosses = half ^ np.arange(32) // 16
+    masks = [place | crosses << 7, place | (1 - crosses) << 7]
+    return layout._replace(from_lane=np.concatenate(masks, axis=-1).astype(np.uint8, order="C"))
+
+
+def _in_windows(
+    code: LteTurboCode, sent: Array, crc: Crc | None, lanes: int, windows: int
+) -> Layout:
+    """Return a layout whose ``from_lane`` holds plain lane numbers."""
+    k, rows = code.k, code.k // windows
     plane = ((rows + TAIL) | 1) * lanes  # An odd count keeps the planes in different cache sets.
 
     selection = sent[: np.count_nonzero(np.bincount(sent))]
@@ -75,10 +92,9 @@ def make_layout(code: LteTurboCode, sent: Array, crc: Crc | None, lanes: int, bi
 
     maps = [_row_map(p, windows, lanes) for p in (code.permutation, np.argsort(code.permutation))]
     to_row, from_lane = (np.stack(pair) for pair in zip(*maps, strict=True))
-    from_lane = permutation_table(from_lane, bits)
     weights = crc.weights(k) if crc else np.empty(0)
     weights = np.tile(weights.reshape(windows, -1).T, lanes // windows).astype(np.int32, order="C")
-    run_in = run_in if windows > 1 else 0
+    run_in = _run_in(code) if windows > 1 else 0
     return Layout(
         windows, rows, run_in, plane, distinct, ignored, source, to_row, from_lane, weights
     )

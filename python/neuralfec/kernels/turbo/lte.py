@@ -73,9 +73,13 @@ class VectorTurbo:
 
     def decode(self, llr: Array, state: Array, out: Results) -> bool:
         """Fill ``out``, going on from ``state`` if that has columns, and tell of any NaN."""
-        iterations, scaling, exact, _ = self._settings
-        job, left = Job(llr, state, iterations, float(scaling)), np.empty(len(llr), np.bool_)
+        left = np.empty(len(llr), np.bool_)
         left.fill(True)  # `np.ones` and `any` would add a twentieth to a lone frame's time.
+        return self._decode_left(llr, state, out, left)
+
+    def _decode_left(self, llr: Array, state: Array, out: Results, left: Array) -> bool:
+        iterations, scaling, exact, _ = self._settings
+        job = Job(llr, state, iterations, float(scaling))
         if not exact or not (out.soft.size or out.extrinsic.size or out.state.size):
             _kernel(np.int16, _int_lanes(), exact)(job, self._int_layout, left, out)
             if not np.count_nonzero(left):
@@ -89,7 +93,7 @@ def _int_lanes() -> int:
 
 
 @inline
-def _checksums(planes: Array, layout: Layout, sums: Array, zero: Any) -> None:
+def checksums(planes: Array, layout: Layout, sums: Array, zero: Any) -> None:
     """Find each lane's share of the CRC. An undecided bit spoils it, as zeros pass any CRC."""
     share = load(sums, 0, zero) & 0
     undecided = zero != zero
@@ -102,7 +106,7 @@ def _checksums(planes: Array, layout: Layout, sums: Array, zero: Any) -> None:
 
 
 @inline
-def _passes(sums: Array) -> bool:
+def passes_crc(sums: Array) -> bool:
     remainder = 0
     for share in sums:
         if share < 0:
@@ -182,10 +186,12 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                     half, job.scaling, merge, sparse, conclude and half == 1, conclude and coded
                 )
                 half_iteration(work, layout, turn, zero)
-            _checksums(work.planes, layout, sums, zero)
+            checksums(work.planes, layout, sums, zero)
             for slot in range(slots):
                 first = slot * windows
-                if to_go[slot] == 1 or (to_go[slot] and checks and _passes(sums[first:][:windows])):
+                if to_go[slot] == 1 or (
+                    to_go[slot] and checks and passes_crc(sums[first:][:windows])
+                ):
                     at = Slot(held[slot], first, steps[slot])
                     if clipped[slot] and to_go[slot] == 1:
                         left[at.frame] = _hangs_on_rounding(work.planes, layout, first, zero)

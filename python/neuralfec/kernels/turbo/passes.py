@@ -96,7 +96,7 @@ def _in_state_zero(zero: Any) -> Any:
 
 
 @inline
-def _hand_over(metrics: Any, shift: int, outermost: Any, known: Any, scratch: Array) -> Any:
+def hand_over(metrics: Any, shift: int, outermost: Any, known: Any, scratch: Array) -> Any:
     """Give each lane the metrics of the lane ``shift`` on, or at a frame's end the ``known``."""
     like, n = metrics[0], width(metrics[0])
     store_states(scratch, n, metrics)
@@ -208,7 +208,7 @@ def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> No
 
     for length in (rows, layout.run_in):
         alpha = load_states(work.edges, alpha_edge, zero)
-        alpha = _hand_over(alpha, -1, window == 0, state_zero, work.scratch)
+        alpha = hand_over(alpha, -1, window == 0, state_zero, work.scratch)
         alpha = _run_forward(alpha, work, starts, length, turn)
         if length == rows:
             store_states(work.edges, alpha_edge, alpha)
@@ -219,7 +219,7 @@ def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> No
     tail = _run_backward(state_zero, planes, tail_starts, rows, rows + TAIL, merge)
     beta = load_states(work.edges, beta_edge, zero)
     beta = _run_backward(beta, planes, starts, 0, layout.run_in, merge)
-    beta = _hand_over(beta, 1, window == layout.windows - 1, tail, work.scratch)
+    beta = hand_over(beta, 1, window == layout.windows - 1, tail, work.scratch)
 
     for row in range(rows - 2, -1, -2):
         first, second = _inputs(planes, starts, row, zero), _inputs(planes, starts, row + 1, zero)

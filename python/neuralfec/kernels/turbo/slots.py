@@ -82,7 +82,7 @@ def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> A
     if summed:
         for i in range(n):
             spare[i] = llr[i]
-        _add_repeats(llr, layout, spare)
+        add_repeats(llr, layout, spare)
     values = spare[:n] if summed else llr
     return quantise_or_clip(values, k, CHANNEL_LIMIT, _COARSE, received)
 
@@ -91,14 +91,14 @@ def take_rounded(llr: Array, layout: Layout, spare: Array, received: Array) -> A
 def take_floats(llr: Array, layout: Layout, spare: Array, received: Array) -> bool:
     """Add up a frame's repeats, as float32, and tell of any NaN."""
     n, found_nan = layout.distinct, sanitise(llr, spare)
-    _add_repeats(spare[: len(llr)], layout, spare)
+    add_repeats(spare[: len(llr)], layout, spare)
     sanitise(spare[:n], received)
     received[n + FILLER] = received[n + FILLER_PARITY] = -CERTAIN
     return found_nan  # type: ignore[no-any-return]
 
 
 @inline
-def _add_repeats(llr: Array, layout: Layout, sums: Array) -> None:
+def add_repeats(llr: Array, layout: Layout, sums: Array) -> None:
     for first in range(layout.distinct, len(llr), layout.distinct):
         repeats = llr[first : first + layout.distinct]
         for i in range(len(repeats)):
@@ -152,7 +152,7 @@ def resume(planes: Array, layout: Layout, slot: Slot, state: Array, zero: Any) -
 
 
 @inline
-def _decide(posterior: Array, layout: Layout, first_lane: int, bits: Array, zero: Any) -> None:
+def decide(posterior: Array, layout: Layout, first_lane: int, bits: Array, zero: Any) -> None:
     """Write out a frame's bits. Each lane packs those of 16 rows in a word, to unpack in a line."""
     for start in range(0, layout.rows, 16):
         first, words = min(start, layout.rows - 16), convert(zero, np.int16)
@@ -228,7 +228,7 @@ def deliver(
     (frame, first, step), lanes = slot, width(zero)
     posterior, news = planes[POSTERIOR * layout.plane :], planes[NEWS * layout.plane + first :]
     if out.bits.shape[1]:
-        _decide(posterior, layout, first, out.bits[frame], zero)
+        decide(posterior, layout, first, out.bits[frame], zero)
     if out.soft.shape[1]:
         _rescale(posterior[first:], layout, lanes, np.inf, step, out.soft[frame])
     if out.state.shape[1]:
