@@ -13,6 +13,8 @@ settings.load_profile("seeded")
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# One folder lets the copies that the tests install load what the checkout has compiled.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).resolve().parents[1] / ".kernel_cache"))
 
 
 def pytest_addoption(parser):

@@ -74,25 +74,16 @@ def test_a_changed_helper_or_a_damaged_cache_is_compiled_again(tiny, tmp_path):
     assert [tiny(), tiny()] == [[3, 0], [3, 1]]
 
 
-@pytest.mark.parametrize(
-    ("imports", "expression"),
-    [
-        ("from settings import STEP", "STEP"),
-        ("import settings", "settings.STEP"),
-        ("from settings import TABLE", "TABLE[-1]"),
-    ],
-)
-def test_a_changed_constant_in_another_file_is_compiled_again(tiny, tmp_path, imports, expression):
+def test_a_changed_constant_in_another_file_is_compiled_again(tiny, tmp_path):
     (tmp_path / "helper.py").write_text(
-        f"{imports}\nfrom neuralfec.simd.jit import inline\n"
-        f"@inline\ndef more(x): return x + {expression}\n"
+        "import settings\nfrom settings import STEP, TABLE\nfrom neuralfec.simd.jit import inline\n"
+        "@inline\ndef more(x): return x + STEP + settings.MORE + TABLE[-1]\n"
     )
-    for step in (1, 5):
+    for step, more, last in ((0, 0, 0), (1, 0, 0), (1, 2, 0), (1, 2, 4)):
         (tmp_path / "settings.py").write_text(
-            f"import numpy\nSTEP = {step}\nTABLE = numpy.r_[numpy.zeros(2000, int), STEP]\n"
+            f"import numpy\nSTEP, MORE = {step}, {more}\nTABLE = numpy.array([0] * 2000 + [{last}])"
         )
-        assert tiny() == [1 + step, 0]
-    assert tiny() == [6, 1]
+        assert tiny() == [1 + step + more + last, 0]
 
 
 def test_an_entry_with_flipped_bytes_is_not_run(tiny, tmp_path):

@@ -221,7 +221,7 @@ class TurboHybridDecoder(_Hybrid):
     Args:
         interleaver: As for `HybridDecoder`. The code's own interleavers do not count.
         model, precision: As for `SoftBitRepair`.
-        algorithm, iterations, scaling, early_stop, backend, threads: As for `TurboDecoder`.
+        algorithm, iterations, scaling, early_stop, metrics, backend, threads: As for `TurboDecoder`.
     """
 
     def __init__(
@@ -235,6 +235,7 @@ class TurboHybridDecoder(_Hybrid):
         iterations: int = 6,
         scaling: float | None = None,
         early_stop: bool = True,
+        metrics: str = "auto",
         device: str = "auto",
         threads: int = 0,
         backend: str = "auto",
@@ -246,6 +247,7 @@ class TurboHybridDecoder(_Hybrid):
             iterations=iterations,
             scaling=scaling,
             early_stop=early_stop,
+            metrics=metrics,
             device=device,
             threads=1,
             backend=backend,
