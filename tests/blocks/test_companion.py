@@ -75,7 +75,7 @@ def test_each_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key,
     for parameters in choices(key):
         if parameters.get("output_type") == "soft":
             parameters |= {"link": "link"} if "detector" in key else {"decoder": "bcjr"}
-        if parameters.get("bandwidth") == "40e6":
+        if key == "neuralfec_wifi_receiver" and parameters.get("bandwidth") == "40e6":
             parameters |= {"sample_rate": "40e6"}
         graph = draw(platform, **{"link": LINK, **setting_for(key, parameters)})
         drawn, top = graph.get_block("stage"), build(graph, tmp_path)

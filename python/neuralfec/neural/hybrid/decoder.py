@@ -221,7 +221,8 @@ class TurboHybridDecoder(_Hybrid):
     Args:
         interleaver: As for `HybridDecoder`. The code's own interleavers do not count.
         model, precision: As for `SoftBitRepair`.
-        algorithm, iterations, scaling, early_stop, metrics, backend, threads: As for `TurboDecoder`.
+        algorithm, iterations, scaling, early_stop, metrics, backend, threads: As for
+            `TurboDecoder`.
     """
 
     def __init__(
