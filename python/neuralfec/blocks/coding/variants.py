@@ -23,6 +23,8 @@ MAX_K = 1 << 20
 MAX_N = 1 << 22
 
 #: Short variants, whole, punctured, and repeated with filler, which may each have a kernel.
+#: On some CPUs such a frame has a kernel of its own.
+_LONG_TURBO: Mapping[str, Setting] = {"k": 3072, "rate": "1/3"}
 _SAMPLES: tuple[dict[str, Setting], ...] = (
     {"k": 48, "rate": "3/4"},
     {"k": 41, "rate": "1/5"},
@@ -57,12 +59,15 @@ def vary(code: Code, settings: Mapping[str, Setting]) -> Code:
 
 
 def samples_of(code: Code) -> Iterator[Code]:
-    """Two of the variants that a frame's length or metadata may ask for, where there are any."""
+    """A few of the variants that a frame's length or metadata may ask for, where there are any."""
     variants = []
     for settings in _SAMPLES:
         with suppress(ConfigError):
             variants.append(vary(code, settings))
-    return islice((variant for variant in variants if variant.k != code.k), 2)
+    yield from islice((variant for variant in variants if variant.k != code.k), 2)
+    if code.family in ("turbo", "transport"):
+        with suppress(ConfigError):
+            yield vary(code, _LONG_TURBO)
 
 
 def has_crc(code: Code) -> bool:
