@@ -22,9 +22,9 @@ CODE_SETTINGS = ("k", "n", "rate", "rv", "bits_per_symbol")
 MAX_K = 1 << 20
 MAX_N = 1 << 22
 
-#: Short variants, whole, punctured, and repeated with filler, which may each have a kernel.
 #: On some CPUs such a frame has a kernel of its own.
 _LONG_TURBO: Mapping[str, Setting] = {"k": 3072, "rate": "1/3"}
+#: Short variants, whole, punctured, and repeated with filler, which may each have a kernel.
 _SAMPLES: tuple[dict[str, Setting], ...] = (
     {"k": 48, "rate": "3/4"},
     {"k": 41, "rate": "1/5"},
