@@ -29,6 +29,15 @@ def share_out(n: int, unit: int, blocks: int) -> list[int]:
     return [unit * (share + (r >= blocks - longer)) for r in range(blocks)]
 
 
+def check_length(n: int, unit: int, blocks: int) -> None:
+    """Refuse an n that does not give each code block whole symbols of `unit` bits on all layers."""
+    if n % unit or n < unit * blocks:
+        raise ConfigError(
+            f"n={n} must be a multiple of bits_per_symbol · layers = {unit}, "
+            f"and at least {unit * blocks}"
+        )
+
+
 class TransportBlock(Code):
     """k bits and their CRC, cut into code blocks that are sent one after another.
 

@@ -15,6 +15,7 @@ from neuralfec.arrays import (
     as_soft,
     is_tensor,
     namespace,
+    on_gpu,
 )
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError, InputError
@@ -122,7 +123,7 @@ def checked_bits(source: str, value: object, shape: tuple[int, ...]) -> Bits:
     x, kind = _shaped(source, value, shape)
     if kind == "b":
         return _cast(x, "uint8")
-    if is_tensor(x) and x.device.type != "cpu":  # Looking would stall the device.
+    if on_gpu(x):  # Looking would stall the device.
         return _cast(x if kind == "u" else x > 0, "uint8")
     if kind == "u" and x.max() <= 1:
         return _cast(x, "uint8")

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from neuralfec.arrays import Array, to_numpy
+from neuralfec.arrays import Array, on_gpu, to_numpy
 from neuralfec.errors import NeuralFecWarning
 
 #: Soft bits at the start of a call among which a negative one ends the search for hard bits.
@@ -26,8 +26,7 @@ class InputWatch:
 
     def look(self, llr: Array) -> None:
         """Warn if the rows `llr` are hard bits, or bytes offset by 128. A GPU's are not read."""
-        on_host = isinstance(llr, np.ndarray) or llr.device.type == "cpu"
-        if not on_host or not len(llr) or "unsigned" in self._given:
+        if on_gpu(llr) or not len(llr) or "unsigned" in self._given:
             return
         if min(llr[0, :_GLANCE].tolist(), default=0) < 0:
             return

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.arrays import Array, Samples, SoftBits, is_tensor, like, namespace
+from neuralfec.arrays import Array, Samples, SoftBits, is_tensor, like, namespace, on_gpu
 from neuralfec.decoding import Decoded, Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.limits import MAX_PRIOR
@@ -133,7 +133,7 @@ def _going_on(decoded: Decoded, decoder: Decoder) -> Array:
     On a GPU all go on, since looking would stall it, as do the rows of one continuous stream.
     """
     bits: Array = decoded.bits
-    if (is_tensor(bits) and bits.device.type != "cpu") or decoder.code.continuous:
+    if on_gpu(bits) or decoder.code.continuous:
         return None
     if decoded.ok is not None:
         going = ~decoded.ok

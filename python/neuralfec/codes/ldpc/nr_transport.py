@@ -13,8 +13,7 @@ from neuralfec.codes.ldpc.nr import (
     choose_lifting_size,
 )
 from neuralfec.codes.ldpc.nr_sizes import mcs_entry, transport_block_size
-from neuralfec.codes.transport import TransportBlock, share_out
-from neuralfec.errors import ConfigError
+from neuralfec.codes.transport import TransportBlock, check_length, share_out
 from neuralfec.options import integer
 
 _LARGEST_WITH_SHORT_CRC = 3824
@@ -74,11 +73,7 @@ class NrTransportBlock(TransportBlock):
         self.base_graph = base_graph or choose_base_graph(k, Fraction(k, n))
         short = k <= _LARGEST_WITH_SHORT_CRC
         sizes = segment(k + (16 if short else 24), self.base_graph)
-        if n % unit or n < unit * len(sizes):
-            raise ConfigError(
-                f"n={n} must be a multiple of bits_per_symbol · layers = {unit}, "
-                f"and at least {unit * len(sizes)}"
-            )
+        check_length(n, unit, len(sizes))
         if soft_buffer is not None:
             soft_buffer = integer("soft_buffer", soft_buffer, len(sizes), MAX_DATA_BITS)
         arguments.update(bits_per_symbol=self.bits_per_symbol, layers=self.layers)

@@ -3,10 +3,9 @@
 import bisect
 
 from neuralfec.codes.base import MAX_DATA_BITS, Rate, coded_length, length_arguments
-from neuralfec.codes.transport import TransportBlock, share_out
+from neuralfec.codes.transport import TransportBlock, check_length, share_out
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.codes.turbo.qpp import BLOCK_SIZES
-from neuralfec.errors import ConfigError
 from neuralfec.options import integer
 
 CRC_BITS = 24
@@ -58,11 +57,7 @@ class LteTransportBlock(TransportBlock):
         unit = self.bits_per_symbol * self.layers
         arguments = {"k": k, **length_arguments(n, rate), "rv": self.rv}
         n = coded_length(k, n, rate, sum(3 * size + 12 for size in sizes) - 2 * filler, unit)
-        if n % unit or n < unit * len(sizes):
-            raise ConfigError(
-                f"n={n} must be a multiple of bits_per_symbol · layers = {unit}, "
-                f"and at least {unit * len(sizes)}"
-            )
+        check_length(n, unit, len(sizes))
         if soft_buffer is not None:
             soft_buffer = integer("soft_buffer", soft_buffer, len(sizes))
         arguments.update(bits_per_symbol=self.bits_per_symbol, layers=self.layers)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, like, namespace, zeros
+from neuralfec.arrays import Array, is_tensor, like, namespace, on_gpu, zeros
 from neuralfec.kernels.graph.layers import (
     LARGEST_MESSAGE,
     LEAST_INFORMATION,
@@ -127,7 +127,7 @@ def propagate(
         for stage, message in zip(stages, messages, strict=True):
             posterior[stage.nodes] = posterior[stage.nodes] + message
     used = zeros(channel, (frames,), "int32")
-    done, on_host = used != 0, not is_tensor(channel) or channel.device.type == "cpu"
+    done, on_host = used != 0, not on_gpu(channel)
     for iteration in range(schedule.iterations):
         source = posterior + 0 if schedule.flooding else posterior
         for i, (kind, _, nodes, _) in enumerate(stages):

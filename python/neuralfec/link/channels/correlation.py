@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from neuralfec.errors import ConfigError
+from neuralfec.link.products import adjoint
 from neuralfec.options import number
 
 LEVELS = {"low": (0, 0), "medium": (0.3, 0.9), "medium-a": (0.3, 0.3874), "high": (0.9, 0.9)}
@@ -63,4 +64,4 @@ def cluster_matrix(angle_deg: float, spread_deg: float, size: int) -> np.ndarray
 def root(matrix: np.ndarray) -> np.ndarray:
     """Return the Hermitian square root of each matrix."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(values.clip(0))[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+    return (vectors * np.sqrt(values.clip(0))[..., None, :]) @ adjoint(vectors)

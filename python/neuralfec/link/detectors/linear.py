@@ -12,7 +12,7 @@ from neuralfec.kernels.limits import MIN_GAIN, REGULARISER
 from neuralfec.link.backend import cast, kernels, power
 from neuralfec.link.detectors.base import Detector
 from neuralfec.link.detectors.inputs import kernel_vectors, normalised
-from neuralfec.link.products import reference_through
+from neuralfec.link.products import adjoint, reference_through
 from neuralfec.link.records import Estimate
 
 
@@ -97,12 +97,12 @@ def _solve(gram: Array, floor: Array, right: Array) -> Array:
 def _filter(channel: Array, loading: Array) -> Array:
     """Return W = (Hᴴ H + loading · I)⁻¹ Hᴴ, through the smaller of the two Gram matrices."""
     rx, tx = channel.shape[-2:]
-    adjoint = channel.conj().swapaxes(-1, -2)
+    matched = adjoint(channel)
     if rx < tx:
-        return _filter(adjoint, loading).conj().swapaxes(-1, -2)
+        return adjoint(_filter(matched, loading))
     identity = like(np.eye(tx, dtype=np.float32), channel)
     floor = loading.clip(pivot_floor(rx, tx))
-    return _solve(adjoint @ channel + loading[..., None, None] * identity, floor, adjoint)
+    return _solve(matched @ channel + loading[..., None, None] * identity, floor, matched)
 
 
 def _quality(weights: Array, channel: Array, noise: Array) -> tuple[Array, Array]:

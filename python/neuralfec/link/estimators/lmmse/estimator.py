@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, namespace, zeros
+from neuralfec.arrays import Array, is_tensor, namespace, on_gpu, zeros
 from neuralfec.link.backend import power
 from neuralfec.link.estimators.base import Estimator
 from neuralfec.link.estimators.lmmse import static
 from neuralfec.link.estimators.lmmse.fit import Fit, Heard
 from neuralfec.link.estimators.lmmse.plan import QUIET, Lattice, Plan, make_plan, plan_on
 from neuralfec.link.estimators.lmmse.residual import Residual, interference, measure
-from neuralfec.link.estimators.lmmse.statistics import LEAKED, TINY, can_look, learn
+from neuralfec.link.estimators.lmmse.statistics import LEAKED, TINY, learn
 from neuralfec.link.estimators.ls import LsEstimator
 from neuralfec.link.layout import Layout
 from neuralfec.link.records import Estimate, Observation
@@ -66,7 +66,7 @@ class LmmseEstimator(Estimator):
     def estimate(self, observation: Observation) -> Estimate:
         samples, layout = observation.samples, observation.layout
         longest, pilots = self._longest(layout), observation.pilots
-        if not can_look(pilots) or not namespace(pilots).isfinite(pilots.sum()):
+        if on_gpu(pilots) or not namespace(pilots).isfinite(pilots.sum()):
             observation = observation._replace(pilots=_erased(pilots))
         if not len(samples) or (layout.sounded and longest >= 0.75 * layout.pilots.carriers):
             return _unrelated(observation)
@@ -88,7 +88,7 @@ class LmmseEstimator(Estimator):
         (frames, vectors, rx), tx = samples.shape, layout.sent.shape[1]
         key = layout, rx, self._longest(layout)
         plan = plan_on(samples.device, *key) if is_tensor(samples) else make_plan(*key)
-        step = max(1, _PIECE_VALUES // (vectors * rx * tx)) if can_look(samples) else frames
+        step = frames if on_gpu(samples) else max(1, _PIECE_VALUES // (vectors * rx * tx))
         rows = [slice(first, first + step) for first in range(0, frames, step)]
         return _joined([self._estimate(plan, observation.of_frames(some)) for some in rows])
 
@@ -113,7 +113,7 @@ class LmmseEstimator(Estimator):
         fit, left = self._fit(plan, heard, observation, scale, told)
         # A gap in the band, as at DC, leaks strong paths into the delays that should be quiet.
         leaked = left.noise < LEAKED * fit.noise
-        if not believed and (not can_look(leaked) or leaked.any()):
+        if not believed and (on_gpu(leaked) or leaked.any()):
             told = xp.where(leaked, left.noise, fit.noise)
             fit, left = self._fit(plan, heard, observation, scale, told)
         noise, covariance = fit.noise if believed else left.noise, None

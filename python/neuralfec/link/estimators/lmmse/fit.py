@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace
+from neuralfec.arrays import Array, like, namespace, on_gpu
 from neuralfec.link.backend import cast, power
 from neuralfec.link.estimators.lmmse.plan import Lattice, Plan
-from neuralfec.link.estimators.lmmse.statistics import Statistics, can_look
+from neuralfec.link.estimators.lmmse.statistics import Statistics
 from neuralfec.link.products import adjoint, inverse, product
 
 BEST_SNR, BEST_SHARPENING_SNR = 3e5, 1e4
@@ -46,7 +46,7 @@ class Fit:
         self.noise = known.noise
         self._gram = plan.gram[known.delays[:, :, None], known.delays[:, None]]
         self._components = plan.pilots.shapes.shape[2]
-        if can_look(known.powers):
+        if not on_gpu(known.powers):
             self._components = int((plan.pilots.shapes[known.doppler] != 0).any(1).sum(1).max())
         shapes, (frames, instants, paths, pairs) = self._shapes(plan.pilots), known.matched.shape
         self._energy = (shapes * shapes * plan.energy.mean(1)[:, None]).sum(1)
@@ -93,11 +93,11 @@ class Fit:
         rest = sum(self._back(h, h.received - self._forth(h, gains)) for h in heard) - gains
         direction: Array = None
         before = 1.0
-        for _ in range(_MOST_STEPS if can_look(rest) else _BLIND_STEPS):
+        for _ in range(_BLIND_STEPS if on_gpu(rest) else _MOST_STEPS):
             step = product(self._inverse, rest)
             progress = _inner(rest, step)
             going = progress > _SETTLED * gains.shape[-1]
-            if can_look(going) and not going.any():
+            if not on_gpu(going) and not going.any():
                 break
             direction = step if direction is None else step + (progress / before) * direction
             bend = sum(self._back(h, self._forth(h, direction)) for h in heard) + direction

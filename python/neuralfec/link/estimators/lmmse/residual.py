@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, like, namespace
+from neuralfec.arrays import Array, like, namespace, on_gpu
 from neuralfec.link.backend import cast, power
 from neuralfec.link.estimators.lmmse.plan import Plan
-from neuralfec.link.estimators.lmmse.statistics import TINY, can_look
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.link.products import adjoint, product
 
 _SIGMAS = 6.0
@@ -51,7 +51,7 @@ def interference(plan: Plan, left: Residual, noise: Array) -> tuple[Array, Array
     by_chance = rx * rx / (plan.samples * left.spare)
     independent = (plan.pilots.present.sum() / plan.samples).clip(1)
     coloured = colour > by_chance * (1 + _SIGMAS * xp.sqrt(2 / independent) / rx)
-    if can_look(coloured) and not coloured.any():
+    if not on_gpu(coloured) and not coloured.any():
         return noise, None
     doubt = (by_chance / colour.clip(TINY)).clip(0, 1)
     trust = cast(coloured, "float32") * (1 - doubt)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, like, namespace
+from neuralfec.arrays import Array, like, namespace, on_gpu
 from neuralfec.link.backend import cast, power
 from neuralfec.link.estimators.lmmse.plan import QUIET, TAPER, Plan
 from neuralfec.link.products import adjoint, product
@@ -37,11 +37,6 @@ class Statistics(NamedTuple):
     """(frames,)"""
     matched: Array
     """(frames, instants, paths, rx · tx): the pilots' correlation with each path."""
-
-
-def can_look(values: Array) -> bool:
-    """Whether sizes may follow from `values`. On a GPU, looking at them would stall it."""
-    return not is_tensor(values) or values.device.type == "cpu"
 
 
 def learn(plan: Plan, received: Array, noise: Array | None) -> Statistics:
@@ -96,7 +91,7 @@ def _paths(spectrum: Array, noise: Array, looks: int) -> tuple[Array, Array]:
     powers = excess * (1 - 2 * SPILL)
     powers[:, 1:] += SPILL * excess[:, :-1]
     powers[:, :-1] += SPILL * excess[:, 1:]
-    count = int((powers > 0).sum(1).max()) if can_look(powers) else powers.shape[1]
+    count = powers.shape[1] if on_gpu(powers) else int((powers > 0).sum(1).max())
     delays = (-powers).argsort(1)[:, :count]
     return delays, powers[rows, delays]
 
