@@ -37,7 +37,9 @@ def install_hint(module: str) -> str:
     package = _PIP_NAMES.get(module, module)
     command = f"run: {shlex.quote(sys.executable)} -m pip install {package} numpy=={np.__version__}"
     if module == "torch" and sys.platform == "linux":
-        return f"{command} (with no GPU, take the much smaller CPU build: see docs/install.md)"
+        return (
+            f"{command} (with no GPU, take the much smaller CPU build: see docs/guide/install.md)"
+        )
     return command
 
 
