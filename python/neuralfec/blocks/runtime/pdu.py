@@ -97,6 +97,18 @@ def make_pdu(payload: np.ndarray, meta: Pmt = pmt.PMT_NIL, **entries: object) ->
     return pmt.cons(with_entries(meta, entries), array_to_vector(payload))
 
 
+def from_int(value: int) -> Pmt:
+    """An integer as a PMT. Use it for any that may pass 31 bits, such as a sample count or a time.
+
+    ``pmt.from_long`` takes a C long, which has 32 bits on Windows. What does not fit becomes a
+    uint64, or failing that a double.
+    """
+    try:
+        return pmt.from_long(value)
+    except TypeError:
+        return pmt.from_uint64(value) if 0 <= value < 2**64 else pmt.from_double(value)
+
+
 def to_pmt(value: object) -> Pmt:
     """Like ``pmt.to_pmt``, and also for NumPy's scalars and arrays."""
     if isinstance(value, pmt.pmt_base):
@@ -107,7 +119,7 @@ def to_pmt(value: object) -> Pmt:
         value = value.item()
     if isinstance(value, bool):
         return pmt.from_bool(value)
-    return pmt.from_long(value) if isinstance(value, int) else pmt.to_pmt(value)
+    return from_int(value) if isinstance(value, int) else pmt.to_pmt(value)
 
 
 def with_entries(meta: Pmt, entries: Mapping[str, object]) -> Pmt:

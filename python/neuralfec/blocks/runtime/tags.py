@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pmt
 
-from neuralfec.blocks.runtime.pdu import Pmt, to_pmt, to_setting
+from neuralfec.blocks.runtime.pdu import Pmt, from_int, to_pmt, to_setting
 from neuralfec.errors import ConfigError
 
 
@@ -52,7 +52,7 @@ def rescaled(tag: Tag, place: Callable[[int], int]) -> Tag:
     if not (pmt.is_integer(tag.value) or pmt.is_uint64(tag.value)):
         return tag.at(start)
     length = place(tag.offset + int(to_setting("length", tag.value))) - start
-    return tag._replace(offset=start, value=pmt.from_long(min(length, sys.maxsize)))
+    return tag._replace(offset=start, value=from_int(min(length, sys.maxsize)))
 
 
 def tags_to_meta(tags: Iterable[Tag]) -> Pmt:

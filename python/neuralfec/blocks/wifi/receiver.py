@@ -11,7 +11,7 @@ import pmt
 
 from neuralfec.blocks.radio import RadioReceiver, rx_time
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, with_entries
+from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, from_int, with_entries
 from neuralfec.errors import require
 from neuralfec.options import flag
 from neuralfec.outputs import PathLike
@@ -115,7 +115,7 @@ def _pdu_maker() -> Callable[[Packet], Pmt]:
     )
 
     keys = [*map(pmt.intern, OWN_FIELDS)]
-    makers = [pmt.from_long if name == "sample_offset" else pmt.from_double for name in OWN_FIELDS]
+    makers = [from_int if name == "sample_offset" else pmt.from_double for name in OWN_FIELDS]
 
     @functools.lru_cache(maxsize=1024)
     def common(values: tuple[object, ...], length: int) -> Pmt:
@@ -129,7 +129,7 @@ def _pdu_maker() -> Callable[[Packet], Pmt]:
         for key, maker, value in zip(keys, makers, own_values(packet), strict=True):
             meta = pmt.acons(key, maker(value), meta)
         if (stamp := packet.timestamp_ns) is not None:
-            meta = pmt.acons(_TIMESTAMP, pmt.from_long(min(max(stamp, -(2**63)), 2**63 - 1)), meta)
+            meta = pmt.acons(_TIMESTAMP, from_int(stamp), meta)
             meta = pmt.acons(_RX_TIME, rx_time(stamp), meta)
         state = array_to_vector(np.frombuffer(packet.channel_state, np.complex64))
         payload = array_to_vector(np.frombuffer(packet.psdu, np.uint8))
