@@ -2,28 +2,75 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
-_SKIPPED, _DEGREE, _STRIDE = 1600, 31, 28
+_SKIPPED, _DEGREE = 1600, 31
+_LTE_MOST_BLOCKS = 110
 
 
-def gold(seed: int, length: int) -> np.ndarray:
-    """Return the bits of the Gold sequence of TS 36.211 and TS 38.211 whose c_init is `seed`."""
-    first, second = np.zeros((2, _SKIPPED + length + _DEGREE + _STRIDE), np.uint8)
-    first[0], second[:_DEGREE] = 1, (seed >> np.arange(_DEGREE, dtype=np.int64)) & 1
-    for start in range(0, _SKIPPED + length, _STRIDE):
-        a, b, c, d, new = (slice(start + i, start + i + _STRIDE) for i in (0, 1, 2, 3, _DEGREE))
-        first[new] = first[a] ^ first[d]
-        second[new] = second[a] ^ second[b] ^ second[c] ^ second[d]
-    return (first ^ second)[_SKIPPED : _SKIPPED + length]
+def _recur(start: np.ndarray, taps: tuple[int, ...], length: int) -> np.ndarray:
+    """Go on from `start` by x(n + 31) = the XOR of x(n + tap)."""
+    words = start
+    while len(words) < length:
+        # A polynomial's square over GF(2) has the same taps, twice as far apart.
+        step = 1 << (len(words) // _DEGREE).bit_length() - 1
+        last, count = words[-_DEGREE * step :], (_DEGREE - max(taps)) * step
+        new = np.bitwise_xor.reduce([last[tap * step :][:count] for tap in taps])
+        words = np.concatenate([words, new])
+    return words[:length]
 
 
-def gold_qpsk(seed: int, length: int) -> np.ndarray:
-    """Return that sequence as complex64 QPSK of unit energy, two bits a symbol."""
-    parts = (1 - 2 * gold(seed, 2 * length).astype(np.float32)) * np.float32(math.sqrt(0.5))
+@functools.lru_cache(maxsize=16)
+def _gold_basis(length: int) -> np.ndarray:
+    """For each bit: in bits 0 to 30, the seed's bits that it sums; in bit 31, the constant."""
+    each = np.arange(_DEGREE, dtype=np.uint32)
+    first = _recur((each == 0).astype(np.uint32) << _DEGREE, (0, 3), _SKIPPED + length)
+    return (first | _recur(1 << each, (0, 1, 2, 3), _SKIPPED + length))[_SKIPPED:]
+
+
+def gold(seed: int | np.ndarray, length: int, start: int = 0) -> np.ndarray:
+    """Return bits of the Gold sequence of TS 36.211 and TS 38.211 whose c_init is `seed`.
+
+    They are `length` bits from bit `start` on, along a last axis that is added to the seeds'.
+    """
+    basis = _gold_basis(1 << max(start + length, 2048).bit_length())[start : start + length]
+    words = (np.asarray(seed, np.int64) | 1 << _DEGREE).astype(np.uint32)[..., None] & basis
+    for shift in (16, 8, 4, 2, 1):
+        words ^= words >> shift
+    return words.astype(np.uint8) & 1
+
+
+def qpsk(bits: np.ndarray) -> np.ndarray:
+    """Return 3GPP's QPSK as complex64 of unit energy, two bits of the last axis a symbol."""
+    parts = (1 - 2 * bits.astype(np.float32, order="C")) * np.float32(math.sqrt(0.5))
     return parts.view(np.complex64)
+
+
+def gold_qpsk(seed: int | np.ndarray, length: int, start: int = 0) -> np.ndarray:
+    """Return `length` symbols of that sequence as QPSK, from symbol `start` on."""
+    return qpsk(gold(seed, 2 * length, 2 * start))
+
+
+def lte_pilot_values(
+    cell: int | np.ndarray, extended_prefix: bool, slot: int, symbol: int, blocks: int
+) -> np.ndarray:
+    """Return the (..., 2 · blocks) reference signals in a symbol of a slot (TS 36.211, 6.10.1)."""
+    cells, count = np.asarray(cell, np.int64), 7 * (slot + 1) + symbol + 1
+    seed = (count * (2 * cells + 1) << 10) + 2 * cells + (not extended_prefix)
+    return gold_qpsk(seed, 2 * blocks, _LTE_MOST_BLOCKS - blocks)
+
+
+def lte_pilot_symbols(port: int, extended_prefix: bool = False) -> tuple[int, ...]:
+    """Return the symbols of a slot in which a port sends reference signals."""
+    return (0, 3 if extended_prefix else 4) if port < 2 else (1,)
+
+
+def lte_pilot_shift(cell: int, port: int, slot: int, symbol: int) -> int:
+    """Return the first subcarrier of a port's reference signals; every sixth from it has one."""
+    return (cell + 3 * (port + (symbol != 0 if port < 2 else slot))) % 6
 
 
 def long_training(wide: bool) -> np.ndarray:

@@ -11,7 +11,13 @@ import numpy as np
 
 from neuralfec.errors import ConfigError
 from neuralfec.link.grids.base import MAX_SYMBOLS, Grid, Slot
-from neuralfec.link.grids.sequences import gold_qpsk, long_training
+from neuralfec.link.grids.sequences import (
+    gold_qpsk,
+    long_training,
+    lte_pilot_shift,
+    lte_pilot_symbols,
+    lte_pilot_values,
+)
 from neuralfec.link.layout import pilot_matrix
 from neuralfec.options import flag, integer, number
 
@@ -24,7 +30,6 @@ _LTE_SIZES = {
     20: (100, 2048),
 }
 """For each bandwidth in MHz: the resource blocks, and the size of the transform."""
-_LTE_MOST_BLOCKS = 110
 _NR_SPACINGS = (15, 30, 60, 120, 240)
 _NR_OCCUPANCY = 0.85
 
@@ -101,14 +106,11 @@ class LteGrid(Grid):
 
     def slot(self, tx: int, index: int) -> Slot:
         blocks, parts = self.resource_blocks, []
-        steps, first = 6 * np.arange(2 * blocks), _LTE_MOST_BLOCKS - blocks
+        steps = 6 * np.arange(2 * blocks)
         for half, port in itertools.product(range(2), range(tx + (tx == 3))):
-            for symbol in (0, 4) if port < 2 else (1,):
-                shift = 3 * (port + (symbol == 4 if port < 2 else half))
-                count = 7 * (2 * (index % 10) + half + 1) + symbol + 1
-                seed = (count * (2 * self.cell + 1) << 10) + 2 * self.cell + 1
-                values = gold_qpsk(seed, first + 2 * blocks)[first:]
-                place = steps + (shift + self.cell) % 6, 7 * half + symbol
+            for symbol in lte_pilot_symbols(port):
+                values = lte_pilot_values(self.cell, False, 2 * (index % 10) + half, symbol, blocks)
+                place = steps + lte_pilot_shift(self.cell, port, half, symbol), 7 * half + symbol
                 parts.append(np.broadcast_arrays(*place, port, values))
         return self._lone_pilots(tx, *zip(*parts, strict=True))
 
