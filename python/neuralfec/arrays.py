@@ -126,6 +126,13 @@ def join(parts: list[Array]) -> Array:
     return parts[0] if len(parts) == 1 else namespace(parts[0]).concatenate(parts, axis=1)
 
 
+def read_only(array: Array) -> Array:
+    """A contiguous view that cannot be written: Numba would compile again for each other kind."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
 def _as_frames(name: str, x: Any, length: int | None) -> tuple[Array, bool]:
     if is_tensor(x):
         real = not x.is_complex()

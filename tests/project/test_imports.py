@@ -1,6 +1,7 @@
 """Imports run one way, and the light parts of the package stay light."""
 
 import ast
+import graphlib
 import importlib
 import subprocess
 import sys
@@ -46,6 +47,46 @@ def test_imports_run_one_way():
         if target in ORDER and ORDER.index(target) > ORDER.index(part)
     ]
     assert not upward
+
+
+def module_graph():
+    """For each module, those of the package that it imports."""
+    names = {
+        path: ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set() for name in names.values()}
+    for path, _, name in imports():
+        module = name.rpartition(".")[0]
+        found = (x for stem in (name, module) for x in (stem, f"{stem}.__init__") if x in graph)
+        graph[names[path]] |= {next(found, names[path])} - {names[path]}
+    return graph
+
+
+def circle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return " imports ".join(reversed(error.args[1]))
+    return None
+
+
+def test_no_modules_import_each_other():
+    graph = module_graph()
+    assert circle_in(graph) is None
+    lazily = "neuralfec.codes.convolutional.trellis", "neuralfec.codes.convolutional.encoder_kernel"
+    graph[lazily[1]].add(lazily[0])
+    assert lazily[1] in circle_in(graph), "an import inside a function counts"
+
+
+def test_no_folders_of_neural_import_each_other():
+    folders = {}
+    for module, imported in module_graph().items():
+        if module.startswith("neuralfec.neural."):
+            own = module.rpartition(".")[0]
+            folders.setdefault(own, set()).update({x.rpartition(".")[0] for x in imported} - {own})
+    assert "neuralfec.neural.training" in folders["neuralfec.neural.hybrid"]
+    assert circle_in(folders) is None
 
 
 def test_only_blocks_import_gnuradio():

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from neuralfec.arrays import Array
+from neuralfec.arrays import read_only as read_only
 from neuralfec.codes import Code
-from neuralfec.codes.picking import read_only as read_only
 from neuralfec.decoding import Decoder
 from neuralfec.devices import is_auto
 from neuralfec.errors import ConfigError, require

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.codes.picking import read_only
+from neuralfec.arrays import read_only
 from neuralfec.errors import InputError
 from neuralfec.simd.jit import kernel
 from neuralfec.simd.vector import gather, store

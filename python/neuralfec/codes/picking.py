@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.arrays import Array, Bits, take
+from neuralfec.arrays import Bits, take
 
 
 def pick_bits(bits: Bits, index: np.ndarray) -> Bits:
@@ -12,10 +12,3 @@ def pick_bits(bits: Bits, index: np.ndarray) -> Bits:
     from neuralfec.codes.bit_kernels import pick
 
     return pick(bits, index) if bits.ndim == 2 else pick(bits[None], index)[0]
-
-
-def read_only(array: Array) -> Array:
-    """A contiguous view that cannot be written: Numba would compile again for each other kind."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view

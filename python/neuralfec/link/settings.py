@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from neuralfec.codes.interleaver import KINDS
 from neuralfec.devices import resolve_device
 from neuralfec.errors import ConfigError
-from neuralfec.link.assembly import IMPAIRMENTS, built_channel, built_impairment, check_grid
+from neuralfec.link.assembly import IMPAIRMENTS, built_channel, built_impairment
 from neuralfec.link.channels import Channel, MimoChannel
 from neuralfec.link.channels.base import Unfaded
 from neuralfec.link.constellation import Constellation, Modulation
@@ -108,7 +108,7 @@ class LinkSettings:
                 f"passes={self.passes} needs a demapper that takes priors, max-log or exact, "
                 f"not {self.demapper}"
             )
-        check_grid(self)
+        self._check_grid()
         check_demapper(detector, self.demapper)
         detector.check(model.tx, model.rx, self.constellation)
 
@@ -149,6 +149,30 @@ class LinkSettings:
             if getattr(self, name) is not None:
                 self._set(**{name: number(name, getattr(self, name), least, 1e9) or None})
 
+    def _check_grid(self) -> None:
+        """Refuse settings that do not go with the link's grid, or with its lack of one."""
+        if self.grid_in_use is None:
+            if self.in_time:
+                raise ConfigError(
+                    "domain=time, frequency_offset and phase_noise need a grid, such as grid=nr"
+                )
+            return
+        self.grid_in_use.vectors(self.streams)
+        self.parts.channel.check(self.grid_in_use)
+        if self.subcarriers is not None:
+            raise ConfigError(
+                f"subcarriers={self.subcarriers} cannot go with a grid, which has its own"
+            )
+        if self.name_of("channel") == "rayleigh" and (
+            self.in_time or self.name_of("csi") != "perfect"
+        ):
+            raise ConfigError(
+                "channel=rayleigh fades each element of a grid on its own, so it has no pilots or "
+                "time domain; channel=tdl is flat fading that has"
+            )
+        if self.domain == "frequency" and self.in_time:
+            raise ConfigError("frequency_offset and phase_noise need domain=time, not frequency")
+
     def _interleaver_kind(self) -> str:
         kind = choice("interleaver", self.interleaver or "none", INTERLEAVERS)
         if kind != "auto":
@@ -167,7 +191,10 @@ class LinkSettings:
     @cached_property
     def parts(self) -> Parts:
         """The channel, the estimator and the detector."""
-        estimator, model = registry.ESTIMATORS.build(self.csi), built_channel(self)
+        estimator = registry.ESTIMATORS.build(self.csi)
+        model = built_channel(
+            self.channel, antennas=self.antennas, taps=self.taps, subcarriers=self.subcarriers
+        )
         if not model.fades and model.tx == model.rx and (self.grid or self.interferer):
             model = Unfaded(model)
         return Parts(model, estimator, registry.DETECTORS.build(self.detector_in_use))

@@ -26,7 +26,7 @@ from neuralfec.arrays import Bits, Flags, SoftBits, as_bits, as_soft, to_numpy
 from neuralfec.codes import Code
 from neuralfec.codes.interleaver import Interleaver
 from neuralfec.errors import ConfigError, InputError, NeuralFecWarning
-from neuralfec.neural.hybrid.order import channel_order
+from neuralfec.neural.order import channel_order
 from neuralfec.outputs import StreamOutput
 
 RECORDING_VERSION = 1

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from PyQt5 import QtCore, QtWidgets
 
 from neuralfec.errors import NeuralFecError, require
 from neuralfec.simulation import Curve, Result, plot
 
-if TYPE_CHECKING:
-    from neuralfec.blocks.sinks.curves import CurveSink
-
 #: Drawing holds the interpreter's lock, which the blocks need too.
 _REFRESH_MS = 2000
+
+
+class _Sink(Protocol):
+    """What the window needs of a `CurveSink`."""
+
+    @property
+    def result(self) -> Result: ...
+
+    @property
+    def finished(self) -> bool: ...
+
+    def reset(self) -> None: ...
 
 
 def _crossings(curve: Curve) -> str:
@@ -24,7 +33,7 @@ def _crossings(curve: Curve) -> str:
 class CurveWidget(QtWidgets.QWidget):
     """BER beside FER, with 95 % intervals, above a line on the progress and two buttons."""
 
-    def __init__(self, sink: CurveSink) -> None:
+    def __init__(self, sink: _Sink) -> None:
         super().__init__()
         figure = require("matplotlib.figure", "a plot").Figure((9, 4), layout="constrained")
         self._sink, self._shown = sink, sink.result

@@ -59,7 +59,7 @@ class RecordingSink(Joiner):
         framing: str = "stream",
         length_tag: str = "packet_len",
     ) -> None:
-        from neuralfec.neural.hybrid.order import channel_order
+        from neuralfec.neural.order import channel_order
         from neuralfec.neural.recording import RecordingWriter
 
         self.code = framed_code(code, "a code with frames")

@@ -7,22 +7,32 @@ would give, XOR what the eight input bits alone would give. Both come from table
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from neuralfec.codes.picking import read_only
+from neuralfec.arrays import read_only
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import convert, lane, load, store, unpack, view
-
-if TYPE_CHECKING:
-    from neuralfec.codes.convolutional.trellis import Trellis
 
 _STRIDE = 8
 #: Times eight bytes of 0 or 1, this leaves them as the bits of the highest byte.
 _PACK = np.uint64(0x0102040810204080)
 #: Bytes that a store of a stride's bits may write beyond them.
 _SLACK = 64
+
+
+class _Steps(Protocol):
+    """What is read of a `Trellis`."""
+
+    memory: int
+    states: int
+    outputs: int
+    next_state: np.ndarray
+    output: np.ndarray
+    tail_input: np.ndarray
+
+    def __hash__(self) -> int: ...
 
 
 class _Tables(NamedTuple):
@@ -36,7 +46,7 @@ class _Tables(NamedTuple):
 
 
 def encode(
-    trellis: Trellis, bits: np.ndarray, state: np.ndarray | None, terminate: bool
+    trellis: _Steps, bits: np.ndarray, state: np.ndarray | None, terminate: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `Trellis.encode`."""
     shape = len(bits), bits.shape[1] + terminate * trellis.memory, trellis.outputs
@@ -51,7 +61,7 @@ def encode(
 
 
 @lru_cache(maxsize=64)
-def _tables(trellis: Trellis) -> _Tables:
+def _tables(trellis: _Steps) -> _Tables:
     byte = np.concatenate([np.arange(256), np.zeros(trellis.states, int)])
     state = np.concatenate([np.zeros(256, int), np.arange(trellis.states)])
     words = np.zeros(len(state), np.uint64)

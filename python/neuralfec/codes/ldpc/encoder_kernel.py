@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuralfec.arrays import read_only
 from neuralfec.codes.ldpc.checks import flattened, runs_of
 from neuralfec.codes.ldpc.equations import Equation, needed
-from neuralfec.codes.picking import read_only
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import convert, load, splat, store
 

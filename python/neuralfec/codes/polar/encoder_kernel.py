@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuralfec.codes.picking import read_only
+from neuralfec.arrays import read_only
 from neuralfec.codes.polar.block import PolarBlock
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import high, interleave, lane, load, low, select, splat, store, unpack

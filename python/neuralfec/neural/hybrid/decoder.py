@@ -14,9 +14,9 @@ from neuralfec.codes import Code, TransportBlock
 from neuralfec.decoding import Decoded, Decoder
 from neuralfec.decoding.record import is_array
 from neuralfec.decoding.watch import InputWatch
-from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.repair import GRAIN, SoftBitRepair
 from neuralfec.neural.hybrid.stream import BLOCK, HybridStream, repair_blocks
+from neuralfec.neural.order import channel_order
 from neuralfec.simd.threads import over_frames
 
 #: Soft bits that go through both stages together, so that they stay in the cache in between.

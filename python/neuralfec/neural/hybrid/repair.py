@@ -15,9 +15,9 @@ from neuralfec.devices import exclusive, resolve_device
 from neuralfec.errors import ConfigError, require
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.hybrid.kernel import RepairKernel
-from neuralfec.neural.hybrid.order import channel_order
 from neuralfec.neural.hybrid.sizes import sizes_of
 from neuralfec.neural.models import load_model, locate_model
+from neuralfec.neural.order import channel_order
 from neuralfec.neural.sharing import FileIdentity, file_identity
 from neuralfec.options import choice, integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames

@@ -14,14 +14,12 @@ from neuralfec.neural.base import NeuralDecoder
 from neuralfec.neural.network import Network
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.sharing import derived
+from neuralfec.neural.snnd.chunks import Chunks
 from neuralfec.neural.snnd.kernel import KernelLayer
-from neuralfec.neural.snnd.network import MAX_CHUNK, SnndNetwork, resting_steps
+from neuralfec.neural.snnd.network import MAX_CHUNK, SnndNetwork
 from neuralfec.neural.snnd.stream import SnndStream
 from neuralfec.options import flag, integer
 from neuralfec.torch_state import plain_torch
-
-_WRAP = 32
-"""Steps of a tail-biting frame that are repeated at each end."""
 
 _CPU_STEPS, _GPU_STEPS = 1 << 13, 1 << 19
 """Steps in the network at once."""
@@ -65,18 +63,16 @@ class SnndDecoder(NeuralDecoder):
             raise ConfigError(
                 f"the model takes {inputs} soft bits a step; this code has {code.trellis.outputs}"
             )
-        self._layers = None
+        layers = None
         if self.device == "cpu" and self.dtype == torch.float32:
-            self._layers = [derived(gru, KernelLayer) for gru in self.network.grus]
+            layers = [derived(gru, KernelLayer) for gru in self.network.grus]
+        self._chunks = Chunks(
+            code, self.network, layers, self.chunk, self.lookahead, self.partitioned
+        )
 
     def stream(self) -> SnndStream:
         """A decoder for the endless stream that `code.stream_encoder()` sends."""
-        return SnndStream(self)
-
-    def _run_chunk(self, soft: Tensor, state: Tensor, length: int) -> tuple[Tensor, Tensor]:
-        """One sub-model: the logits of `length` steps, and the state for the next chunk."""
-        logits, state = self.network(soft, state, length, self._layers)
-        return logits, torch.zeros_like(state) if self.partitioned else state
+        return SnndStream(self, self._chunks)
 
     def _infer(self, llr: Tensor) -> Tensor:
         code = self.code
@@ -86,24 +82,4 @@ class SnndDecoder(NeuralDecoder):
         batch = max(1, steps // min(self.chunk + self.lookahead, code.steps))
         mother: Any = code.rate_recover(llr)
         soft = normalise(mother, "rms", code.k).view(len(llr), code.steps, -1)
-        return torch.cat([self._frames(part) for part in soft.split(batch)])
-
-    def _frames(self, soft: Tensor) -> Tensor:
-        """(frames, steps, outputs) -> (frames, data bits)."""
-        steps, termination = soft.shape[1], self.code.termination
-        before = resting_steps(self.code.trellis, soft)
-        after = before if termination == "terminated" else before[:, :0]
-        data = steps - after.shape[1]
-        if termination == "tail-biting":
-            around = torch.arange(_WRAP, device=soft.device)
-            before, after = soft[:, (around - _WRAP) % steps], soft[:, around % steps]
-        padded = torch.cat([before, soft, after], 1)
-        first = before.shape[1]
-        state = self.network.blank_state(len(soft))
-        logits: list[Tensor] = []
-        for start in range(first, first + data, self.chunk):
-            low, high = start if logits else 0, min(start + self.chunk, first + data)
-            end = high + self.lookahead if high < first + data else None
-            decoded, state = self._run_chunk(padded[:, low:end], state, high - low)
-            logits.append(decoded)
-        return torch.cat(logits, 1)[:, first:]
+        return torch.cat([self._chunks.frames(part) for part in soft.split(batch)])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -11,12 +10,11 @@ from torch import Tensor
 
 from neuralfec.arrays import Array, Bits, SoftBits, as_soft, like, to_tensor, zeros
 from neuralfec.devices import exclusive
+from neuralfec.neural.base import NeuralDecoder
 from neuralfec.neural.normalise import normalise
+from neuralfec.neural.snnd.chunks import Chunks
 from neuralfec.neural.snnd.network import resting_steps
 from neuralfec.torch_state import plain_torch
-
-if TYPE_CHECKING:
-    from neuralfec.neural.snnd.decoder import SnndDecoder
 
 _CHUNKS_AT_ONCE = 256
 
@@ -30,9 +28,8 @@ class SnndStream:
 
     _steps: Tensor
 
-    def __init__(self, decoder: SnndDecoder) -> None:
-        self._decoder = decoder
-        code = decoder.code
+    def __init__(self, decoder: NeuralDecoder, chunks: Chunks) -> None:
+        self._decoder, self._chunks, code = decoder, chunks, chunks.code
         self._outputs = code.trellis.outputs
         pattern = code.sent_pattern
         self._period = math.lcm(len(pattern), self._outputs)
@@ -43,7 +40,7 @@ class SnndStream:
     @property
     def delay(self) -> int:
         """The most bits that are ever held back."""
-        return self._decoder.chunk + self._decoder.lookahead + self._period // self._outputs
+        return self._chunks.chunk + self._chunks.lookahead + self._period // self._outputs
 
     @plain_torch()
     def push(self, llr: SoftBits) -> Bits:
@@ -64,7 +61,7 @@ class SnndStream:
 
     def logits(self, llr: Tensor, last: bool) -> Tensor:
         """The logits that 1-D soft bits settle; all that remain if they are the `last`."""
-        chunk, span = self._decoder.chunk, self._decoder.chunk + self._decoder.lookahead
+        chunk, span = self._chunks.chunk, self._chunks.chunk + self._chunks.lookahead
         with self._decoder._inference():
             steps = torch.cat([self._steps, self._depuncture(llr, last)])
             logits = [llr.new_zeros(0)]
@@ -101,9 +98,9 @@ class SnndStream:
         for window in normalise(windows.flatten(1), "rms", length).view(windows.shape).split(1):
             lead = 0
             if self._state is None:
-                self._state = self._decoder.network.blank_state(1)
-                rest = resting_steps(self._decoder.code.trellis, window)
+                self._state = self._chunks.network.blank_state(1)
+                rest = resting_steps(self._chunks.code.trellis, window)
                 window, lead = torch.cat([rest, window], 1), rest.shape[1]
-            decoded, self._state = self._decoder._run_chunk(window, self._state, lead + length)
+            decoded, self._state = self._chunks.run(window, self._state, lead + length)
             logits.append(decoded[0, lead:])
         return logits
