@@ -85,13 +85,18 @@ class Tuning:
         )
 
     def rates(
-        self, capture: Capture, default: float, check: Callable[[float], float]
+        self, capture: Capture, default: float | None, check: Callable[[float], float]
     ) -> list[float]:
         """The sample rate of each channel, which `check` may refuse."""
         if self.sample_rate is not None:
             return [check(self.sample_rate)] * len(capture.layouts)
+        rates = [layout.sample_rate or default or 0.0 for layout in capture.layouts]
+        if not all(rates):
+            raise ConfigError(
+                "the capture does not give its sample rate; add --sample-rate, as 1.92e6 or 19.2M"
+            )
         try:
-            return [check(layout.sample_rate or default) for layout in capture.layouts]
+            return [check(rate) for rate in rates]
         except ConfigError as error:
             raise ConfigError(f"{error}. If the file's is wrong, give --sample-rate") from None
 

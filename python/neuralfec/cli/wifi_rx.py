@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import os
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,46 +9,38 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from neuralfec.captures.capture import Capture, open_capture
 from neuralfec.captures.units import Range, hertz, signed_hertz
 from neuralfec.cli import interrupts
-from neuralfec.cli.capture_run import (
-    Report,
-    Tuning,
-    capture_options,
-    read_options,
-    schema_faults,
-    tell,
-    until_interrupted,
-    warn,
-)
+from neuralfec.cli.capture_run import Tuning, capture_options
 from neuralfec.cli.plugins import plugin_option
+from neuralfec.cli.receiver_run import (
+    ReceiverRun,
+    decoder_option,
+    more_captures,
+    run_to_end,
+    separate_option,
+)
 from neuralfec.errors import ConfigError
-from neuralfec.registry.loading import plugin_files
 
 if TYPE_CHECKING:
+    from neuralfec.arrays import Samples
+    from neuralfec.captures.capture import Piece
     from neuralfec.receivers.wifi import Packet
+    from neuralfec.receivers.wifi.streams import Antennas, Streams
 
-_HURRIED = 0.2  # seconds for trying other settings after Ctrl-C
 _WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
 
 
 @click.command()
 @capture_options
-@click.argument("more", nargs=-1, metavar="[CAPTURE]...")
-@click.option("--separate", is_flag=True, help="Receive each channel alone, not as an antenna.")
+@more_captures
+@separate_option
 @click.option("--bandwidth", default="20e6", show_default=True, help="5e6, 10e6, 20e6 or 40e6.")
 @click.option("--offset", default="0", help="The channel's centre less the radio's, as -5e6 or 5M.")
 @click.option("--channel", type=int, help="The channel's number, in place of --offset.")
 @plugin_option
 @click.option("--decoder", default="viterbi", show_default=True, help="viterbi, bcjr, hybrid, cne.")
-@click.option(
-    "--option",
-    "options",
-    multiple=True,
-    metavar="KEY=VALUE",
-    help="An option of the decoder, such as model=mine.safetensors. Repeatable.",
-)
+@decoder_option
 @click.option("--hard", is_flag=True, help="Decode from hard decisions, for comparison.")
 @click.option(
     "--rescue/--no-rescue",
@@ -68,73 +58,36 @@ def command(**flags: Any) -> None:
     """
     from neuralfec.receivers.wifi.statistics import Statistics
 
-    run: _Run | None = None
-
-    def summarise() -> None:
-        if run is not None or interrupts.was_pressed():
-            tell(Statistics().summary(20e6) if run is None else run.summary())
-
-    try:
-        with interrupts.last_words(summarise):
-            with ExitStack() as files, until_interrupted():
-                run = _Run(flags, files)
-                run.receive()
-            if run is not None:
-                with until_interrupted():
-                    run.explain()
-    finally:
-        with interrupts.finishing():
-            summarise()
+    run_to_end(_Run, flags, Statistics().summary(20e6))
 
 
-class _Run:
-    """One capture on its way through the receiver. Building it checks all, and writes nothing."""
+class _Run(ReceiverRun):
+    _streams: Antennas | Streams
 
     def __init__(self, flags: dict[str, Any], files: ExitStack) -> None:
         from neuralfec.receivers.wifi import Receiver, modes
         from neuralfec.receivers.wifi.diagnosis import Survey
+        from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS
         from neuralfec.receivers.wifi.pcap import RADIOTAP
         from neuralfec.receivers.wifi.streams import Antennas, Streams
 
-        self._flags, self._files = flags, files
         width = modes.checked_bandwidth(hertz("--bandwidth", flags["bandwidth"], _WIDTHS))
         self._tuning = Tuning.read(flags, modes.sample_rates(width), modes.FREQUENCIES)
-        options = read_options(flags["options"])
-        self._capture = _opened([flags["capture"], *flags["more"]], flags["format"], files)
+        super().__init__(flags, files)
         rates = self._tuning.rates(
             self._capture, width, lambda rate: modes.checked_rate(rate, width)
         )
         band = self._band(width)
-        settings = {key: flags[key] for key in ("hard", "rescue", "device")}
-        count = self._antennas(rates)
+        settings = {key: flags[key] for key in ("hard", "rescue", "device")} | band
+        count = self._antennas(rates, MAX_ANTENNAS)
 
         def build(rate: float) -> Receiver:
-            return Receiver(rate, flags["decoder"], options, antennas=count, **band, **settings)
+            return Receiver(rate, flags["decoder"], self._options, antennas=count, **settings)
 
         self._streams = Antennas(build(rates[0])) if count > 1 else Streams(rates, build)
         self._survey = Survey(self._capture.layout.encoding, rates[0], self._tuning.swap_iq, band)
         self._verdicts: Counter[bool] = Counter()
-        models = filter(os.path.isfile, map(os.path.expanduser, options.values()))
-        inputs = dict.fromkeys(self._capture.files, "the capture itself,")
-        inputs |= dict.fromkeys([*models, *plugin_files()], "the decoder's")
-        self._report = Report(flags, RADIOTAP, inputs, {"--record": flags["record"]})
-
-    def _antennas(self, rates: list[float]) -> int:
-        """Several files, and the channels of one, are antennas. A collection's streams are not."""
-        from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS
-
-        if self._flags["separate"]:
-            return 1
-        if not self._flags["more"]:
-            interleaved = len(self._capture.recordings) == 1 and len(rates) <= MAX_ANTENNAS
-            return len(rates) if interleaved else 1
-        if len(set(rates)) > 1 or len(rates) > MAX_ANTENNAS:
-            raise ConfigError(
-                f"the captures have {len(rates)} channels, at "
-                f"{' and '.join(f'{rate:.10g}' for rate in sorted(set(rates)))} samples a second; "
-                f"allowed: up to {MAX_ANTENNAS} antennas at one rate, or --separate"
-            )
-        return len(rates)
+        self._open_report(RADIOTAP)
 
     def _band(self, width: float) -> dict[str, Any]:
         """The receiver's arguments that say where the channel lies."""
@@ -149,40 +102,14 @@ class _Run:
         band = {"bandwidth": width, "offset": offset, "channel": channel}
         return band if channel is None else {**band, "frequency": frequency}
 
-    def receive(self) -> None:
-        """Until the input ends or nobody reads."""
-        self._files.callback(self._report.close)
-        self._report.wait_for_reader()
-        if self._flags["record"] is not None:
-            self._open_recording(self._flags["record"])
-        for piece in self._capture.pieces():
-            samples = piece.samples()
-            if piece.channel == 0 and not self._verdicts[True]:
-                self._survey.add(piece.data, samples)
-            upright, mark = self._tuning.upright(samples), self._tuning.mark(piece)
-            self._deliver(piece.channel, self._streams.push(piece.channel, upright, mark))
-            if not self._report.wanted:
-                return
-        for channel in range(len(self._streams.receivers)):
-            self._deliver(channel, self._streams.flush(channel))
-
-    def _open_recording(self, path: str) -> None:
-        from neuralfec.neural.recording import RecordingWriter
-
-        def report_kept() -> None:
-            if not writer.frames and os.path.isfile(path) and os.path.getsize(path):
-                warn(f"no frame came to record, so the earlier {path} is kept")
-
-        writer = self._files.enter_context(RecordingWriter(path))
-        self._files.callback(report_kept)
-        for receiver in self._streams.receivers:
-            receiver.recording = writer
+    def _note(self, piece: Piece, samples: Samples) -> None:
+        self._survey.add(piece.data, samples)
 
     def _deliver(self, channel: int, packets: list[Packet]) -> None:
         from neuralfec.receivers.wifi.json_lines import json_lines
         from neuralfec.receivers.wifi.pcap import pcap_frame
 
-        stream = {"stream": channel} if len(self._streams.receivers) > 1 else {}
+        stream = self._stream_field(channel)
         texts = (_as_text(packet, stream) for packet in packets)
         lines = json_lines(packets, stream) if self._flags["as_json"] else texts
         with interrupts.finishing():
@@ -190,14 +117,11 @@ class _Run:
             self._verdicts.update(packet.fcs_ok for packet in packets)
         self._report.wait()
 
-    def explain(self) -> None:
-        """If no frame was good, say what to check."""
-        if not self._verdicts[True]:
-            hurried = interrupts.was_pressed()
-            seen = self._streams.statistics
-            tell("\n".join(self._survey.explain(seen, _HURRIED if hurried else math.inf)))
-            for line in () if hurried else schema_faults(self._capture):
-                tell(line)
+    def _succeeded(self) -> bool:
+        return bool(self._verdicts[True])
+
+    def _advice(self, seconds: float) -> list[str]:
+        return self._survey.explain(self._streams.statistics, seconds)
 
     def summary(self) -> str:
         """One line, which counts the frames that were delivered."""
@@ -210,13 +134,6 @@ class _Run:
         )
         count = len(self._streams.receivers)
         return f"{count} streams, the first of " * (count > 1) + seen.summary(first.sample_rate)
-
-
-def _opened(paths: list[str], format: str | None, files: ExitStack) -> Capture:
-    if paths.count("-") > 1:
-        raise ConfigError("standard input (-) is given twice; it can serve one CAPTURE")
-    parts = [files.enter_context(open_capture(path, format)) for path in paths]
-    return Capture([r for p in parts for r in p.recordings], [f for p in parts for f in p.files])
 
 
 def _as_text(packet: Packet, stream: dict[str, int]) -> str:
