@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from neuralfec import __version__, registry
+from neuralfec import registry
 from neuralfec.link import Link
 from neuralfec.registry.table import origin
 from neuralfec.simulation.batches import Batch, Trial, batch_size
@@ -17,6 +17,8 @@ from neuralfec.simulation.identity import Identity, file_stamp, isolated
 from neuralfec.simulation.receivers import LINK_PARTS, Receiver
 from neuralfec.simulation.scenario import Scenario
 
+_FIRST_RELEASE = "0.1.0"
+"""Part of every digest, and never raised: a release resumes the sweeps of earlier ones."""
 _PROBE_EBN0_DB = -1.0
 """Low enough for any decoder to make errors, which then depend on all its settings."""
 _PROBE_FRAMES = 16
@@ -27,7 +29,7 @@ def fingerprint(scenario: Scenario, device: str) -> str:
     spec = scenario.spec()
     del spec["title"], spec["ebn0"]
     stamps = [file_stamp(name) for name in scenario.files()]
-    facts: list[Any] = [spec, device, stamps, __version__]
+    facts: list[Any] = [spec, device, stamps, _FIRST_RELEASE]
     if parts := list(_users_parts(scenario)):
         identity = Identity(origin(part).partition(":")[0].partition(".")[0] for part in parts)
         facts += [identity.of(parts), identity.unsure and _probe(scenario)]

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from neuralfec import __version__
 from neuralfec.errors import InputError, NeuralFecWarning
 from neuralfec.outputs import check_outputs, write_atomically
 from neuralfec.simulation.batches import Batch, Errors
@@ -37,24 +38,31 @@ class Journal:
         self.failed = False
         self._file = _open_shared(self.path)
         lines = self._lines()
-        if lines:
-            self._check(lines[0])
-        else:
-            self._append(json.dumps(self._header).encode())
         self.finished = [entry for entry in map(_read_entry, lines[1:]) if entry]
+        if not lines:
+            self._append(json.dumps(self._header | {"neuralfec": __version__}).encode())
+        elif (release := self._release_of(lines[0])) != __version__ and self.finished:
+            message = (
+                f"{self.path} was begun by neuralfec {release}, whose counts are kept; "
+                f"delete it to count with {__version__} alone"
+            )
+            warnings.warn(message, NeuralFecWarning, stacklevel=2)
 
     def _lines(self) -> list[bytes]:
         return self.path.read_bytes().splitlines() if self.path.is_file() else []
 
-    def _check(self, line: bytes) -> None:
+    def _release_of(self, line: bytes) -> object:
+        """Check a header, and return the release that wrote it. The first one did not say."""
         found = None
         with suppress(ValueError, RecursionError):
             found = json.JSONDecoder().raw_decode(line.decode())[0]
+        release = found.pop("neuralfec", "0.1.0") if isinstance(found, dict) else None
         if found != self._header:
             self._file.close()
             ours = isinstance(found, dict) and found.get("format") == FORMAT
             what = "the checkpoint of another sweep or version" if ours else "not a checkpoint"
             raise InputError(f"{self.path} is {what}; name another file, or delete it")
+        return release
 
     def record(self, batch: Batch, errors: Errors) -> None:
         """Append a batch. The line break comes first, which seals off a line cut short."""
