@@ -7,16 +7,21 @@ import pytest
 import torch
 
 import neuralfec as nf
-from neuralfec.codes.polar import BchFields, bch_fields, bch_payload
+from neuralfec.codes.polar import BchFields, bch_fields, bch_payload, tables
 from neuralfec.testing import check_code
-
-
-def unhex(text, count):
-    return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8))[:count]
+from support.vectors import hex_bits
 
 
 def vectors(reference, kind):
     return json.loads((reference / "nr" / f"polar_{kind}.json").read_text())["vectors"]
+
+
+def test_the_tables_are_those_of_the_reference(reference):
+    theirs = json.loads((reference / "nr" / "polar_tables.json").read_text())
+    assert tables.RELIABILITY.tolist() == theirs["reliability"]
+    assert tables.INPUT_INTERLEAVER.tolist() == theirs["input_interleaver"]
+    assert tables.SUBBLOCK_INTERLEAVER.tolist() == theirs["subblock_interleaver"]
+    assert tables.BCH_INTERLEAVER.tolist() == theirs["pbch_payload_interleaver"]
 
 
 @pytest.mark.parametrize(("kind", "count"), [("dci", 28), ("uci", 49), ("bch", 8)])
@@ -24,8 +29,8 @@ def test_every_vector_is_encoded_and_decoded(reference, kind, count):
     assert len(vectors(reference, kind)) == count
     for vector in vectors(reference, kind):
         code = nf.NrPolarCode(vector["A"], vector["E"], kind, rnti=vector.get("rnti", 0))
-        bits, sent = unhex(vector["a"], code.k), unhex(vector["g"], code.n)
-        words = np.concatenate([unhex(d, vector["N"]) for d in np.atleast_1d(vector["d"])])
+        bits, sent = hex_bits(vector["a"], code.k), hex_bits(vector["g"], code.n)
+        words = np.concatenate([hex_bits(d, vector["N"]) for d in np.atleast_1d(vector["d"])])
         assert np.array_equal(code.encode_mother(bits)[: len(words)], words), code
         assert np.array_equal(code.encode(bits), sent), code
         assert np.array_equal(code.encode(torch.from_numpy(bits)), sent), code
@@ -37,10 +42,10 @@ def test_every_vector_is_encoded_and_decoded(reference, kind, count):
 def test_the_bch_payload_is_packed_and_read(reference):
     for vector in vectors(reference, "bch"):
         timing = {key: vector.get(key, 0) for key in BchFields._fields[1:]}
-        fields = BchFields(unhex(vector["mib"], 24), **timing)
+        fields = BchFields(hex_bits(vector["mib"], 24), **timing)
         cell = vector["cell_id"], vector["L_max"]
-        assert np.array_equal(bch_payload(fields, *cell), unhex(vector["a"], 32))
-        read = bch_fields(unhex(vector["a"], 32), *cell)
+        assert np.array_equal(bch_payload(fields, *cell), hex_bits(vector["a"], 32))
+        read = bch_fields(hex_bits(vector["a"], 32), *cell)
         assert np.array_equal(read.mib, fields.mib)
         assert read[1:] == fields._replace(ssb_index=fields.ssb_index // 8 * 8)[1:]
 
