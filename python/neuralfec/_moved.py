@@ -20,6 +20,7 @@ MOVED = {
     "codes.circular_turbo": "codes.turbo.circular",
     "codes.lte_turbo": "codes.turbo.lte",
     **_into("neural", "registry", "architectures"),
+    "neural.activation": "kernels.elementary",
     "link.estimation": "link.estimators.ls",
     **_into("receivers", "captures", "capture encoding sigmf wav"),
     **_into("blocks", "blocks.runtime", "adapter"),

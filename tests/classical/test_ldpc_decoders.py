@@ -9,7 +9,7 @@ import torch
 import neuralfec as nf
 from neuralfec.bench.workload import make_workload
 from neuralfec.kernels.graph.quantiser import LARGEST_MESSAGE
-from neuralfec.neural.ldpc.task import RuleNetwork
+from neuralfec.neural.ldpc.network import RuleNetwork
 from neuralfec.neural.training.recipe import Recipe
 from neuralfec.neural.training.trainer import train
 

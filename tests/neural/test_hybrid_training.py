@@ -99,13 +99,14 @@ def test_damage_gives_frames_or_a_refusal(sample, tmp_path_factory, at, junk):
 
 
 def test_batches_hold_every_code_of_a_recording(root, tmp_path):
-    data, rng = RecordedData(root / "tests/formats/recording-v1.rec"), np.random.default_rng(0)
+    data = RecordedData("sample", read_recording(root / "tests/formats/recording-v1.rec"))
+    rng = np.random.default_rng(0)
     batches = [data.draw(7, rng) for _ in range(5)]
     assert {sum(len(group.bits) for group in batch) for batch in batches} == {7}
     assert {group.code for batch in batches for group in batch} == set(data.codes)
     nf.RecordingWriter(tmp_path / "none").close()
     with pytest.raises(nf.InputError, match="holds no frames"):
-        RecordedData(tmp_path / "none")
+        Recordings([str(tmp_path / "none")])
 
 
 def faulty_receiver(frames, seed):

@@ -101,7 +101,10 @@ def test_shipped_models_are_small_and_come_from_their_recipes():
         assert card.name == name
         assert card.scores
         assert card.compute["cpu_seconds"] > 0
-        assert (card.seed, Recipe(card.recipe).stages) == (recipe.seed, recipe.stages), name
+        assert card.recipe == recipe.document, name
+        assert (card.seed, card.initialisation) == (recipe.seed, recipe.start)
+        assert card.compute["precision"] == recipe.precision
+        assert card.compute["steps"] == sum(stage.steps for stage in recipe.stages)
 
 
 def test_the_command_lists_models_without_torch():

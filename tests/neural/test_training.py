@@ -109,6 +109,22 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, call, p
     assert not (tmp_path / "tiny.checkpoint").exists()
 
 
+@pytest.mark.parametrize(
+    ("precision", "native"), [("bf16", False), ("bf16", True), ("fp32", False)]
+)
+def test_a_precision_that_the_cpu_lacks_gets_a_warning(
+    tmp_path, monkeypatch, recwarn, precision, native
+):
+    monkeypatch.setattr(
+        torch.ops.mkldnn, "_is_mkldnn_bf16_supported", lambda: native, raising=False
+    )
+    kill_at(monkeypatch, 0)
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, precision=precision, device="cpu", validation=None)
+    warned = any("no bf16 instructions" in str(each.message) for each in recwarn)
+    assert warned == (precision == "bf16" and not native)
+
+
 def test_a_version_1_checkpoint_resumes(root, tmp_path):
     path = shutil.copy(
         root / "tests/formats/checkpoint-v1.checkpoint", tmp_path / "tiny.checkpoint"

@@ -18,13 +18,11 @@ from neuralfec.devices import exclusive
 from neuralfec.neural.card import ModelCard, mismatch
 from neuralfec.neural.models import find_model, load_model, locate_model
 from neuralfec.neural.network import Network
+from neuralfec.neural.precision import torch_type
 from neuralfec.neural.sharing import file_identity
-from neuralfec.options import choice, integer
+from neuralfec.options import integer
 from neuralfec.simd.threads import MAX_THREADS
-from neuralfec.torch_state import plain_torch
-from neuralfec.torch_state import torch_threads as torch_threads
-
-PRECISIONS = {"fp32": torch.float32, "fp16": torch.float16, "bf16": torch.bfloat16}
+from neuralfec.torch_state import plain_torch, torch_threads
 
 # torch's CPU library keeps about 1 MB for each shape that an LSTM has seen, for 1,024 shapes.
 os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "64")
@@ -67,7 +65,7 @@ class NeuralDecoder(Decoder):
     ) -> None:
         super().__init__(code, device, threads)
         self._torch_threads = integer("threads", threads, 0, MAX_THREADS) or None
-        self.dtype = PRECISIONS[choice("precision", precision, list(PRECISIONS))]
+        self.dtype = torch_type(precision)
         self.card: ModelCard | None = None
         self.network: Any = (
             self._ready(copy.deepcopy(model)) if isinstance(model, Network) else self._shared(model)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuralfec.neural.activation import tanh
+from neuralfec.kernels.elementary import tanh
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import fma, load, splat, store
 

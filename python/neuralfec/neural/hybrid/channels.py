@@ -15,7 +15,7 @@ import numpy as np
 
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link, Reception
-from neuralfec.neural.training.recipe import as_list, section
+from neuralfec.neural.training.recipe import as_list, as_range, section
 from neuralfec.options import flag, integer, number
 
 MIXTURE_KEYS = ("channels", "lengths", "pool")
@@ -48,8 +48,7 @@ class Channel:
         self._options = {"interleaver": "none", **entry}
         if "ebn0" not in entry:
             raise ConfigError(f"each of channels needs ebn0; one has only {', '.join(entry)}")
-        ends = as_list("ebn0", self._options.pop("ebn0"), 2)
-        self._ebn0_db = sorted(number("ebn0", ends[end], -100, 100) for end in (0, -1))
+        self._ebn0_db = as_range("ebn0", self._options.pop("ebn0"))
         self.share = number("share", self._options.pop("share", 1), 1e-6, 1e6)
         for turn in range(max(_list_lengths(self._options), default=1)):
             self._choose(lambda count, turn=turn: turn % count)  # type: ignore[misc]

@@ -15,15 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Array
+from neuralfec.kernels.elementary import rough_exp, rough_log
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.neural.hybrid import layout
 from neuralfec.neural.hybrid.kernel_layers import (
     REACH,
     Place,
     dense,
-    exp,
     last_lanes,
-    log,
     mean,
     smooth,
     subtract,
@@ -126,7 +125,7 @@ def _measure(work: Array, n: int, narrow: Any) -> tuple[_Scale, int]:
         for i in range(0, n, width(narrow)):
             size = abs(load(work, i, narrow))
             ordinary = _is_ordinary(size, sure)
-            sums += log(select(ordinary, size, 1))
+            sums += rough_log(select(ordinary, size, 1))
             used += count(ordinary)
             missing += count(size != size)
         scale = _Scale(np.float32(math.exp(-total(sums) / max(used, 1))), sure)
@@ -144,7 +143,7 @@ def _ratio(x: Any, scale: _Scale) -> Any:
 @inline
 def _write_inputs(work: Array, rows: Place, n: int, scale: _Scale, wide: Any) -> None:
     for i in range(0, n, width(wide)):
-        seen = log(_ratio(load(work, i, wide), scale) + layout.KNEE)
+        seen = rough_log(_ratio(load(work, i, wide), scale) + layout.KNEE)
         at, stride = rows[0] + i // GROUP, rows[1]
         store(work, at, evens(evens(seen)))
         store(work, at + stride, evens(odds(seen)))
@@ -162,7 +161,7 @@ def _apply(work: Array, outputs: Place, start: int, scale: _Scale, narrow: Any) 
         odd = interleave(load(work, at + stride, narrow), load(work, at + 3 * stride, narrow))
         logs = minimum(maximum(interleave(even, odd), layout.LOG_WEIGHT[0]), layout.LOG_WEIGHT[1])
         x = load(work, start + GROUP * t, logs)
-        size = minimum(_ratio(x, scale) * exp(logs), layout.MAX_SOFT)
+        size = minimum(_ratio(x, scale) * rough_exp(logs), layout.MAX_SOFT)
         store(work, start + GROUP * t, select(abs(x) >= scale.sure, x, select(x < 0, -size, size)))
 
 

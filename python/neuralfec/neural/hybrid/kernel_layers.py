@@ -7,7 +7,6 @@ the rows are. ``wide`` is any vector of the length to work in, and ``used`` is s
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,58 +14,11 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.neural.hybrid.layout import DILATIONS
 from neuralfec.simd.jit import inline
-from neuralfec.simd.vector import (
-    convert,
-    fma,
-    lane,
-    load,
-    maximum,
-    splat,
-    store,
-    total,
-    view,
-    width,
-)
+from neuralfec.simd.vector import fma, lane, load, maximum, splat, store, total, width
 
 Place = tuple[int, int]
 
 REACH = max(DILATIONS)
-_LN2 = math.log(2)
-_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
-_ROUNDER = 1.5 * 2**23  # Adding it leaves the nearest integer in the low bits of a float32.
-
-
-def _fit(function: Any, low: float, high: float) -> tuple[float, ...]:
-    """Return the Chebyshev interpolant of degree 4, highest power first."""
-    series = np.polynomial.Chebyshev.interpolate(function, 4, (low, high))
-    return tuple(map(float, series.convert(kind=np.polynomial.Polynomial).coef[::-1]))
-
-
-_LOG = _fit(lambda x: np.log1p(x) / x, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
-_EXP2 = _fit(np.exp2, -0.5, 0.5)
-
-
-@inline
-def _quartic(x: Any, c: Any) -> Any:
-    return fma(fma(fma(fma(x, c[0], c[1]), x, c[2]), x, c[3]), x, c[4])
-
-
-@inline
-def log(x: Any) -> Any:
-    """Return the natural logarithm of positive normal numbers, to within 1e-4."""
-    bits = view(x, np.int32)
-    exponent = (bits - _SQRT_HALF_BITS) >> 23
-    rest = view(bits - (exponent << 23), np.float32) - 1
-    return fma(convert(exponent, np.float32), _LN2, _quartic(rest, _LOG) * rest)
-
-
-@inline
-def exp(x: Any) -> Any:
-    """Return e to the power of numbers within ±80, to 1 part in 100,000."""
-    shifted = fma(x, 1 / _LN2, _ROUNDER)
-    rest = fma(x, 1 / _LN2, _ROUNDER - shifted)
-    bits = view(_quartic(rest, _EXP2), np.int32) + (view(shifted, np.int32) << 23)
-    return view(bits, np.float32)
 
 
 @inline

@@ -6,8 +6,6 @@ import math
 from itertools import pairwise
 from typing import ClassVar
 
-from neuralfec.neural.network import Network  # isort: skip (says what to install without torch)
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -15,6 +13,7 @@ from torch.nn import functional
 from neuralfec.neural.hybrid import layout
 from neuralfec.neural.hybrid.layout import DILATIONS, GROUP
 from neuralfec.neural.hybrid.sizes import checked_sizes
+from neuralfec.neural.network import Network
 
 
 class RepairNetwork(Network):

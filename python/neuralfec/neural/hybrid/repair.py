@@ -18,6 +18,7 @@ from neuralfec.neural.hybrid.kernel import RepairKernel
 from neuralfec.neural.hybrid.sizes import sizes_of
 from neuralfec.neural.models import load_model, locate_model
 from neuralfec.neural.order import channel_order
+from neuralfec.neural.precision import precision_name, torch_type
 from neuralfec.neural.sharing import FileIdentity, file_identity
 from neuralfec.options import choice, integer
 from neuralfec.simd.threads import MAX_THREADS, available_cores, over_frames
@@ -55,7 +56,7 @@ class SoftBitRepair:
         backend: str = "auto",
     ) -> None:
         backend = choice("backend", backend, ("auto", "vector", "torch"))
-        precision = choice("precision", precision, ("fp32", "fp16", "bf16"))
+        precision = precision_name(precision)
         on_host = backend == "vector" and str(device).lower() == "auto"
         self.device = resolve_device("cpu" if on_host else device)
         self.threads = integer("threads", threads, 0, MAX_THREADS) or available_cores()
@@ -120,9 +121,8 @@ def _load(source: FileIdentity, backend: str, device: str, precision: str) -> tu
     if backend == "vector":
         return card, RepairKernel(sizes, weights)
     require("torch", f"the repair network in {precision} with backend={backend!r}")
-    from neuralfec.neural.base import PRECISIONS
     from neuralfec.neural.hybrid.network import RepairNetwork
 
     with exclusive(device), plain_torch():
         network = RepairNetwork.from_model(card, weights).requires_grad_(False)
-        return card, network.to(device, PRECISIONS[precision])
+        return card, network.to(device, torch_type(precision))

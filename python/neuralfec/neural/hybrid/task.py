@@ -17,13 +17,12 @@ from neuralfec.errors import ConfigError
 from neuralfec.neural.hybrid.channels import MIXTURE_KEYS, Mixture
 from neuralfec.neural.hybrid.network import RepairNetwork
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
-from neuralfec.neural.training.recipe import MAX_BATCH, Stage, as_list, section
+from neuralfec.neural.training.recipe import Stage, as_list, section
 from neuralfec.neural.training.recorded import RecordedData, as_frames
 from neuralfec.neural.training.soap import Soap
 from neuralfec.neural.training.task import Score, Task, count_errors
-from neuralfec.options import check_keys, integer
+from neuralfec.options import check_keys
 
-_VALIDATION_STREAM = 3 << 20
 #: Beyond this margin the loss grows like cross-entropy, so that no one soft bit rules a step.
 _EXPONENTIAL_REACH = 8.0
 _LOSS_FLOOR = 0.01
@@ -77,6 +76,7 @@ class HybridTask(Task):
     code_keys = ()
     stage_keys = (*MIXTURE_KEYS, "recordings")
     validation_keys = ("frames", "points", "decoders")
+    validation_stream = 3 << 20
 
     def source(self, stage: Stage) -> _Margins:
         files = stage.options.get("recordings")
@@ -106,19 +106,15 @@ class HybridTask(Task):
         validation = self.recipe.validation
         if not validation:
             return []
-        count = integer("frames", validation.get("frames", 200), 1, MAX_BATCH)
-        rng = np.random.default_rng([self.recipe.seed, _VALIDATION_STREAM])
-        scores = []
+        scores, draw = [], self.validation_draw()
         for entry in as_list("points", validation.get("points", [])):
             options = check_keys("point", section("point", entry), ("name", *DATA_KEYS))
             data = LinkData(self.code, self.recipe.link, options)
-            for point in (point for points in data.points for point in points):
-                ebn0_db = round(sum(point.ebn0_db) / 2, 3)
-                frames = data.send(point.code, ebn0_db, count, rng)
+            for frames, rate, ebn0_db in data.at_each_point(*draw):
                 where = {"channel": options.get("name", data.link.channel), "ebn0_db": ebn0_db}
-                interleaver = data.link.interleaver_for(point.code.n)
+                interleaver = data.link.interleaver_for(frames.code.n)
                 for name, counts in self._compare(network, frames, interleaver).items():
-                    scores.append({"decoder": name, **where, "rate": str(point.rate), **counts})
+                    scores.append({"decoder": name, **where, "rate": rate, **counts})
         return scores
 
     def _compare(

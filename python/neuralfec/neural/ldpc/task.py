@@ -18,16 +18,14 @@ from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.graph.layers import Rule
 from neuralfec.kernels.graph.rings import integer_rules
+from neuralfec.neural.ldpc.network import RuleNetwork
 from neuralfec.neural.ldpc.rules import (
     ARCHITECTURE,
     FEATURES,
-    SIZES,
-    START,
     TRAINED_ITERATIONS,
     features,
     rules_of,
 )
-from neuralfec.neural.network import Network
 from neuralfec.neural.training.data import DATA_KEYS, Frames, LinkData
 from neuralfec.neural.training.recipe import Stage, as_list, section
 from neuralfec.neural.training.task import DecodeFunction, Task
@@ -37,23 +35,6 @@ from neuralfec.options import number
 _TRIAL_BITS = 8192
 #: What one more iteration costs, beside the logarithm of a frame's bit errors.
 _ITERATION_COST = 0.3
-
-
-class RuleNetwork(Network):
-    """A linear map from the features of a check to its rule, before that is held to its range."""
-
-    only_weights = True
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.coefficients = torch.nn.Parameter(torch.zeros(FEATURES, len(Rule._fields)))
-
-    def forward(self, described: torch.Tensor) -> torch.Tensor:
-        changes = described @ self.coefficients
-        return changes * changes.new_tensor(SIZES) + changes.new_tensor(START)
-
-    def example_inputs(self) -> dict[str, torch.Tensor]:
-        return {"described": torch.randn(3, FEATURES)}
 
 
 class Trial(NamedTuple):

@@ -11,11 +11,10 @@ from torch import Tensor
 from neuralfec.arrays import Array, like, to_tensor
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
-from neuralfec.neural.base import torch_threads
 from neuralfec.neural.models import load_model
 from neuralfec.neural.scnc.network import STREAMS, ScncNetwork, linear_interleaver
 from neuralfec.options import flag, integer
-from neuralfec.torch_state import plain_torch
+from neuralfec.torch_state import plain_torch, torch_threads
 
 PAPER_POSITIONS = 64
 MIN_POSITIONS, MAX_POSITIONS = 32, 8192

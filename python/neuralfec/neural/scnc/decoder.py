@@ -9,14 +9,14 @@ from neuralfec.arrays import to_tensor
 from neuralfec.decoding import Decoder
 from neuralfec.devices import exclusive
 from neuralfec.errors import ConfigError
-from neuralfec.neural.base import NeuralDecoder, torch_threads
+from neuralfec.neural.base import NeuralDecoder
 from neuralfec.neural.normalise import normalise
 from neuralfec.neural.scnc.bcjr import SOFT_LIMIT, WRAP, Components
 from neuralfec.neural.scnc.code import ScncCode, apply_parity, in_batches
 from neuralfec.neural.scnc.network import MAX_ITERATIONS, STREAMS, ScncNetwork, unit_rms
 from neuralfec.neural.scnc.trellis import THRESHOLD, extract_trellises
 from neuralfec.options import integer, number
-from neuralfec.torch_state import plain_torch
+from neuralfec.torch_state import plain_torch, torch_threads
 
 _LLR_RMS = (3.5, 8.0)
 """The RMS of true LLRs from an Eb/N0 of 1 dB, where the code starts to work, to 5 dB."""

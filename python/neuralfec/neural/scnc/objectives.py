@@ -20,7 +20,7 @@ from neuralfec.neural.scnc.trellis import (
     inner_trellises,
     outer_trellis,
 )
-from neuralfec.neural.training.recipe import MAX_STEPS, Stage, as_list
+from neuralfec.neural.training.recipe import MAX_STEPS, Stage, as_list, as_range
 from neuralfec.options import integer, number
 
 _TRAINING_WRAP = 8
@@ -57,8 +57,7 @@ class Batch:
 
 
 def _range(options: Mapping[str, Any], key: str, default: Any) -> tuple[float, float]:
-    ends = [number(key, end, -30, 30) for end in as_list(key, options.get(key, default), 2)]
-    return min(ends), max(ends)
+    return as_range(key, options.get(key, default), 30)
 
 
 class Objective(ABC):

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from neuralfec.neural.activation import tanh
+from neuralfec.kernels.elementary import tanh
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import fma, load, store
 

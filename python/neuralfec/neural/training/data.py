@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,8 +13,8 @@ import numpy as np
 from neuralfec.codes import Code
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link
-from neuralfec.neural.training.recipe import as_list, section
-from neuralfec.options import number, parse_rate
+from neuralfec.neural.training.recipe import as_list, as_range, section
+from neuralfec.options import parse_rate
 
 _LEVEL_KEYS = ("ebn0", "snr", "snr_offset")
 DATA_KEYS = ("k", "rates", "patterns", "link", *_LEVEL_KEYS)
@@ -84,6 +84,14 @@ class LinkData:
             if count
         ]
 
+    def at_each_point(
+        self, frames: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Frames, str, float]]:
+        """For validation: `frames` frames, with their rate and the middle of its range of Eb/N0."""
+        for point in (point for points in self.points for point in points):
+            ebn0_db = round(sum(point.ebn0_db) / 2, 3)
+            yield self.send(point.code, ebn0_db, frames, rng), str(point.rate), ebn0_db
+
     def send(self, code: Code, ebn0_db: float, frames: int, rng: np.random.Generator) -> Frames:
         """Random frames of `code`, as received at `ebn0_db`."""
         bits = rng.integers(0, 2, (frames, code.k), dtype=np.uint8)
@@ -100,10 +108,10 @@ def _point(code: Code, changes: dict[str, Any], key: str, level: Any) -> Point:
         if nominal not in by_rate:
             raise ConfigError(f"{key} gives no level for rate {nominal}")
         level = by_rate[nominal]
-    ends = [number(key, value, -100, 100) for value in as_list(key, level, 2)]
+    low, high = as_range(key, level)
     # SNR = 2 R Eb/N0, so the offset of Eq. 17 is Eb/N0 itself.
     shift = 10 * math.log10(2 * code.k / code.n) if key == "snr" else 0.0
-    return Point(code, nominal, (min(ends) - shift, max(ends) - shift))
+    return Point(code, nominal, (low - shift, high - shift))
 
 
 def _nominal_rate(code: Any) -> Fraction:

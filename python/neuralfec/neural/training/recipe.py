@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from neuralfec.errors import ConfigError
+from neuralfec.neural.precision import precision_name
 from neuralfec.options import check_keys, choice, integer, load_yaml, number
 from neuralfec.registry.architectures import ARCHITECTURES
 from neuralfec.resources import data_dir
@@ -20,7 +21,6 @@ RECIPE_VERSION = 1
 MAX_STAGES = 64
 MAX_STEPS = 10**9
 MAX_BATCH = 1 << 16
-PRECISIONS = ("fp32", "bf16", "fp16")
 STAGE_KEYS = (
     *("name", "steps", "batch", "learning_rate", "final_learning_rate"),
     *("clip_gradient", "weight_decay"),
@@ -80,7 +80,7 @@ class Recipe:
         self.seed = integer("seed", given.get("seed", 0), 0, 2**63 - 1)
         self.start = str(given.get("start", "random"))
         self.device = str(given.get("device", "auto"))
-        self.precision = choice("precision", given.get("precision", "fp32"), PRECISIONS)
+        self.precision = precision_name(given.get("precision", "fp32"))
         self.checkpoint_seconds = number(
             "checkpoint_seconds", given.get("checkpoint_seconds", 30), 0, 1e6
         )
@@ -137,6 +137,12 @@ def as_list(name: str, value: Any, limit: int = 256) -> list[Any]:
     if not 1 <= len(values) <= limit:
         raise ConfigError(f"{name} has {len(values)} entries; it takes 1 to {limit}")
     return values
+
+
+def as_range(name: str, value: Any, limit: float = 100) -> tuple[float, float]:
+    """One level or two, in dB and within ±`limit`, as the lower and the higher."""
+    ends = [number(name, end, -limit, limit) for end in as_list(name, value, 2)]
+    return min(ends), max(ends)
 
 
 def _file_stem(name: Any) -> str:

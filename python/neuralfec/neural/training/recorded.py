@@ -71,16 +71,13 @@ def _digest(frame: RecordedFrame) -> bytes:
 
 
 class RecordedData:
-    """The frames of a stage's `recordings`, one path or a list. Each is as likely as any other.
+    """Batches of `frames`, which come from a stage's `recordings`. Each is as likely as any other.
 
     Attributes:
         codes: The codes that they hold.
     """
 
-    def __init__(self, recordings: Any, frames: Iterable[RecordedFrame] | None = None) -> None:
-        """`frames` are those to use; by default, all that the files hold."""
-        if frames is None:
-            frames = (f for path in recording_paths(recordings) for f in read_recording(path))
+    def __init__(self, recordings: Any, frames: Iterable[RecordedFrame]) -> None:
         kinds: dict[tuple[Code, bytes], list[RecordedFrame]] = {}
         for frame in frames:
             order = frame.interleaver.permutation.tobytes() if frame.interleaver else b""

@@ -23,7 +23,6 @@ from neuralfec.options import call_with, check_keys, integer
 
 Score = dict[str, Any]
 DecodeFunction = Callable[[np.ndarray], np.ndarray]
-_VALIDATION_STREAM = 1 << 20
 
 
 class Source(Protocol):
@@ -49,6 +48,8 @@ class Task(ABC):
     stage_keys: ClassVar[tuple[str, ...]] = DATA_KEYS
     #: The keys that the recipe's validation may have, beside `every`.
     validation_keys: ClassVar[tuple[str, ...]] = (*DATA_KEYS, "frames", "decoders")
+    #: Beside the recipe's seed, what sets the frames of validation apart from those of training.
+    validation_stream: ClassVar[int] = 1 << 20
 
     def __init__(self, recipe: Recipe, device: str) -> None:
         self.recipe = recipe
@@ -132,19 +133,20 @@ class Task(ABC):
         names = as_list("decoders", names) if names else []
         return {str(name): registry.decoder(name, code).decode for name in names}
 
+    def validation_draw(self) -> tuple[int, np.random.Generator]:
+        """The frames for each point of a validation, and the same new generator at every call."""
+        count = integer("frames", self.recipe.validation.get("frames", 200), 1, MAX_BATCH)
+        return count, np.random.default_rng([self.recipe.seed, self.validation_stream])
+
     def validate(self, network: Any) -> list[Score]:
         """Count each decoder's errors on the same frames, which are the same at every call."""
         if not self.recipe.validation:
             return []
         data = LinkData(self.code, self.recipe.link, self.recipe.validation)
-        count = integer("frames", self.recipe.validation.get("frames", 200), 1, MAX_BATCH)
-        rng = np.random.default_rng([self.recipe.seed, _VALIDATION_STREAM])
         scores = []
-        for point in (point for points in data.points for point in points):
-            ebn0_db = round(sum(point.ebn0_db) / 2, 3)
-            frames = data.send(point.code, ebn0_db, count, rng)
-            where = {"k": point.code.k, "rate": str(point.rate), "ebn0_db": ebn0_db}
-            decoders = self.decoders(network, point.code) | self.named_decoders(point.code)
+        for frames, rate, ebn0_db in data.at_each_point(*self.validation_draw()):
+            where = {"k": frames.code.k, "rate": rate, "ebn0_db": ebn0_db}
+            decoders = self.decoders(network, frames.code) | self.named_decoders(frames.code)
             for name, decode in decoders.items():
                 scores.append({"decoder": name, **where, **count_errors(frames, decode)})
         return scores

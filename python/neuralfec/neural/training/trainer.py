@@ -18,9 +18,9 @@ from torch.optim import Optimizer
 from tqdm import tqdm
 
 from neuralfec.errors import ConfigError, NeuralFecError, NeuralFecWarning
-from neuralfec.neural.base import PRECISIONS
 from neuralfec.neural.card import ModelCard
 from neuralfec.neural.models import save_model
+from neuralfec.neural.precision import cpu_emulates, torch_type
 from neuralfec.neural.training.checkpoint import Checkpoint, OptimiserState, Progress
 from neuralfec.neural.training.files import RunFiles
 from neuralfec.neural.training.holdout import Comparison
@@ -76,6 +76,8 @@ class _Run:
         self.sources = [self.task.source(stage) for stage in recipe.stages]
         self.total = sum(stage.steps for stage in recipe.stages)
         self.device_type = torch.device(processes.device).type
+        if self.leads and self.device_type == "cpu":
+            _warn_if_emulated(recipe.precision)
         self.scaler = torch.amp.GradScaler(self.device_type, enabled=recipe.precision == "fp16")
         self.progress = Progress(json.loads(json.dumps(recipe.document, default=str)))
         self.saved_step = 0
@@ -139,7 +141,7 @@ class _Run:
         trained = self._select_parameters(stage, step, optimiser)
         mixed = self.recipe.precision != "fp32"
         self.network.train().zero_grad()
-        with torch.autocast(self.device_type, PRECISIONS[self.recipe.precision], enabled=mixed):
+        with torch.autocast(self.device_type, torch_type(self.recipe.precision), enabled=mixed):
             loss = self.task.loss(self.network, batch, stage, step)
         with _without_denormals():
             torch.autograd.backward(self.scaler.scale(loss), inputs=trained)
@@ -249,6 +251,12 @@ def _without_denormals() -> Iterator[None]:
         yield
     finally:
         torch.set_flush_denormal(False)
+
+
+def _warn_if_emulated(precision: str) -> None:
+    if precision != "fp32" and cpu_emulates(precision):
+        message = f"this CPU has no {precision} instructions, so precision=fp32 is far faster on it"
+        warnings.warn(message, NeuralFecWarning, stacklevel=2)
 
 
 def _respell(what: str, options: dict[str, Any], allowed: tuple[str, ...]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +13,7 @@ from neuralfec.kernels.mimo.records import Groups
 from neuralfec.link.detectors import Detector, Feedback
 from neuralfec.link.detectors.model import Model, SoftDetector, spacing
 from neuralfec.neural.models import load_model, locate_model
+from neuralfec.neural.sharing import FileIdentity, file_identity
 from neuralfec.neural.unfolded import plain
 from neuralfec.neural.unfolded.weights import ARCHITECTURE, Shape, Weights, checked
 from neuralfec.options import flag
@@ -48,7 +48,8 @@ class UnfoldedDetector(SoftDetector):
         return self._weights.of_rounds(self._shape.rounds_of(index))
 
     def _run_kernel(self, vectors: Any, prior: Any, groups: Groups, exact: bool, soft: Any) -> None:
-        kernel = importlib.import_module("neuralfec.neural.unfolded.kernel")
+        from neuralfec.neural.unfolded import kernel
+
         weights = Weights(*map(to_numpy, self._of_pass(len(prior) > 0)))
         frames = soft.reshape(-1, *(1, *soft.shape)[-2:])
         kernel.detect(vectors, prior, groups, weights, spacing(groups), exact, frames)
@@ -75,12 +76,10 @@ class LearnedDetector(UnfoldedDetector):
     def __post_init__(self) -> None:
         if isinstance(self.model, Path):
             object.__setattr__(self, "model", os.fspath(self.model))
-        path = locate_model(self.model)
-        status = path.stat()
-        shape, weights = _read(path.resolve(), status.st_mtime_ns, status.st_ino)
+        shape, weights = _read(file_identity(locate_model(self.model)))
         UnfoldedDetector.__init__(self, shape, weights, flag("declip", self.declip))
 
 
 @lru_cache(maxsize=16)
-def _read(path: Path, *version: int) -> tuple[Shape, Weights]:
-    return checked(*load_model(ARCHITECTURE, None, path))
+def _read(source: FileIdentity) -> tuple[Shape, Weights]:
+    return checked(*load_model(ARCHITECTURE, None, source.path))

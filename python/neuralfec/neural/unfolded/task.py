@@ -16,13 +16,11 @@ from neuralfec.errors import ConfigError
 from neuralfec.link import Link, Reception, iteration, receiver
 from neuralfec.link.records import Estimate
 from neuralfec.neural.training.data import Frames
-from neuralfec.neural.training.recipe import MAX_BATCH, Stage, as_list, section
+from neuralfec.neural.training.recipe import Stage, as_list, as_range, section
 from neuralfec.neural.training.soap import Soap
 from neuralfec.neural.training.task import Score, Task, count_errors
 from neuralfec.neural.unfolded.network import ReceiverNetwork
 from neuralfec.options import integer, number
-
-_VALIDATION_STREAM = 1 << 20
 
 
 class Batch(NamedTuple):
@@ -47,8 +45,7 @@ class Point:
         options = dict(entry)
         if "ebn0" not in options:
             raise ConfigError(f"each of links needs ebn0; one has only {', '.join(options)}")
-        ends = [number("ebn0", end, -100, 100) for end in as_list("ebn0", options.pop("ebn0"), 2)]
-        self.ebn0_db = min(ends), max(ends)
+        self.ebn0_db = as_range("ebn0", options.pop("ebn0"))
         self.share = number("share", options.pop("share", 1), 1e-6, 1e6)
         self.name = str(options.pop("name", "link"))
         if given := section("code", options.pop("code", None)):
@@ -131,10 +128,9 @@ class ReceiverTask(Task):
     def validate(self, network: Any) -> list[Score]:
         if not self.recipe.validation:
             return []
-        frames = integer("frames", self.recipe.validation.get("frames", 200), 1, MAX_BATCH)
-        rng, scores = np.random.default_rng([self.recipe.seed, _VALIDATION_STREAM]), []
+        scores, draw = [], self.validation_draw()
         for point in self._points(self.recipe.validation):
-            bits, reception = point.send(frames, rng)
+            bits, reception = point.send(*draw)
             where = {"link": point.name, "ebn0_db": sum(point.ebn0_db) / 2}
             for name, link in _links(point.link, network).items():
                 decoded = Frames(point.decoder.code, bits, link.decode(reception, point.decoder))
