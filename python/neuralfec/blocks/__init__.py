@@ -19,6 +19,7 @@ from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
 from neuralfec.blocks.link.ofdm import OfdmDemodulator, OfdmModulator
 from neuralfec.blocks.link.receiver import LinkReceiver
+from neuralfec.blocks.lte.transmitter import LteTransmitter
 from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.modems.ofdm import OfdmReceiver
 from neuralfec.blocks.modems.sync import FrameSync, SyncInserter
@@ -52,6 +53,7 @@ __all__ = [
     "Interleaver",
     "LinkReceiver",
     "LsEstimator",
+    "LteTransmitter",
     "Mapper",
     "MimoChannel",
     "MimoDetector",

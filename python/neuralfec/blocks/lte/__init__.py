@@ -1,0 +1,1 @@
+"""The LTE receiver and transmitter as blocks."""
