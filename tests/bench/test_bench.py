@@ -71,12 +71,15 @@ def test_speed_is_bits_over_the_best_time(monkeypatch):
     assert harness.measure([contender], 1.0) == [Row("row", 4.0, 6, 10, {})]
 
 
-def test_the_table_gives_ratios_verdicts_and_absences():
+def test_the_table_gives_ratios_and_absences_and_verdicts_only_on_request():
     rows = [Row("ours", 150.0, 1, 9, {YARDSTICK: 4, "slow": 2, "gone": 1})]
     rows += [Row("slow", 0.5, None, None, {}), Row(YARDSTICK, 50.0, 2, 9, {})]
-    text = report.as_table(Report("suite", "title", rows, [Absent("gone", "not installed")]))
-    assert "4x the yardstick: MISSED (3.00x); 2x slow: met (300x)\n" in text
-    assert "1/9" in text and "not run: not installed" in text
+    measured = Report("suite", "title", rows, [Absent("gone", "not installed")])
+    text = report.as_table(measured)
+    assert text.splitlines()[2].split() == ["ours", "150", "3.00", "1/9", "300x", "slow"]
+    assert "not run: not installed" in text and "target" not in text
+    judged = report.as_table(measured, targets=True)
+    assert "4x the yardstick: MISSED (3.00x); 2x slow: met (300x)\n" in judged
 
 
 def test_every_suite_has_a_title_and_contenders():

@@ -22,18 +22,23 @@ def machine() -> str:
     return f"{name} ({target()[1]}), {8 * register_bytes()}-bit vectors, {available_cores()} cores"
 
 
-def as_table(report: Report) -> str:
-    """The report as text, with each speed over the yardstick's and each target's verdict."""
+def as_table(report: Report, targets: bool = False) -> str:
+    """The report as text: each speed over the yardstick's, and over those that it is judged by.
+
+    With `targets`, also whether each row meets the project's own.
+    """
     width = max(map(len, [row.name for row in report.rows] + [e.name for e in report.absent]))
     lines = [
         f"{report.suite}: {report.title}",
-        f"  {'':{width}}  {'Mbit/s':>8}  {'x yardstick':>11}  {'frame errors':>12}  target",
+        f"  {'':{width}}  {'Mbit/s':>8}  {'x yardstick':>11}  {'frame errors':>12}"
+        + ("  target" if targets else ""),
     ]
     for row in report.rows:
         errors = "" if row.frames is None else f"{row.frame_errors}/{row.frames}"
         speed, ratio = _figure(row.mbit_per_s), _figure(report.ratio(row.name, YARDSTICK))
         line = f"  {row.name:{width}}  {speed:>8}  {ratio:>11}  {errors:>12}"
-        lines.append(f"{line}  {_verdicts(report, row)}".rstrip())
+        remarks = _verdicts(report, row) if targets else _other_ratios(report, row)
+        lines.append(f"{line}  {remarks}".rstrip())
     lines += [f"  {entry.name:{width}}  not run: {entry.reason}" for entry in report.absent]
     return "\n".join(lines)
 
@@ -49,6 +54,11 @@ def _figure(value: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:.0f}" if value >= 100 else f"{value:#.3g}".rstrip(".")
+
+
+def _other_ratios(report: Report, row: Row) -> str:
+    ratios = {peer: report.ratio(row.name, peer) for peer in row.targets if peer != YARDSTICK}
+    return "; ".join(f"{_figure(ratio)}x {peer}" for peer, ratio in ratios.items() if ratio)
 
 
 def _verdicts(report: Report, row: Row) -> str:

@@ -17,6 +17,7 @@ from neuralfec.cli.terminal import show
 @click.argument("suites", nargs=-1)
 @click.option("--seconds", default="0.5", show_default=True, help="Time to spend on each row.")
 @click.option("--out", type=click.Path(dir_okay=False), help="Also write the results as JSON.")
+@click.option("--targets", is_flag=True, help="Also judge each row by the project's own target.")
 @plugin_option
 @click.option(
     "--decoder",
@@ -28,7 +29,9 @@ from neuralfec.cli.terminal import show
 @click.option("--k", metavar="BITS", help="Data bits in a frame.  [default: 960]")
 @click.option("--rate", metavar="RATE", help="Such as 3/4.")
 @click.option("--ebn0", metavar="DB", help="Of BPSK on AWGN.  [default: 3]")
-def command(suites: tuple[str, ...], seconds: str, out: str | None, **work: Any) -> None:
+def command(
+    suites: tuple[str, ...], seconds: str, out: str | None, targets: bool, **work: Any
+) -> None:
     """Measure speed beside the other decoders that are installed.
 
     Runs the SUITES named and the decoders named, or else all suites. Ratios are to the yardstick,
@@ -55,7 +58,7 @@ def command(suites: tuple[str, ...], seconds: str, out: str | None, **work: Any)
     for run in runs:
         reports.append(run(yardstick, budget))
         with finishing():
-            shown = show(f"\n{report.as_table(reports[-1])}")
+            shown = show(f"\n{report.as_table(reports[-1], targets)}")
             if out and (grows or len(reports) == len(runs)):
                 write_atomically(out, report.as_json(reports).encode())
         if not shown and not out:
