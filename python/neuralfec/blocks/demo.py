@@ -5,7 +5,6 @@ from __future__ import annotations
 import filecmp
 import os
 import runpy
-import shutil
 import threading
 import time
 from collections.abc import Callable
@@ -51,15 +50,13 @@ class Transfer:
 
 
 class Demo:
-    """Holds a copy of the file, and the compiled flowgraphs, in a scratch ``folder``."""
+    """Sends a scratch copy of a file, which it pads for a while, and works in its folder."""
 
-    def __init__(self, file: Path, folder: Path) -> None:
-        self._folder, self.sent = folder, folder / "sent"
-        with file.open("rb") as source, self.sent.open("wb") as copy:  # It may be a pipe.
-            shutil.copyfileobj(source, copy)
-        self.size = self.sent.stat().st_size
+    def __init__(self, copy: Path) -> None:
+        self._folder, self._sent, self.size = copy.parent, copy, copy.stat().st_size
         names = list(dict.fromkeys(route.flowgraph for route in ROUTES))
-        scripts = compile_flowgraphs([data_dir("examples") / f"{n}.grc" for n in names], folder)
+        graphs = [data_dir("examples") / f"{name}.grc" for name in names]
+        scripts = compile_flowgraphs(graphs, self._folder)
         self._classes = {s.stem: runpy.run_path(str(s))[s.stem] for s in scripts}
 
     def stream(self, ebn0_db: float) -> Transfer:
@@ -70,7 +67,7 @@ class Demo:
 
     def send(self, route: Route, ebn0_db: float, progress: Callable[[int], object]) -> Transfer:
         """Run one route, calling ``progress`` with the bytes received so far."""
-        return self._send(route, self.sent, ebn0_db, progress)
+        return self._send(route, self._sent, ebn0_db, progress)
 
     def _send(
         self, route: Route, sent: Path, ebn0_db: float, progress: Callable[[int], object]
