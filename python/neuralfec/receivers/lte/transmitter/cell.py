@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from neuralfec.receivers.lte.transmitter.scheduler import CYCLE, Scheduler, Styl
 
 _USUAL_RATES = {6: 1.92e6, 15: 3.84e6, 25: 7.68e6, 50: 15.36e6, 75: 23.04e6, 100: 30.72e6}
 _HIGHEST_RATE = 1e9
-_LONGEST_SECONDS = 3600
+_MOST_SAMPLES = 2**28
 _FRAMES = CYCLE // 10
 _PORT_GAINS = np.exp(1j * np.array([0.0, 1.1, 2.3, 4.0])).astype(np.complex64)
 
@@ -62,7 +62,7 @@ class Transmitter:
         load: the share of the free resource blocks, control channel elements and PHICH groups
             that carry random QPSK, in place of users' traffic.
         spare: the MIB's ten spare bits, as a number.
-        seed: for the traffic, and the places of the grants and their data.
+        seed: for the traffic, and for `first_block`.
 
     Attributes:
         sib1: as it is sent, with zeros up to the size of a transport block.
@@ -149,16 +149,19 @@ class Transmitter:
 
     def subframes(self, count: int) -> np.ndarray:
         """(ports, n) complex64: the samples of the next `count` milliseconds."""
-        parts = [np.zeros((self.carrier.ports, 0), np.complex64)]
-        for _ in range(integer("count", count, 0)):
-            parts.append(self._modulator(self._grid(self._next)))
-            self._next = (self._next + 1) % CYCLE
-        return np.concatenate(parts, 1)
+        parts = [self._modulator(grid) for grid in self._next_grids(count)]
+        return np.concatenate([np.zeros((self.carrier.ports, 0), np.complex64), *parts], 1)
 
     def heard(self, count: int) -> np.ndarray:
         """(n,) the same at one antenna, which each port reaches with a phase of its own."""
-        ports = self.subframes(count)
-        return sum(gain * samples for gain, samples in zip(_PORT_GAINS, ports, strict=False))
+        gains = _PORT_GAINS[: self.carrier.ports, None, None]
+        mixed = ((gains * grid).sum(0, keepdims=True) for grid in self._next_grids(count))
+        return np.concatenate([np.zeros((1, 0), np.complex64), *map(self._modulator, mixed)], 1)[0]
+
+    def _next_grids(self, count: int) -> Iterator[np.ndarray]:
+        for _ in range(integer("count", count, 0)):
+            position, self._next = self._next, (self._next + 1) % CYCLE
+            yield self._grid(position)
 
     def _grid(self, position: int) -> np.ndarray:
         carrier, subframe = self.carrier, self._plan[position % 10]
@@ -194,8 +197,14 @@ class Transmitter:
 
 def transmit(seconds: float, **options: Any) -> np.ndarray:
     """(n,) complex64: `seconds` of a `Transmitter` with `options`, as one antenna hears it."""
-    seconds = number("seconds", seconds, 0, _LONGEST_SECONDS)
+    seconds = number("seconds", seconds, 0)
     cell = call_with("the LTE transmitter", Transmitter, options)
+    if seconds * cell.sample_rate > _MOST_SAMPLES:
+        raise ConfigError(
+            f"seconds={seconds:g} is too long for one array, which holds "
+            f"{_MOST_SAMPLES / cell.sample_rate:.3g} at this rate; "
+            "call Transmitter.heard for each piece"
+        )
     return cell.heard(math.ceil(1000 * seconds))[: round(seconds * cell.sample_rate)]
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuralfec.errors import ConfigError
 from neuralfec.link.grids.sequences import qpsk
 from neuralfec.receivers.lte.standard import control, pdsch, reference_signals, sync_signals, tdd
 from neuralfec.receivers.lte.standard.carrier import Carrier
@@ -68,6 +69,11 @@ def _subframe(carrier: Carrier, number: int, cfi: int, factor: int, symbols: int
     free = pdsch.free(carrier, number).copy()
     free[: data.start] = free[data.stop :] = False
     phich = control.phich_places(carrier, factor, short)
+    if len(np.unique(phich)) < phich.size:
+        raise ConfigError(
+            f"phich_resource={control.PHICH_RESOURCES[carrier.phich_resource]!r} does not fit into "
+            f"prb={carrier.prb} in this TDD configuration; lower it"
+        )
     return Subframe(
         number, fixed, phich, control.cce_places(carrier, cfi, factor, short), data, free
     )

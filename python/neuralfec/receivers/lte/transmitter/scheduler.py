@@ -68,8 +68,8 @@ class Scheduler:
         self._room = (spread if style.distributed else carrier.prb) // self._step * self._step
         self.transmissions: dict[int, Transmission] = {}
         """By the subframe's number in the cycle."""
-        least_count = self._multiple("blocks", style.blocks, self._step, self._room)
-        self._first = self._multiple("first_block", style.first_block, 0, self._room - least_count)
+        self._count = self._multiple("blocks", style.blocks, self._step, self._room)
+        self._first = self._multiple("first_block", style.first_block, 0, self._room - self._count)
 
     def add_sib1(self, payload: bytes) -> None:
         """In subframe 5 of the even frames."""
@@ -110,7 +110,7 @@ class Scheduler:
         style, step = self._style, self._step
         bits_a_step = 2 * step * subframe.free.sum() / self._carrier.prb
         wanted = step * int(np.ceil((size + CRC_BITS) / _USUAL_RATE / max(bits_a_step, 1)))
-        count = min(wanted, self._room - self._first) if style.blocks is None else int(style.blocks)
+        count = min(wanted, self._room - self._first) if style.blocks is None else self._count
         if style.first_block is not None:
             return self._first, count
         return step * int(self._rng.integers((self._room - count) // step + 1)), count
@@ -141,7 +141,7 @@ class Scheduler:
             )
         data = np.unpackbits(np.frombuffer(payload, np.uint8))
         bits = pdsch.code(size, n, rv, carrier.ports).encode(data)
-        first = firsts[self._rng.integers(len(firsts))]
+        first = firsts[(number + rv) % len(firsts)]
         mask = control.pdcch_scrambling(carrier.pci, number, control.CCE_BITS * (first + level))
         return Transmission(
             grant,
