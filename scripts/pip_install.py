@@ -2,6 +2,7 @@
 
     python scripts/pip_install.py [--torch] [PIP_ARGUMENTS...]
 
+A NumPy that is too old for Numba gives way to a later one of the same major version.
 ``--torch`` first installs torch if it is missing: the CUDA build that suits the NVIDIA driver and
 card, or else a CPU build.
 """
@@ -11,16 +12,15 @@ import importlib.util
 import os
 import platform
 import runpy
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
 # Importing the package would need what is yet to be installed.
-NVIDIA = runpy.run_path(
-    str(Path(__file__).resolve().parents[1] / "python/neuralfec/install/gpu/nvidia.py")
-)
+PACKAGE = Path(__file__).resolve().parents[1] / "python" / "neuralfec"
+NVIDIA = runpy.run_path(str(PACKAGE / "install" / "gpu" / "nvidia.py"))
+REMEDIES = runpy.run_path(str(PACKAGE / "remedies.py"))
 TORCH = NVIDIA["TORCH"]
 TORCH_CPU_INDEX = os.environ.get("TORCH_CPU_INDEX", "https://download.pytorch.org/whl/cpu")
 
@@ -28,7 +28,7 @@ TORCH_CPU_INDEX = os.environ.get("TORCH_CPU_INDEX", "https://download.pytorch.or
 def numpy_pin() -> list[str]:
     if importlib.util.find_spec("numpy") is None:
         return []
-    return [f"numpy=={importlib.metadata.version('numpy')}"]
+    return [REMEDIES["numpy_pin"](importlib.metadata.version("numpy"))]
 
 
 def pip(*arguments: str, silent: bool = False) -> bool:
@@ -39,7 +39,7 @@ def pip(*arguments: str, silent: bool = False) -> bool:
 
 
 def cuda_remedy(driver: Any) -> str:
-    return NVIDIA["torch_remedy"](driver, shlex.quote(sys.executable), numpy_pin())
+    return NVIDIA["torch_remedy"](driver, REMEDIES["quoted"](sys.executable), numpy_pin())
 
 
 def install_torch(driver: Any) -> bool:

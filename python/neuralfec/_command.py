@@ -12,7 +12,7 @@ from contextlib import suppress
 def _is_command() -> bool:
     if sys.argv[:1] == ["-m"]:
         return sys.orig_argv[-len(sys.argv)] in ("neuralfec", "-mneuralfec")
-    return bool(sys.argv) and os.path.basename(sys.argv[0]) == "neuralfec"
+    return bool(sys.argv) and os.path.basename(sys.argv[0]) in ("neuralfec", "neuralfec.exe")
 
 
 def _leave(*_: object) -> None:

@@ -1,11 +1,12 @@
 """The errors and the warning that the package raises."""
 
 import importlib
-import shlex
 import sys
 from typing import Any
 
 import numpy as np
+
+from neuralfec.remedies import numpy_pin, quoted
 
 _PIP_NAMES = {"yaml": "pyyaml", "dask": "distributed"}
 
@@ -34,8 +35,8 @@ def install_hint(module: str) -> str:
     """Say how to install `module` without replacing the NumPy that GNU Radio was built on."""
     if module in ("gnuradio", "pmt"):
         return "install GNU Radio 3.10 and use the Python that it was built for"
-    package = _PIP_NAMES.get(module, module)
-    command = f"run: {shlex.quote(sys.executable)} -m pip install {package} numpy=={np.__version__}"
+    package = quoted(_PIP_NAMES.get(module, module))
+    command = f"run: {quoted(sys.executable)} -m pip install {package} {numpy_pin(np.__version__)}"
     if module == "torch" and sys.platform == "linux":
         return (
             f"{command} (with no GPU, take the much smaller CPU build: see docs/guide/install.md)"

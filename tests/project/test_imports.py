@@ -16,7 +16,7 @@ PACKAGE = Path(neuralfec.__file__).parent
 
 # A part may import only itself and those before it.
 ORDER = """
-    _bundled _command _moved errors yamlfile options outputs devices device_tables arrays
+    _bundled _command _moved remedies errors yamlfile options outputs devices device_tables arrays
     torch_state resources simd codes kernels decoding registry link classical neural captures
     receivers simulation blocks testing bench install cli __main__
 """.split()  # noqa: SIM905

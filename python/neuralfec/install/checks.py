@@ -1,7 +1,6 @@
 """The checks behind ``neuralfec doctor``."""
 
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +12,10 @@ from neuralfec.errors import NeuralFecError, install_hint
 from neuralfec.install.companion import BLOCK_FILES, PACKAGE, Companion, find_companion, run_python
 from neuralfec.install.finding import Finding, Level
 from neuralfec.install.gpu.stack import summary
+from neuralfec.remedies import numpy_for, numpy_pin, quoted
 from neuralfec.resources import data_dir
 
-_PYTHON = shlex.quote(sys.executable)
+_PYTHON = quoted(sys.executable)
 
 _NEEDED = ("numba", "safetensors", "tqdm", "matplotlib")
 _OPTIONAL = {
@@ -28,7 +28,7 @@ _OPTIONAL = {
 
 def _install_grc() -> str:
     script = Path(sys.argv[0])
-    command = shlex.quote(str(script)) if script.name == "neuralfec" else f"{_PYTHON} -m neuralfec"
+    command = quoted(str(script)) if script.stem == "neuralfec" else f"{_PYTHON} -m neuralfec"
     return f"run: {command} install-grc"
 
 
@@ -61,16 +61,16 @@ def _decoding() -> Iterator[Finding]:
 def _gnuradio_here(companion: Companion) -> Iterator[Finding]:
     """Whether this Python can run flowgraphs, on the NumPy that GNU Radio came with."""
     base = os.path.realpath(companion.python) == os.path.realpath(sys.executable)
-    if base and np.__version__ != companion.numpy:
+    if base and np.__version__ not in (companion.numpy, numpy_for(companion.numpy)):
         yield Finding(
             "problem",
             f"NumPy is {np.__version__} here, but GNU Radio came with {companion.numpy}",
-            f"run: {_PYTHON} -m pip install numpy=={companion.numpy}",
+            f"run: {_PYTHON} -m pip install {numpy_pin(companion.numpy)}",
         )
     try:
         run_python(sys.executable, "import gnuradio.gr")
     except NeuralFecError as error:
-        venv = f"{shlex.quote(companion.python)} -m venv --system-site-packages DIR"
+        venv = f"{quoted(companion.python)} -m venv --system-site-packages DIR"
         remedy = f"install neuralfec in an environment made by: {venv}"
         yield Finding("problem", f"this Python cannot import GNU Radio: {error}", remedy)
     else:
@@ -122,6 +122,9 @@ def _companion() -> Iterator[Finding]:
     yield from _search_path(companion)
     yield from _definitions(companion)
     who = f"Companion's Python ({companion.python})"
+    if companion.numpy_remedy:
+        text = f"{who} has NumPy {companion.numpy}, which is too old for Numba"
+        yield Finding("problem", text, companion.numpy_remedy)
     if companion.imports_this_package:
         yield Finding("ok", f"{who} imports neuralfec")
     elif companion.package:

@@ -95,6 +95,8 @@ def register(companion: Companion) -> Iterator[str]:
     copied = copy_definitions(folder)
     _clear_definitions(folder, keep=[file.name for file in _definitions()])
     yield copied
+    if companion.numpy_remedy:
+        yield f"Companion's NumPy {companion.numpy} is too old for Numba; {companion.numpy_remedy}"
 
 
 def unregister(companion: Companion) -> Iterator[str]:

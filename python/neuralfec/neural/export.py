@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import json
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -58,6 +59,9 @@ def _trace(network: Network) -> bytes:
 
     inputs = network.example_inputs()
     buffer = io.BytesIO()
+    # Before 2.5, torch has no such argument, and this function always traces.
+    chooses = "dynamo" in inspect.signature(torch.onnx.export).parameters
+    tracing: dict[str, Any] = {"dynamo": False} if chooses else {}
     with warnings.catch_warnings():
         # The tracing exporter maps nn.LSTM to ONNX's own LSTM with a free length. It warns of its
         # age, and of batch sizes; the run in ONNX Runtime is the real check.
@@ -70,7 +74,7 @@ def _trace(network: Network) -> bytes:
             output_names=["output"],
             dynamic_axes={name: dict(network.free_axes) for name in (*inputs, "output")},
             opset_version=OPSET,
-            dynamo=False,
+            **tracing,
         )
     return buffer.getvalue()
 

@@ -1,7 +1,6 @@
 """The software between this package and a GPU: the driver, torch's build and Triton."""
 
 import os
-import shlex
 import shutil
 import sys
 import warnings
@@ -15,6 +14,7 @@ from neuralfec.devices import card_fault, is_auto, resolve_device
 from neuralfec.errors import ConfigError, NeuralFecWarning, install_hint
 from neuralfec.install.finding import Finding
 from neuralfec.install.gpu.nvidia import Driver, find_driver, torch_remedy
+from neuralfec.remedies import numpy_pin, quoted
 
 
 def summary() -> Finding:
@@ -133,4 +133,4 @@ def _install_driver() -> str:
 def _remedy(driver: Driver | None) -> str:
     if not (driver and driver.cards):
         return install_hint("torch")
-    return torch_remedy(driver, shlex.quote(sys.executable), [f"numpy=={np.__version__}"])
+    return torch_remedy(driver, quoted(sys.executable), [numpy_pin(np.__version__)])

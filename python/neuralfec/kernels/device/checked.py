@@ -62,7 +62,7 @@ def check_version(device: object) -> None:
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST_TRITON:
         oldest = ".".join(map(str, OLDEST_TRITON))
         reason = f"its version {version} is older than {oldest}"
-        _give_up(device, Fault(reason, install_hint(f"'triton>={oldest}'")))
+        _give_up(device, Fault(reason, install_hint(f"triton>={oldest}")))
 
 
 def guarded(
