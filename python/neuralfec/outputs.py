@@ -61,7 +61,8 @@ def check_outputs(
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Write a file so that a reader, or a crash, finds the old content or the new, never a part."""
     with _naming(path):
-        os.close(_begin(_expand(path), data))
+        if (descriptor := _begin(_expand(path), data)) is not None:
+            os.close(descriptor)
 
 
 def is_pipe(path: PathLike) -> bool:
@@ -103,8 +104,7 @@ class StreamOutput:
         with _naming(self.path):
             if not self.started:
                 self._descriptor = _begin(self.path, self.header + records)
-                self.started = True
-                return
+                self.started, records = True, b""
             if self._descriptor is None:
                 self._descriptor = _open_in_place(self.path)
             _append(self._descriptor, records)
@@ -136,7 +136,7 @@ def _has_content(path: str) -> bool:
 
 def _inherited(path: str) -> int | None:
     """The descriptor of this process that a name such as /dev/stdout stands for."""
-    if path == STANDARD:
+    if path in (STANDARD, "/dev/stdout"):  # Windows has no such file.
         return 1
     for _ in range(_MAX_LINKS):
         if match := _DESCRIPTOR.fullmatch(os.path.abspath(path)):
@@ -158,6 +158,8 @@ def _identity(path: PathLike, standard: int) -> Hashable:
         status = os.stat(standard if name == STANDARD else name)
     except (OSError, ValueError):
         return None if name == STANDARD or "\0" in name else os.path.realpath(name)
+    if not status.st_ino:  # Windows numbers no pipe, nor the files of some drives.
+        return None if name == STANDARD else os.path.realpath(name)
     shared = stat.S_ISCHR(status.st_mode) or stat.S_ISSOCK(status.st_mode)
     return None if shared else (status.st_dev, status.st_ino)
 
@@ -191,9 +193,14 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
 
 
+def _open(path: str, flags: int) -> int:
+    """Open for writing. Windows would otherwise put a carriage return before each line feed."""
+    return os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0) | flags, 0o666)
+
+
 def _open_in_place(path: str) -> int:
     inherited = _inherited(path)
-    return os.open(path, os.O_WRONLY | os.O_APPEND) if inherited is None else os.dup(inherited)
+    return _open(path, os.O_APPEND) if inherited is None else os.dup(inherited)
 
 
 def _append(descriptor: int, data: bytes) -> None:
@@ -210,30 +217,32 @@ def _append(descriptor: int, data: bytes) -> None:
         raise
 
 
-def _begin(path: str, data: bytes) -> int:
-    """Make `data` the content of `path`, and return a descriptor that stands at its end."""
+def _begin(path: str, data: bytes) -> int | None:
+    """Make `data` the content of `path`. If it is written in place, return its open descriptor."""
     if _in_place(path):
         return _fill(_open_in_place(path), data)
     target = os.path.realpath(path)
     partial = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.partial")
     try:
-        descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        descriptor = _open(partial, os.O_CREAT | os.O_EXCL)
     except OSError as error:
         if error.errno not in (errno.EACCES, errno.EROFS) or not os.path.isfile(target):
             raise
-        return _fill(os.open(target, os.O_WRONLY | os.O_TRUNC), data)  # in a read-only folder
+        return _fill(_open(target, os.O_TRUNC), data)  # in a read-only folder
     try:
-        _append(descriptor, data)
-        os.fsync(descriptor)
+        try:
+            _append(descriptor, data)
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)  # Windows moves no file that is open.
         with suppress(OSError):
             shutil.copymode(target, partial)
         os.replace(partial, target)
     except BaseException:
-        os.close(descriptor)
         with suppress(FileNotFoundError):
             os.unlink(partial)
         raise
-    return descriptor
+    return None
 
 
 def _fill(descriptor: int, data: bytes) -> int:

@@ -124,7 +124,7 @@ def _itpp_library() -> ctypes.CDLL:
     if compiler is None:
         raise MissingDependencyError(missing)
     source = Path(__file__).with_name("itpp.cpp")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         built = str(Path(folder, "itpp.so"))
         command = [compiler, "-O2", "-shared", "-fPIC", str(source), "-litpp", "-o", built]
         try:

@@ -151,7 +151,7 @@ def compile_flowgraphs(sources: Sequence[Path], folder: Path) -> list[Path]:
         [sys.executable, "-c", _GRCC, "-o", str(folder), *map(str, sources)],
         env={**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)},
         capture_output=True,
-        text=True,
+        errors="replace",
         check=False,
     )
     scripts = [folder / f"{source.stem}.py" for source in sources]

@@ -29,7 +29,7 @@ class PeerGraph:
         self._size, self._item = soft.size, soft.itemsize
         self._make_decoder = make_decoder
         # A file source copies whole runs of items, where a vector source takes one at a time.
-        self._folder = tempfile.TemporaryDirectory()
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._path = str(Path(self._folder.name, "soft"))
         soft.tofile(self._path)
 
@@ -97,15 +97,15 @@ def polar(code: NrPolarCode, mother: np.ndarray, list_size: int) -> PeerGraph:
 
 def ldpc(code: ParityCheckCode, received: np.ndarray, sigma: float, iterations: int) -> PeerGraph:
     """`ldpc_decoder`, for amplitudes of 1 with noise of that deviation."""
-    with tempfile.NamedTemporaryFile("w", suffix=".alist") as file:
-        file.write(alist_text(code.checks))
-        file.flush()
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "code.alist")
+        file.write_bytes(alist_text(code.checks).encode())
         try:
             # Given the true sigma, it fails on frames that it decodes with this one.
-            decoder = fec.ldpc_decoder.make(file.name, sigma / 2**0.5, iterations)
+            decoder = fec.ldpc_decoder.make(str(file), sigma / 2**0.5, iterations)
         except TypeError:  # Later releases take log-likelihood ratios, and no sigma.
             decoder, received = (
-                fec.ldpc_decoder.make(file.name, iterations),
+                fec.ldpc_decoder.make(str(file), iterations),
                 received * (2 / sigma**2),
             )
     return PeerGraph(received, lambda: fec.decoder(decoder, 4, 1))

@@ -38,7 +38,7 @@ def file_header(link_type: int) -> bytes:
 def standard_pipe() -> int | None:
     """The descriptor of standard output, if that is a pipe."""
     with suppress(OSError, ValueError, AttributeError):
-        if is_pipe(f"/dev/fd/{sys.stdout.fileno()}"):
+        if stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
             return sys.stdout.fileno()
     return None
 

@@ -12,6 +12,23 @@ from contextlib import suppress
 _TICK = 0.05  # seconds between looks at a pipe that has no reader or no room
 _PATIENCE = 0.5
 _MAX_BACKLOG = 1 << 26  # bytes
+_STROKE = getattr(select, "PIPE_BUF", 512)  # bytes that a pipe takes whole or not at all
+
+
+class _Watch:
+    """The state of a pipe's writing end. Windows does not tell, so there a write may block."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._poll = select.poll() if hasattr(select, "poll") else None
+        if self._poll:
+            self._poll.register(descriptor, select.POLLOUT)
+
+    def ready(self) -> bool:
+        return not self._poll or bool(self._poll.poll(_TICK * 1000))
+
+    def deserted(self) -> bool:
+        events = self._poll.poll(0) if self._poll else []
+        return any(event & (select.POLLERR | select.POLLHUP) for _, event in events)
 
 
 class PipeOutput:
@@ -113,11 +130,10 @@ class PipeOutput:
             self._changed.notify_all()
 
     def _feed(self, descriptor: int) -> None:
-        poll = select.poll()
-        poll.register(descriptor, select.POLLOUT)
+        pipe = _Watch(descriptor)
         data, counted = self._header, 0
         self.gone = False  # A reader that has the header must get all that is written after it.
-        while self._send(descriptor, poll, data):
+        while self._send(descriptor, pipe, data):
             with self._changed:
                 self._connected = True
                 self._backlog -= counted
@@ -129,22 +145,22 @@ class PipeOutput:
                 data = self._batch()
                 counted = len(data)
             # A reader that leaves must be seen to, or the next one would get no header.
-            if not data and any(event & select.POLLERR for _, event in poll.poll(0)):
+            if not data and pipe.deserted():
                 raise BrokenPipeError
 
     def _batch(self) -> bytes:
         """As many whole records as a pipe takes at one stroke, and at least one."""
         data = bytearray()
-        while self._records and (not data or len(data) + len(self._records[0]) <= select.PIPE_BUF):
+        while self._records and (not data or len(data) + len(self._records[0]) <= _STROKE):
             data += self._records.popleft()
         return bytes(data)
 
-    def _send(self, descriptor: int, poll: "select.poll", data: bytes) -> bool:
+    def _send(self, descriptor: int, pipe: _Watch, data: bytes) -> bool:
         """Write `data` as room appears. False if the output is closed before any of it went."""
         sent = 0
         while sent < len(data):
-            if poll.poll(_TICK * 1000):
-                sent += os.write(descriptor, data[sent : sent + select.PIPE_BUF])
+            if pipe.ready():
+                sent += os.write(descriptor, data[sent : sent + _STROKE])
             elif self._closed and not (sent and _widen(descriptor, len(data))):
                 return False
         return True
@@ -157,5 +173,5 @@ def _widen(descriptor: int, more: int) -> bool:
 
         size = fcntl.fcntl(descriptor, fcntl.F_GETPIPE_SZ)
         return fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, size + more) > size
-    except (AttributeError, OSError):
+    except (ImportError, AttributeError, OSError):
         return False

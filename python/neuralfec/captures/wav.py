@@ -6,6 +6,7 @@ length, and radio programs produce all of them.
 
 import os
 import re
+import stat
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
@@ -120,9 +121,15 @@ def _later_chunks(stream: ByteStream, size: int) -> dict[bytes, bytes]:
     """The chunks behind the samples, where the file allows a look at them."""
     with suppress(OSError, OverflowError):
         descriptor, end = stream.file.fileno(), stream.position + size
-        left = (os.fstat(descriptor).st_size - end) % _WRAP
-        if left < _MAX_CHUNKS:
-            return _split(os.pread(descriptor, left, os.fstat(descriptor).st_size - left)) or {}
+        status = os.fstat(descriptor)
+        left = (status.st_size - end) % _WRAP
+        if left < _MAX_CHUNKS and stat.S_ISREG(status.st_mode):
+            here = os.lseek(descriptor, 0, os.SEEK_CUR)
+            os.lseek(descriptor, -left, os.SEEK_END)
+            try:
+                return _split(os.read(descriptor, left)) or {}
+            finally:
+                os.lseek(descriptor, here, os.SEEK_SET)
     return {}
 
 

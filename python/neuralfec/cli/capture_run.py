@@ -216,4 +216,4 @@ def schema_faults(capture: Capture) -> Iterator[str]:
 
 
 def _is_standard(path: str) -> bool:
-    return path == STANDARD or os.path.abspath(path) in ("/dev/stdout", "/dev/fd/1")
+    return bool({path, os.path.abspath(path)} & {STANDARD, "/dev/stdout", "/dev/fd/1"})

@@ -86,7 +86,7 @@ class Journal:
         Counts at other values belong to a sweep that is not finished. They stay, and so do those
         that it may share with this one.
         """
-        if not self.path.is_file() or not _is_alone(self._file):
+        if not self._take():
             return
         header, *lines = self._lines() or [b""]
         found = [(line, entry[0].ebn0_db) for line in lines if (entry := _read_entry(line))]
@@ -102,10 +102,18 @@ class Journal:
     def close(self, discard: bool = False) -> None:
         """Close the file, and delete it if `discard` or if it holds no counts."""
         with suppress(OSError):
-            mine = self.path.is_file() and _is_alone(self._file) and _is_at(self._file, self.path)
-            if mine and (discard or len(self._lines()) < 2):
+            if self._take() and (discard or len(self._lines()) < 2):
                 self.path.unlink()
         self._file.close()
+
+    def _take(self) -> bool:
+        """Whether the file may be replaced or deleted, since no other sweep is using it."""
+        if not self.path.is_file():
+            return False
+        if sys.platform == "win32":
+            self._file.close()  # Windows refuses both while anyone has it open, so needs no lock.
+            return True
+        return _lock(self._file, alone=True) and _is_at(self._file, self.path)
 
 
 def _open_shared(path: Path) -> BinaryIO:
@@ -120,10 +128,6 @@ def _open_shared(path: Path) -> BinaryIO:
 
 def _is_at(file: BinaryIO, path: Path) -> bool:
     return path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())
-
-
-def _is_alone(file: BinaryIO) -> bool:
-    return _lock(file, alone=True)
 
 
 def _lock(file: BinaryIO, alone: bool) -> bool:
