@@ -67,6 +67,19 @@ def _any(work: Any, source: int, target: int, stride: int, turns: Any, radix: in
 
 
 @inline
+def transform_tiles(work: Any, room: int, turns: Any, radices: Any) -> int:
+    """Transform the first complex tiles, unscaled. Returns the result's first row, 0 or `room`."""
+    source, stride = 0, 1
+    for radix in radices:
+        if radix == 4:
+            _fours(work, source, room - source, stride, turns)
+        else:
+            _any(work, source, room - source, stride, turns, radix)
+        source, stride = room - source, stride * radix
+    return source
+
+
+@inline
 def _transpose(square: Any) -> None:
     """Transpose the first 16 real tiles by four perfect shuffles; the next 16 are room."""
     for source in (0, LANES, 0, LANES):
@@ -94,13 +107,7 @@ def transform_rows(rows: Any, turns: Any, radices: Any, out: Any) -> None:
             _transpose(square)
             for row in range(LANES):
                 put_real(work, column + row, get_real(square, row) * scale)
-        source, stride = 0, 1
-        for radix in radices:
-            if radix == 4:
-                _fours(work, source, room - source, stride, turns)
-            else:
-                _any(work, source, room - source, stride, turns, radix)
-            source, stride = room - source, stride * radix
+        source = transform_tiles(work, room, turns, radices)
         for column in range(0, width, LANES):
             for row in range(LANES):
                 put_real(square, row, get_real(work, 2 * source + column + row))

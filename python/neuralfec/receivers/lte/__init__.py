@@ -2,6 +2,7 @@
 
 from neuralfec.receivers.lte.messages import Cell, Message, Mib, SystemInformation
 from neuralfec.receivers.lte.pcap import PcapWriter
+from neuralfec.receivers.lte.receiver import Receiver, receive
 from neuralfec.receivers.lte.transmitter import Transmitter, make_sib1, make_sib2, transmit
 
 __all__ = [
@@ -9,9 +10,11 @@ __all__ = [
     "Message",
     "Mib",
     "PcapWriter",
+    "Receiver",
     "SystemInformation",
     "Transmitter",
     "make_sib1",
     "make_sib2",
+    "receive",
     "transmit",
 ]

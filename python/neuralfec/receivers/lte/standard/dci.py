@@ -80,6 +80,11 @@ def size(carrier: Carrier, format: str) -> int:
     return sum(_widths(carrier, format))
 
 
+def rv_at(carrier: Carrier) -> int:
+    """Where the two bits of the redundancy version begin in format 1A."""
+    return sum(_widths(carrier, "1A")[:6])
+
+
 def unpack(bits: np.ndarray, carrier: Carrier, format: str) -> Grant | None:
     """The grant that a message to the SI-RNTI holds, or None if it can hold none."""
     fields = from_bits(bits, _widths(carrier, format))

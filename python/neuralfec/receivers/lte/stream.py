@@ -1,0 +1,100 @@
+"""Cut a stream of one rate and frequency into blocks, and take each through the receiver."""
+
+import math
+
+import numpy as np
+
+from neuralfec.link.backend import power
+from neuralfec.receivers.lte.history import History
+from neuralfec.receivers.lte.information import InformationReader, Source, Stages
+from neuralfec.receivers.lte.limits import needed_rate
+from neuralfec.receivers.lte.messages import Message, Statistics
+from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
+from neuralfec.receivers.lte.report import Reporter
+from neuralfec.receivers.lte.roster import News, Roster
+from neuralfec.receivers.lte.track import Block
+
+_BLOCK = 40 * SUBFRAME
+_LEAD = 0.5 * SUBFRAME  # a MIB begins so far into its subframe, whose start it does not need
+_MARGIN = 2.2 * SUBFRAME
+_SECOND_LOOK = 5 * SUBFRAME  # after the first, so that the clearest cell is told at once
+_SHORTEST = 1 * SUBFRAME
+
+
+class Stream:
+    """Each block has two looks: one at the MIBs of known cells, and one at all the rest."""
+
+    def __init__(
+        self, antennas: int, rate: float, offset: float, reporter: Reporter, statistics: Statistics
+    ) -> None:
+        self._history = History(antennas, rate, offset, 2 * (_BLOCK + _MARGIN) + _SECOND_LOOK)
+        self._reporter, self._statistics = reporter, statistics
+        self._roster = Roster(statistics)
+        self._readers: dict[int, InformationReader] = {}
+        self._index = 0
+        self._open: tuple[Block, Span, float] | None = None  # as it is, as it came, and its gain
+
+    @property
+    def _start(self) -> float:
+        return self._index * _BLOCK - _LEAD
+
+    def push(self, samples: np.ndarray, stages: Stages) -> list[Message]:
+        """Take (antennas, n)."""
+        messages, history = [], self._history
+        while True:
+            due = self._start + _BLOCK + _MARGIN + (_SECOND_LOOK if self._open else 0)
+            wanted = math.ceil(due * history.rate) - history.count
+            self._statistics.not_finite += history.add(samples[:, :wanted])
+            if samples.shape[1] < wanted:
+                return messages
+            samples = samples[:, wanted:]
+            messages += self._second_look(stages) if self._open else self._first_look()
+
+    def finish(self, stages: Stages) -> list[Message]:
+        """Read what is left."""
+        messages = []
+        while self._open or self._history.end > max(self._start, 0) + _SHORTEST:
+            messages += self._second_look(stages) if self._open else self._first_look()
+        return messages
+
+    def _first_look(self) -> list[Message]:
+        # Numba takes longer to start than NumPy takes for the first block.
+        start, compiled = self._start, self._index > 0
+        span = self._history.narrow(start - _MARGIN, start + _BLOCK + _MARGIN, compiled)
+        peak = float(np.abs(span.samples.view(np.float32)).max(initial=0))
+        gain = 1.0
+        if peak > 1e-30:
+            span.samples[...] *= np.float32(1 / peak)
+            level = math.sqrt(power(span.samples).mean())
+            span.samples[...] *= np.float32(1 / level)
+            gain = 1 / (peak * level)
+        block = Block(span._replace(samples=span.samples.copy()), start, start + _BLOCK, compiled)
+        self._open = block, span, gain
+        return self._report(self._roster.follow(block))
+
+    def _second_look(self, stages: Stages) -> list[Message]:
+        assert self._open is not None
+        block, span, gain = self._open
+        messages = self._report(self._roster.complete(block._replace(compiled=True)))
+        history, reporter = self._history, self._reporter
+        cells = [track for track in self._roster.heard if track.proven]
+        source = Source(history, block.end, gain, cells, stages)
+        for track in self._roster.tracks.values():
+            pci = track.carrier.pci
+            if track.proven and reporter.wants(pci):
+                too_wide = needed_rate(track.carrier.prb) + 2 * abs(history.offset) > history.rate
+                reporter.update(track, block, span, gain, too_wide)
+                if track in cells and track.reader.lead is not None and not too_wide:
+                    reader = self._readers.setdefault(pci, InformationReader(track))
+                    messages += reporter.information(track, reader.read(source), self._statistics)
+        self._open, self._index = None, self._index + 1
+        return messages
+
+    def _report(self, news: News) -> list[Message]:
+        assert self._open is not None
+        messages = []
+        for track, heard in news:
+            if self._reporter.wants(track.carrier.pci):
+                self._statistics.mibs += 1
+                messages += self._reporter.mib(track, heard, *self._open)
+        return messages

@@ -1,0 +1,171 @@
+"""Follow one cell through the narrow samples, block by block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.link.backend import power
+from neuralfec.receivers.lte import lock, pilots
+from neuralfec.receivers.lte.equaliser import Elements, equalise
+from neuralfec.receivers.lte.estimator import Channel, estimate
+from neuralfec.receivers.lte.mib import Decoded, MibReader
+from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing, subtract
+from neuralfec.receivers.lte.rebuild import in_pbch, pbch_frames, rebuild
+from neuralfec.receivers.lte.standard import pbch
+from neuralfec.receivers.lte.standard.carrier import Carrier
+
+_FOUND, _KEPT = 17.0, 10.0  # the evidence for a cell at a new timing, and at its own
+_WIDE_REACH, _REACH = 4500.0, 625.0  # Hz
+_ROUGH_CLOCK = 20e-6  # the doubt that a search leaves
+
+
+class Block(NamedTuple):
+    """40 ms of the stream, with a margin on both sides."""
+
+    span: Span
+    """Narrow, and of power 1. Cells are taken out of it as they are heard."""
+    start: float
+    end: float
+    compiled: bool
+    """Whether to use kernels, and not their counterparts in NumPy."""
+
+
+class Heard(NamedTuple):
+    """A MIB, and how it came."""
+
+    mib: Decoded
+    time: float
+    symbols: np.ndarray
+
+
+class Track:
+    """A cell, or what may prove to be one.
+
+    Attributes:
+        carrier: Whole once there is a MIB.
+        first_frame: The MIB reader's index of the frame from which `timing` counts.
+        channel: In the latest block, if the cell was heard in it.
+        missed: Blocks since it was last heard.
+        age: Blocks since it was found.
+        jumps: How often its timing was found afresh.
+    """
+
+    def __init__(self, carrier: Carrier, timing: Timing, doubt: float = _ROUGH_CLOCK) -> None:
+        self.carrier, self.timing, self.clock = carrier, timing, lock.ClockFilter(doubt)
+        self.reader = MibReader(carrier)
+        self.first_frame = self.missed = self.age = self.jumps = 0
+        self.channel: Channel | None = None
+        self.evidence = self.power = 0.0
+        self._fresh, self._telling = True, 2
+        self._taken: pilots.Symbols | None = None
+
+    @property
+    def proven(self) -> bool:
+        """Whether a MIB has shown that it is a cell."""
+        return self.reader.last is not None
+
+    @property
+    def narrow(self) -> Carrier:
+        """The carrier as the narrow samples show it."""
+        return self.carrier._replace(prb=6, ports=max(self.reader.ports))
+
+    def begin(self, block: Block) -> None:
+        """Count from the frame in which the block begins."""
+        frames = self.timing.subframe_from(block.start) // 10
+        self.timing = self.clock.advance(self.timing, frames)
+        self.first_frame += frames
+        self.channel = self._taken = None
+
+    def take_over(self, found: "Track") -> None:
+        """Go on with the timing of a track that has found the same cell again."""
+        doubt = min(self.clock.doubt, found.clock.doubt)
+        stretch = (self if self.clock.doubt < found.clock.doubt else found).timing.stretch
+        self.timing, self.clock = found.timing._replace(stretch=stretch), lock.ClockFilter(doubt)
+        self.reader.restart()
+        self.jumps += 1
+
+    def symbols(self, block: Block) -> np.ndarray:
+        """The numbers of the block's symbols, with those that help at its edges."""
+        first, end = (self.timing.subframe_from(time) for time in (block.start, block.end))
+        return pilots.symbols_of(self.carrier, first - 1, end + 1)
+
+    def hear(self, block: Block) -> pilots.Symbols | None:
+        """Correct the timing, and return the symbols that `read` needs unless the cell is gone."""
+        symbols = self._demodulated(block)
+        for _ in range(2 if self._fresh else 1):
+            both = self.narrow._replace(ports=min(self.narrow.ports, 2))
+            numbers = pilots.certain(both, symbols.numbers)
+            if len(numbers) < 2:
+                return None
+            reach = _WIDE_REACH if self._fresh else _REACH
+            reading = lock.read(self.timing, pilots.pilots_of(both, symbols, numbers)[0], reach)
+            self.evidence, self._telling = reading.evidence, 2 if self.proven else reading.ports
+            if reading.evidence < (_FOUND if self._fresh else _KEPT):
+                return None
+            before, self.timing = self.timing, self.clock.correct(self.timing, reading)
+            moved = max(abs(before.of_subframe(n) - self.timing.of_subframe(n)) for n in (0, 50))
+            settled = abs(reading.frequency) < 1 and moved < 3e-8
+            if settled:
+                self.timing = before
+            else:
+                symbols = self._demodulated(block)
+            self._fresh = False
+            if abs(reading.frequency) < _REACH:
+                break
+        return symbols
+
+    def read(self, block: Block, symbols: pilots.Symbols) -> list[Heard]:
+        """Estimate the channel, and return the MIBs that the block completes."""
+        carrier = self.narrow
+        numbers = pilots.certain(carrier, symbols.numbers)
+        self.channel = estimate(carrier, pilots.pilots_of(carrier, symbols, numbers), self._telling)
+        self.power = self.channel.power
+        first, end = (self.timing.subframe_from(time) for time in (block.start, block.end))
+        frames = [f for f in pbch_frames(carrier, symbols.numbers) if first <= 10 * f < end]
+        if not frames:
+            return []
+        half = carrier.symbols // 2
+        numbers = (20 * half * np.array(frames)[:, None] + half + np.arange(pbch.SYMBOLS)).ravel()
+        places = pbch.places(carrier.pci, carrier.extended_prefix) - half * NARROW_WIDTH
+        places = (pbch.SYMBOLS * NARROW_WIDTH * np.arange(len(frames))[:, None] + places).ravel()
+        values = symbols.values[:, symbols.rows(numbers)]
+        elements = Elements.at(values, self.channel.at(numbers), places)
+        indices, points = [self.first_frame + frame for frame in frames], {}
+        for ports in self.reader.ports:
+            soft = equalise(elements, ports, block.compiled)
+            self.reader.add(ports, indices, soft.bits.reshape(len(frames), -1))
+            points[ports] = soft.symbols.reshape(len(frames), -1)
+        heard = []
+        for mib in self.reader.read(indices, block.compiled):
+            self.carrier, row = mib.carrier, indices.index(mib.index)
+            time = self.timing.of_subframe(10 * frames[row])
+            heard.append(Heard(mib, time, points[mib.carrier.ports][row].copy()))
+        return heard
+
+    def disturbance(self, span: Span, block: Block) -> float:
+        """The power of all else on the reference signals, in samples from which nothing was taken."""
+        assert self.channel is not None
+        carrier = self.narrow._replace(ports=1)
+        numbers = pilots.certain(carrier, self.symbols(block))[:16]
+        numbers, values = pilots.Symbols.of(span, self.timing, numbers, NARROW_WIDTH)
+        sent = pilots.sent(carrier, numbers)[0]
+        left = values - self.channel.at(numbers)[:, 0] * sent
+        return float(power(left[:, sent != 0]).mean()) if len(numbers) else self.channel.noise
+
+    def take_out(self, block: Block) -> None:
+        """Subtract what is known of the cell from the block, unless that has been done."""
+        if self.channel is not None and self._taken is None:
+            known = self.channel, self.reader, self.first_frame
+            self._taken = rebuild(block.span, self.narrow, self.timing, self.symbols(block), *known)
+            subtract(block.span, self.timing, *self._taken)
+
+    def put_back(self, block: Block) -> None:
+        """Undo `take_out`."""
+        if self._taken is not None:
+            subtract(block.span, self.timing, self._taken.numbers, -self._taken.values)
+            self._taken = None
+
+    def _demodulated(self, block: Block) -> pilots.Symbols:
+        numbers, carrier = self.symbols(block), self.narrow
+        wanted = np.union1d(pilots.certain(carrier, numbers), numbers[in_pbch(carrier, numbers)])
+        return pilots.Symbols.of(block.span, self.timing, wanted, NARROW_WIDTH)

@@ -1,0 +1,105 @@
+"""Decode transport blocks of system information, alone or added to earlier transmissions."""
+
+import functools
+from collections import deque
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from neuralfec import registry
+from neuralfec.codes import Code
+from neuralfec.codes.turbo.lte_transport import LteTransportBlock
+from neuralfec.decoding import Decoder
+from neuralfec.receivers.lte.equaliser import agreement
+from neuralfec.receivers.options import decoder_settings
+
+if TYPE_CHECKING:
+    from neuralfec.neural.recording import RecordingWriter
+
+_KEPT_DECODERS = 64
+_COMBINED = 8
+_TYPICAL = 176, 1368  # the size and the length of a SIB1
+
+
+class Block(NamedTuple):
+    """A transport block whose CRC passed."""
+
+    payload: bytes
+    combined: int
+
+
+class BlockDecoder:
+    """The decoder `name` for any transport block.
+
+    Attributes:
+        recording: Is given the soft bits of each transmission whose block was decoded.
+    """
+
+    def __init__(
+        self, name: str, options: Mapping[str, Any] | None, more: Mapping[str, Any]
+    ) -> None:
+        self.recording: RecordingWriter | None = None
+        self._name, self._options = name, {}
+        self._decoder = functools.lru_cache(_KEPT_DECODERS)(self._build)
+        # The default has nothing to refuse, and building it would start Numba before the first MIB.
+        usual = all(key == "device" and value in (None, "auto") for key, value in more.items())
+        if name != "turbo" or options not in (None, {}) or not usual:
+            code = LteTransportBlock(*_TYPICAL)
+            known = registry.decoder_options(name, code)
+            self._options = decoder_settings(name, known, options, more, "LTE")
+            self._decoder(code)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._name, self._options, {})
+
+    def _build(self, code: Code) -> Decoder:
+        return registry.decoder(self._name, code, **self._options)
+
+    def decode(self, code: Code, soft: np.ndarray) -> np.ndarray | None:
+        """The bits, if they pass their CRC and the soft bits agree with their word."""
+        found = self._decoder(code).decode_full(soft[None], want=("bits", "ok"))
+        if not found.ok[0]:
+            return None
+        # Wrong bits that pass the CRC by chance have a word whose parity bits are unrelated.
+        word, parity = code.encode(found.bits[0]), _parity(code)
+        hard = float(agreement(soft[parity], soft[parity] > 0))
+        return found.bits[0] if agreement(soft[parity], word[parity]) >= 0.25 * hard else None
+
+
+@functools.lru_cache(maxsize=_KEPT_DECODERS)
+def _parity(code: Code) -> np.ndarray:
+    return np.flatnonzero(code.selection >= code.mother_length // 3)
+
+
+@functools.lru_cache(maxsize=_KEPT_DECODERS)
+def _whole(size: int) -> Code:
+    return LteTransportBlock(size).unmatched()
+
+
+class Combiner:
+    """The transmissions of one message that have failed."""
+
+    def __init__(self) -> None:
+        self._failed: deque[tuple[Code, np.ndarray]] = deque(maxlen=_COMBINED - 1)
+
+    def decode(self, decoder: BlockDecoder, code: Code, soft: np.ndarray) -> Block | None:
+        """Try a transmission alone, and then with the failed ones of its size."""
+        parts = [(code, soft)]
+        bits = decoder.decode(code, soft)
+        earlier = [part for part in self._failed if part[0].k == code.k]
+        if bits is None and earlier:
+            parts += earlier
+            bits = decoder.decode(_whole(code.k), sum(c.rate_recover(llr) for c, llr in parts))
+        if bits is None:
+            return None
+        if decoder.recording is not None:
+            for each, llr in parts:
+                if agreement(llr, each.encode(bits)) > 4:  # It may have had a wrong grant.
+                    decoder.recording.add(llr, bits, each)
+        self._failed.clear()
+        return Block(np.packbits(bits).tobytes(), len(parts))
+
+    def keep(self, code: Code, soft: np.ndarray) -> None:
+        """Add a transmission that failed."""
+        self._failed.append((code, soft))

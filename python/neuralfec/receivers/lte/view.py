@@ -1,0 +1,134 @@
+"""Some subframes of a cell over its whole bandwidth, with the channel on every element."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neuralfec.link.backend import power
+from neuralfec.link.detectors.base import Detector
+from neuralfec.link.estimators.base import Estimator, estimated
+from neuralfec.link.layout import Layout, Places
+from neuralfec.link.records import Observation
+from neuralfec.receivers.lte import pilots
+from neuralfec.receivers.lte.equaliser import Elements, Soft, equalise
+from neuralfec.receivers.lte.estimator import TINY, Channel, estimate
+from neuralfec.receivers.lte.ofdm import subcarriers
+from neuralfec.receivers.lte.pilots import Symbols
+from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
+from neuralfec.receivers.lte.standard.timing import USEFUL, prefixes
+
+
+class Neighbour(NamedTuple):
+    """A cell whose symbols arrive with those of the one that is read."""
+
+    carrier: Carrier
+    lead: int
+    """Its number of a symbol, less that cell's."""
+    stronger: bool
+
+
+class View(NamedTuple):
+    """Elements and their channel, whitened over the antennas."""
+
+    carrier: Carrier
+    symbols: Symbols
+    channel: np.ndarray
+    """complex64 (antennas, ports, symbols, width)."""
+    sinr: float
+
+    def soft(self, subframe: int, places: np.ndarray, detector: Detector | None = None) -> Soft:
+        """Equalise places of a subframe, whose symbols must be here from its first on."""
+        first = int(self.symbols.rows(np.array(subframe * self.carrier.symbols)))
+        elements = Elements.at(
+            self.symbols.values, self.channel, places + first * self.carrier.width
+        )
+        return equalise(elements, self.carrier.ports, detector=detector)
+
+
+def make_view(
+    carrier: Carrier,
+    symbols: Symbols,
+    known: np.ndarray,
+    neighbours: Sequence[Neighbour] = (),
+) -> View:
+    """Estimate the channel from the symbols `known`, without the neighbours' reference signals."""
+    symbols = _without(neighbours, carrier, symbols, known) if neighbours else symbols
+    channel = _estimate(carrier, symbols, known)
+    response = channel.at(symbols.numbers)
+    if len(response) > 1:
+        whitening = _whitening(carrier, symbols, response, known)
+        symbols = symbols._replace(values=np.tensordot(whitening, symbols.values, 1))
+        response = np.tensordot(whitening, response, 1)
+    return View(carrier, symbols, response, channel.power / channel.noise)
+
+
+def _estimate(carrier: Carrier, symbols: Symbols, known: np.ndarray) -> Channel:
+    return estimate(carrier, pilots.pilots_of(carrier, symbols, known))
+
+
+def _without(
+    neighbours: Sequence[Neighbour], carrier: Carrier, symbols: Symbols, known: np.ndarray
+) -> Symbols:
+    """Each cell is estimated in turn on what the others leave, the strong ones twice."""
+    own = Neighbour(carrier, 0, True)
+    strong = [*(each for each in neighbours if each.stronger), own]
+    order = [*strong, *(each for each in neighbours if not each.stronger), *strong[:-1]]
+    left, taken = symbols.values.copy(), {}
+    for each in order:
+        rows = symbols.rows(pilots.with_pilots(each.carrier, known + each.lead) - each.lead)
+        numbers = symbols.numbers[rows] + each.lead
+        if each in taken:
+            left[:, rows] += taken[each]
+        if len(numbers):
+            response = _estimate(each.carrier, Symbols(numbers, left[:, rows]), numbers).at(numbers)
+            taken[each] = (response * pilots.sent(each.carrier, numbers)).sum(1)
+            left[:, rows] -= taken[each]
+    left[:, symbols.rows(pilots.with_pilots(carrier, known))] += taken[own]
+    return symbols._replace(values=left)
+
+
+def _whitening(
+    carrier: Carrier, symbols: Symbols, response: np.ndarray, known: np.ndarray
+) -> np.ndarray:
+    """(antennas, antennas), against what the reference signals show of noise and other cells."""
+    rows, sent = symbols.rows(known), pilots.sent(carrier, known)
+    left = (symbols.values[:, rows] - (response[:, :, rows] * sent).sum(1))[:, sent.any(0)]
+    covariance = left @ left.conj().T / left.shape[1]
+    loading = 0.01 * float(power(left).mean()) + TINY
+    root = np.linalg.cholesky(covariance + loading * np.eye(len(left)))
+    return np.linalg.inv(root).astype(np.complex64)
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(carrier: Carrier) -> Layout:
+    """A subframe in the link's terms. Every element counts as data, and every pilot is 1."""
+    sent = pilots.sent(carrier, np.arange(carrier.symbols)) != 0
+    port, symbol, column = np.nonzero(sent)
+    tones, prefix = subcarriers(carrier.width), int(prefixes(carrier.extended_prefix)[1])
+    rows, columns = np.divmod(np.arange(sent[0].size), carrier.width)
+    data = Places(tones[columns], rows, USEFUL, SPACING, prefix, (int(tones[0]), int(tones[-1])))
+    ones = (port[:, None] == np.arange(carrier.ports)).astype(np.complex64)[..., None]
+    return Layout(data, data.moved(tones[column, None], symbol[:, None]), ones, False, len(sent[0]))
+
+
+def with_estimator(view: View, subframe: int, estimator: Estimator) -> View:
+    """One whole subframe of a view, with the channel as one of the link's estimators finds it."""
+    carrier = view.carrier
+    numbers = pilots.symbols_of(carrier, subframe, subframe + 1)
+    rows = view.symbols.rows(numbers)
+    values, sent = view.symbols.values[:, rows], pilots.sent(carrier, numbers)
+    port, symbol, column = np.nonzero(sent)
+    heard = values[:, symbol, column] * sent[port, symbol, column].conj()
+    scale = np.float32(math.sqrt(float(power(heard).mean()) + TINY))
+    observation = Observation(
+        np.ascontiguousarray(values.reshape(len(values), -1).T[None]) / scale,
+        np.ascontiguousarray(heard.T[None, ..., None]) / scale,
+        _layout(carrier),
+        np.full((1, 1), 1 / (1 + view.sinr), np.float32),
+    )
+    found = estimated(estimator, observation).channel[0] * scale
+    channel = found.transpose(1, 2, 0).reshape(len(values), carrier.ports, *values.shape[1:])
+    return View(carrier, Symbols(numbers, values), channel, view.sinr)
