@@ -88,7 +88,7 @@ def _pairs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sending(channel: np.ndarray, ports: int) -> np.ndarray:
-    """(antennas, 1 or 2, n): the channels of the ports that send each element, times their share."""
+    """(antennas, 1 or 2, n): the channels of the ports that send each element, scaled."""
     if ports == 1:
         return channel[:, :1]
     if ports == 4:

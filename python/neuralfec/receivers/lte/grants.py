@@ -54,7 +54,7 @@ class GrantFinder:
     def find(
         self, view: View, subframe: int, phich_factors: Sequence[int], thorough: bool
     ) -> Found | None:
-        """If `thorough`, try every size of control region that the PCFICH allows, and known words."""
+        """If `thorough`, try each likely size of the control region, and the known words."""
         carrier = view.carrier
         trials = _trials(view, subframe, phich_factors, thorough)
         best: tuple[float, Found, np.ndarray] | None = None

@@ -1,4 +1,4 @@
-"""Find a cell's synchronised neighbours, which mask each other's SSS, by their reference signals."""
+"""Find synchronised neighbours, which mask each other's SSS, by their reference signals."""
 
 import functools
 

@@ -143,7 +143,7 @@ class Track:
         return heard
 
     def disturbance(self, span: Span, block: Block) -> float:
-        """The power of all else on the reference signals, in samples from which nothing was taken."""
+        """The power of all else on the reference signals, in a span as it came."""
         assert self.channel is not None
         carrier = self.narrow._replace(ports=1)
         numbers = pilots.certain(carrier, self.symbols(block))[:16]

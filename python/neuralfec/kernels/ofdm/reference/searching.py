@@ -1,4 +1,4 @@
-"""`decimation` and `correlator` in NumPy, which also spare a receiver's first look Numba's start."""
+"""`decimation` and `correlator` in NumPy. A first look uses them, and need not start Numba."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
