@@ -56,6 +56,15 @@ def test_an_inverse_survives_rows_that_are_nearly_alike():
     np.testing.assert_allclose(inverse(matrix.astype("c8")), np.linalg.inv(matrix), atol=5e-3)
 
 
+@pytest.mark.parametrize("blocks", [1, 2, 3, 4])
+@pytest.mark.parametrize("antennas", ["2x2", "4x2"])
+def test_ports_that_share_pilots_in_a_narrow_band_still_beat_least_squares(blocks, antennas):
+    link = on_grid("tdlc300", 0, {**NR, "resource_blocks": blocks}, antennas)
+    sent = link.send(np.zeros((24, link.slot_bits), np.uint8), 30, 0.5, 1)
+    ours, plain = (receiver.estimate(each, sent) for each in (link, link.replace(csi="ls")))
+    assert squared_error(ours, sent) < squared_error(plain, sent)
+
+
 @every_link
 @pytest.mark.parametrize("ebn0_db", [3, 22])
 def test_it_beats_least_squares_and_knows_its_error_and_the_noise(link, ebn0_db):

@@ -130,7 +130,7 @@ class LmmseEstimator(Estimator):
     def _fit(
         self, plan: Plan, pilots: Heard, observation: Observation, scale: Array, noise: Array
     ) -> tuple[Fit, Residual]:
-        fit = Fit(plan, learn(plan, pilots.received, noise), self.rounds)
+        fit = Fit(plan, learn(plan, pilots.received, noise), 0 if plan.crowded else self.rounds)
         if observation.decisions is not None:
             fit.refine([pilots, _decided(plan.data, observation, scale, fit.noise)])
         elif not plan.exact:

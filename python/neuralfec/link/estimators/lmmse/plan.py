@@ -17,6 +17,8 @@ QUIET = 12
 """Delays on the grid, beyond those of the channel, at which the noise can be seen alone."""
 _EARLY = 0.25
 """Paths may come this share of the prefix early, since the timing follows the strongest."""
+_CROWDED = 96
+"""In a band of fewer carriers, antennas that share pilots leak into one another's delays."""
 _SPARSE = 0.25
 """A symbol with less than this share of the most pilots is left out: it only tracks phase."""
 _DOPPLER_STEP = 1.4
@@ -74,6 +76,8 @@ class Plan(NamedTuple):
     """Whether the pilots' normal equations fall apart into antennas and components."""
     in_order: bool
     """Whether the pilots, as they are received, already form their lattice."""
+    crowded: bool
+    """Whether sharpening the powers would take one antenna's leak for another's paths."""
 
 
 def _lattice(
@@ -108,6 +112,13 @@ def _usable_groups(layout: Layout) -> np.ndarray:
     return groups
 
 
+def _is_crowded(layout: Layout, groups: np.ndarray) -> bool:
+    """Whether antennas are told apart by a code across carriers, as in NR, in a narrow band."""
+    carrier, antennas = layout.pilots.carrier[groups], layout.sent[groups].any(2).sum(1)
+    shared = (np.ptp(carrier, axis=1) > 0) & (antennas > 1)
+    return bool(shared.any() and np.ptp(carrier) + 2 < _CROWDED)
+
+
 def _delay_grid(layout: Layout, groups: np.ndarray, longest: float) -> np.ndarray:
     """Return delays in turns a carrier: the prefix and a quiet stretch, or all that can be told."""
     carrier, time = layout.pilots.carrier[groups], layout.pilots.symbol[groups].mean(1)
@@ -116,6 +127,8 @@ def _delay_grid(layout: Layout, groups: np.ndarray, longest: float) -> np.ndarra
     spacing = max(np.median(np.diff(own)), 1) if len(own) > 1 else 1
     step = 1 / (TAPER * (np.ptp(carrier) + (spacing if carrier.shape[1] == 1 else 1)))
     circle, late = round(1 / (spacing * step)), longest / layout.pilots.carriers / step
+    if circle < 2 * QUIET and _is_crowded(layout, groups):  # Further out lies the other antenna.
+        return step * np.arange(-round(_EARLY * late), max(min(round(late), circle // 2), 1) + 1)
     early = round(min(_EARLY * late + 2 * TAPER, max(circle - late, 0) / 2))
     return step * (np.arange(min(early + round(late) + 2 * TAPER + QUIET, circle)) - early)
 
@@ -224,6 +237,7 @@ def make_plan(layout: Layout, rx: int, longest: float) -> Plan:
         in_order=np.array_equal(
             numbers, np.arange(layout.pilots.carrier.size).reshape(1, -1, slots)
         ),
+        crowded=_is_crowded(layout, groups),
     )
 
 
