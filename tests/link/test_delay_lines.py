@@ -1,10 +1,12 @@
 import json
+import zipfile
 
 import numpy as np
 import pytest
 
 import neuralfec as nf
 from neuralfec.link import Grid, Link, MeasuredChannel, NrGrid, TdlChannel, WifiGrid
+from neuralfec.link.channels import response_files
 from neuralfec.registry import CHANNELS
 from neuralfec.simulation import Scenario, simulate
 
@@ -148,6 +150,25 @@ def test_matlab_files(responses, tmp_path):
     assert len(replayed(MeasuredChannel(tmp_path / "a.mat", variable="h"), one)) == 5
     with pytest.raises(nf.ConfigError, match="it has h, g"):
         MeasuredChannel(tmp_path / "a.mat")
+
+
+def test_a_matlab_file_that_crashes_its_reader_is_refused(tmp_path):
+    pytest.importorskip("scipy.io").savemat(tmp_path / "a.mat", {"h": np.ones((2, 3))})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[-56] = 0  # The type of the values, which SciPy looks up unchecked.
+    (tmp_path / "a.mat").write_bytes(data)
+    with pytest.raises(nf.ConfigError, match="cannot be read"):
+        MeasuredChannel(tmp_path / "a.mat")
+
+
+def test_an_archive_may_hold_other_files_but_not_too_much(responses, tmp_path, monkeypatch):
+    np.savez_compressed(tmp_path / "a.npz", h=responses, silence=np.zeros(100_000))
+    with zipfile.ZipFile(tmp_path / "a.npz", "a") as archive:
+        archive.writestr("README", "Measured indoors.")
+    assert len(replayed(MeasuredChannel(tmp_path / "a.npz"), responses)) == 5
+    monkeypatch.setattr(response_files, "MAX_BYTES", 500_000)
+    with pytest.raises(nf.ConfigError, match="more than the limit"):
+        MeasuredChannel(tmp_path / "a.npz")
 
 
 def test_matlab_files_that_are_hdf5(responses, tmp_path):

@@ -69,6 +69,32 @@ def test_other_files_are_refused(tmp_path, text, message):
         Result.load(tmp_path / "file")
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [{"frames": 0}, {"bits": -1}, {"bits": 10**400}, {"frame_errors": 0}, {"squared_errors": 1}],
+    ids=lambda damage: next(iter(damage)),
+)
+def test_counts_that_no_frames_could_give_are_refused(tmp_path, damage):
+    sample().save(tmp_path / "file")
+    document = json.loads((tmp_path / "file").read_text())
+    document["curves"][0]["points"][0] |= damage
+    (tmp_path / "file").write_text(json.dumps(document))
+    with pytest.raises(nf.InputError, match="counts at 1 dB contradict"):
+        Result.load(tmp_path / "file")
+
+
+def test_a_title_that_is_not_text_is_refused(tmp_path):
+    Result(3, {}, ()).save(tmp_path / "file")
+    with pytest.raises(nf.InputError, match="its title is 3"):
+        Result.load(tmp_path / "file")
+
+
+def test_frames_that_were_lost_whole_are_plotted_as_frame_errors():
+    [axes] = plot([Curve("lossy", (Point(2.0, 10, 3, 7000),))], metric="fer").axes
+    assert axes.lines[0].get_xydata().tolist() == [[2, 0.3]]
+    assert axes.get_legend().get_texts()[0].get_text() == "lossy"
+
+
 def test_labels_stay_text_in_csv(tmp_path):
     sample(AWKWARD).save(tmp_path / "result.CSV")
     with open(tmp_path / "result.CSV", newline="", encoding="utf-8") as file:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 _Z = 1.959964  # 95 % of a normal distribution lies within this many standard deviations
+_MOST = 10**30
 
 
 def _wilson(rate: float, trials: float) -> tuple[float, float]:
@@ -39,6 +40,17 @@ class Point:
             self.bits + frames * k,
             self.bit_errors + errors,
             self.squared_errors + squares,
+        )
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether some frames could have given these counts, which a damaged file's may not."""
+        errors, squares = self.bit_errors, self.squared_errors
+        return (
+            not math.isnan(self.ebn0_db)
+            and 0 <= self.frame_errors <= self.frames < _MOST
+            and 0 <= errors <= self.bits < _MOST
+            and errors <= squares <= errors**2 <= squares * self.frame_errors
         )
 
     @property

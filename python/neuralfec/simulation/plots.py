@@ -54,7 +54,7 @@ def plot(
     # The labels go in afterwards, because a legend drops those that start with an underscore.
     legend = axes.legend(handles, ["-"] * len(handles), fontsize="small")
     for text, curve in zip(legend.get_texts(), curves, strict=True):
-        clean = not any(point.bit_errors for point in curve.points)
+        clean = not any(point.frame_errors for point in curve.points)
         text.set(text=curve.label + " (no errors)" * clean, **_LITERAL)
     legend.set_in_layout(False)
     if path is not None:
@@ -68,7 +68,7 @@ def _draw(axes: Any, curve: Curve, metric: str, index: int) -> Any:
     rows = [
         (point.ebn0_db, getattr(point, metric), *getattr(point, f"{metric}_interval"))
         for point in curve.points
-        if point.bit_errors
+        if getattr(point, metric)
     ]
     ebn0, rate, low, high = np.array(rows, dtype=float).reshape(-1, 4).T
     marker = _MARKERS[index % len(_MARKERS)]
@@ -79,7 +79,7 @@ def _draw(axes: Any, curve: Curve, metric: str, index: int) -> Any:
 
 def _dress(axes: Any, curves: list[Curve], metric: str) -> None:
     points = [point for curve in curves for point in curve.points]
-    if not any(point.bit_errors for point in points):
+    if not any(getattr(point, metric) for point in points):
         ebn0 = [point.ebn0_db for point in points] or [0]
         axes.set(xlim=(min(ebn0) - 1, max(ebn0) + 1), ylim=(1e-6, 1))
     axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel=_METRICS[metric])

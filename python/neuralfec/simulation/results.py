@@ -10,6 +10,7 @@ import json
 import math
 import os
 import re
+import reprlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from neuralfec.simulation.counts import Point
 
 FORMAT = "neuralfec-result"
 VERSION = 1
+MAX_BYTES = 1 << 28
 _RATES = ("ber", "ber_low", "ber_high", "fer", "fer_low", "fer_high")
 # Where a cell can begin, whichever separator and quoting the spreadsheet expects.
 _SIGN = "[-=+@＝＋－＠]"
@@ -77,7 +79,11 @@ class Result:
     def load(cls, path: str | os.PathLike[str]) -> Result:
         """Read the JSON that `save` wrote."""
         try:
-            data = json.loads(Path(path).expanduser().read_bytes())
+            with Path(path).expanduser().open("rb") as file:
+                text = file.read(MAX_BYTES + 1)
+            if len(text) > MAX_BYTES:
+                raise ConfigError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB")
+            data = json.loads(text)
             if data["format"] != FORMAT:
                 raise ConfigError(f"its format is {data['format']!r}")
             if data["version"] > VERSION:
@@ -86,7 +92,10 @@ class Result:
                 Curve(str(curve["label"]), tuple(map(_read_point, curve["points"])))
                 for curve in data["curves"]
             )
-            return cls(data["title"], data["scenario"], curves, data["device"], data["complete"])
+            kinds = {"title": str, "scenario": dict, "device": str, "complete": bool}
+            for key in (key for key, kind in kinds.items() if not isinstance(data[key], kind)):
+                raise ConfigError(f"its {key} is {reprlib.repr(data[key])}")
+            return cls(curves=curves, **{key: data[key] for key in kinds})
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             reason = f"it has no {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{path} is not a result that can be read: {reason}") from error
@@ -138,7 +147,10 @@ def _fields(point: Point) -> dict[str, Any]:
 
 
 def _read_point(fields: dict[str, Any]) -> Point:
-    return Point(float(fields["ebn0_db"]), *(int(fields[name]) for name in _COUNTS[1:]))
+    point = Point(float(fields["ebn0_db"]), *(int(fields[name]) for name in _COUNTS[1:]))
+    if not point.is_possible:
+        raise ConfigError(f"the counts at {point.ebn0_db:g} dB contradict one another")
+    return point
 
 
 def _with_interval(rate: float, low: float, high: float) -> str:

@@ -117,7 +117,7 @@ class _Sweep:
         self.journal = journal
         for batch, errors in journal.finished:
             if batch.ebn0_db in self.tallies:
-                self.tallies[batch.ebn0_db].add(batch, errors)
+                self.tallies[batch.ebn0_db].restore(batch, errors)
 
     def run(self, pool: Threads | Cluster, bar: tqdm) -> None:
         if not bar.disable and any(tally.progress for tally in self.tallies.values()):

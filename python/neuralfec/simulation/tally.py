@@ -49,6 +49,12 @@ class Tally:
         while self.running and self._counted in self._waiting:
             self._count(self._waiting.pop(self._counted))
 
+    def restore(self, batch: Batch, errors: Errors) -> None:
+        """Take a batch from a checkpoint. One whose counts are damaged is run again."""
+        empty, k = Point(self.ebn0_db), self.scenario.code.k
+        if all(empty.add(batch.frames, k, *counts).is_possible for counts in errors.values()):
+            self.add(batch, errors)
+
     def _count(self, errors: Errors) -> None:
         scenario, frames = self.scenario, self._frames(self._counted)
         self._counted += frames

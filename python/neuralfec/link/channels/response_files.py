@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from neuralfec.errors import ConfigError, NeuralFecError, require
+from neuralfec.errors import ConfigError, NeuralFecError
+from neuralfec.link.channels.matlab import matlab_arrays
 from neuralfec.options import choice
 
 AXES = ("packets", "symbols", "subcarriers", "rx", "tx")
@@ -19,7 +19,8 @@ _ALIASES = {
     "carriers": "subcarriers",
     "frequency": "subcarriers",
 }
-_HDF5_HEADER = b"MATLAB 7.3"
+MAX_BYTES = 1 << 31
+"""Of the arrays in a file, unpacked."""
 
 
 def axis_names(axes: str | Sequence[str]) -> tuple[str, ...]:
@@ -34,6 +35,12 @@ def axis_names(axes: str | Sequence[str]) -> tuple[str, ...]:
 
 def read_responses(file: str, axes: tuple[str, ...], variable: str | None) -> np.ndarray:
     """Return complex64 (packets, symbols, subcarriers, rx, tx), of unit mean power."""
+    if not file.lower().endswith((".npy", ".npz", ".mat")):
+        raise ConfigError(f"file={file!r} must end in .npy, .npz or .mat")
+    if not os.path.isfile(os.path.expanduser(file)):
+        raise ConfigError(f"file={file!r} cannot be read: it is not a file")
+    if not isinstance(variable, str | None):
+        raise ConfigError(f"variable={variable!r:.60} must be the name of an array")
     array = _chosen(file, _arrays(file), variable)
     if file.lower().endswith(".mat"):  # MATLAB drops last axes of size 1.
         array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
@@ -64,30 +71,26 @@ def _chosen(file: str, arrays: dict[str, np.ndarray], variable: str | None) -> n
 
 
 def _arrays(file: str) -> dict[str, np.ndarray]:
-    suffix = os.path.splitext(file)[1].lower()
-    if suffix not in (".npy", ".npz", ".mat"):
-        raise ConfigError(f"file={file!r} must end in .npy, .npz or .mat")
+    path = os.path.expanduser(file)
     try:
-        with open(os.path.expanduser(file), "rb") as stream:
-            if suffix == ".mat":
-                return _matlab_arrays(stream)
-            found = np.load(stream, allow_pickle=False)
-            return {"array": found} if isinstance(found, np.ndarray) else dict(found)
+        if file.lower().endswith(".mat"):
+            return matlab_arrays(path, MAX_BYTES // np.dtype(complex).itemsize)
+        return _numpy_arrays(path)
     except NeuralFecError:
         raise
     except Exception as error:  # Each reader has errors of its own for a damaged file.
         raise ConfigError(f"file={file!r} cannot be read as arrays of numbers: {error}") from error
 
 
-def _matlab_arrays(stream: Any) -> dict[str, np.ndarray]:
-    is_hdf5 = stream.read(len(_HDF5_HEADER)) == _HDF5_HEADER
-    stream.seek(0)
-    if not is_hdf5:
-        found = require("scipy.io", "a .mat file").loadmat(stream)
+def _numpy_arrays(path: str) -> dict[str, np.ndarray]:
+    def check(size: int) -> None:
+        if size > MAX_BYTES:
+            raise ValueError(f"it holds more than the limit of {MAX_BYTES >> 30} GiB")
+
+    check(os.path.getsize(path))
+    with open(path, "rb") as stream:
+        found = np.load(stream, allow_pickle=False)
+        if isinstance(found, np.ndarray):
+            return {"array": found}
+        check(sum(member.file_size for member in found.zip.infolist()))
         return {name: value for name, value in found.items() if isinstance(value, np.ndarray)}
-    with require("h5py", "a .mat file of version 7.3").File(stream, "r") as root:
-        stored = {name: np.asarray(item).T for name, item in root.items() if hasattr(item, "dtype")}
-    return {
-        name: array["real"] + 1j * array["imag"] if array.dtype.names else array
-        for name, array in stored.items()
-    }
