@@ -143,11 +143,17 @@ class TransportBlock(Code):
         return self._encode_blocks(bits, matched=False)
 
     def _encode_blocks(self, bits: Bits, matched: bool) -> Bits:
-        words = []
-        for code, part in self._segments(self._crc.attach(bits) if self.has_crcs else bits):
-            checked = self._block_crc.attach(part) if self.block_crc_bits else part
-            words.append((code.encode if matched else code.encode_mother)(_filled(code, checked)))
+        pairs = zip(self.runs, self.block_bits(bits), strict=True)
+        words = [(code.encode if matched else code.encode_mother)(x) for (code, _), x in pairs]
         return self.side_by_side(words)
+
+    def block_bits(self, bits: Bits) -> list[Bits]:
+        """Cut (frames, k) bits into what each run's code encodes, with CRCs and filler."""
+        parts = self._segments(self._crc.attach(bits) if self.has_crcs else bits)
+        return [
+            _filled(code, self._block_crc.attach(part) if self.block_crc_bits else part)
+            for code, part in parts
+        ]
 
     def side_by_side(self, batches: Sequence[Values]) -> Values:
         """The inverse of `cut`."""

@@ -9,7 +9,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from neuralfec import registry
-from neuralfec.codes import Code
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
 from neuralfec.neural.card import mismatch
@@ -27,7 +27,8 @@ class CneTask(Task):
 
     A stage's `targets` is "bits" or "bcjr". The start "distillation" is random weights, with
     "bcjr" as the default of the first stage. The parameter groups are embedding, lstm and head.
-    A stage with `recordings` draws its frames from those files in place of the link.
+    A stage with `recordings` draws its frames from those files in place of the link, and
+    learns from the code blocks of a transport block.
     """
 
     network_class: ClassVar[Any] = CneNetwork
@@ -72,7 +73,8 @@ class CneTask(Task):
             raise ConfigError(f"a stage with recordings does not take {', '.join(drawn)}")
         recorded = self.recordings.for_training(stage.options["recordings"])
         for code in {*recorded.codes, *(frame.code for frame in self.recordings.held_out)}:
-            reason = mismatch(self.code_signature(), code)
+            block = code.blocks[0] if isinstance(code, TransportBlock) else code
+            reason = mismatch(self.code_signature(), block)
             if reason or code.continuous:
                 reason = reason or "its frames are pieces of a stream"
                 raise ConfigError(f"the network cannot learn from the recorded {code!r}: {reason}")
@@ -87,6 +89,7 @@ class CneTask(Task):
     def loss(self, network: Any, batch: list[Frames], stage: Stage, step: int) -> torch.Tensor:
         """The mean over all bits. Frames that differ only in rate share a pass of the network."""
         passes: dict[object, list[Frames]] = {}
+        batch = [block for part in batch for block in part.code_blocks()]
         for part in batch:
             shape = (part.code.k, getattr(part.code, "termination", None))
             passes.setdefault(part.code if part.code.continuous else shape, []).append(part)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from neuralfec.codes import Code
+from neuralfec.codes import Code, TransportBlock
 from neuralfec.errors import ConfigError
 from neuralfec.link import Link
 from neuralfec.neural.training.recipe import as_list, as_range, section
@@ -27,6 +27,14 @@ class Frames:
     code: Code
     bits: np.ndarray
     llr: np.ndarray
+
+    def code_blocks(self) -> list[Frames]:
+        """The frames of each run of a transport block's code blocks; of another code, these."""
+        if not isinstance(self.code, TransportBlock):
+            return [self]
+        codes = [run.code for run in self.code.runs]
+        soft = self.code.cut(self.llr, [code.n for code in codes])
+        return list(map(Frames, codes, self.code.block_bits(self.bits), soft))
 
 
 @dataclass(frozen=True)
