@@ -69,7 +69,7 @@ def command(file: Path | None, picture: Path | None, ebn0: str | None, out: Path
     name = click.format_filename(file)
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="neuralfec-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="neuralfec-", ignore_cleanup_errors=True) as scratch:
         copy = Path(scratch) / "sent"
         with file.open("rb") as source, copy.open("wb") as sink:  # It may be a pipe.
             shutil.copyfileobj(source, sink)
