@@ -26,7 +26,7 @@ MAX_FRAME_BYTES = 1 << 31
 #: the vector kernels for one frame. These are estimates; `neuralfec doctor --gpu` measures.
 GPU_FRAMES = {"triton": 256, "torch": 4096}
 #: Stands for an input that is not given, for any number of frames.
-NO_COLUMNS = read_only(np.empty((1 << 40, 0), np.float32))
+NO_COLUMNS = read_only(np.empty(0, np.float32).reshape(1 << 40, 0))  # Old NumPy would allocate.
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 Self = TypeVar("Self", bound="KernelDecoder")
