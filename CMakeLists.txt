@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.18)
 project(gr-neuralfec NONE)
 
+if(WIN32)
+    message(FATAL_ERROR "On Windows, install with pip: see docs/guide/install.md")
+endif()
+
 option(ENABLE_DEPENDENCIES "Download the Python packages that are missing, for this module alone" ON)
 option(ENABLE_TORCH "Count torch among them" ON)
 

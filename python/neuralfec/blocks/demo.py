@@ -92,7 +92,7 @@ class Demo:
         return Transfer(
             top.channel_errors.counts,
             top.errors.counts,
-            top.decoder.bits / top.decoder.seconds,
+            top.decoder.bits / max(top.decoder.seconds, 1e-9),  # Windows counts in ticks of 16 ms.
             top.decoder.bits / seconds,
             received,
             filecmp.cmp(sent, received, shallow=False),

@@ -16,6 +16,7 @@ from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.codes.ldpc.alist import alist_text
 from neuralfec.codes.ldpc.base import ParityCheckCode
 from neuralfec.codes.polar import NrPolarCode
+from neuralfec.errors import MissingDependencyError
 from neuralfec.link import Link
 
 #: Items. With the default buffer, waking the source costs more than a fast decoder does.
@@ -112,6 +113,8 @@ def ldpc(code: ParityCheckCode, received: np.ndarray, sigma: float, iterations: 
 
 
 def _machine(register: Trellis, words: np.ndarray, outputs: int) -> Any:
+    if not hasattr(trellis, "pccc_decoder_combined_fb"):
+        raise MissingDependencyError("gr-trellis's decoders need GNU Radio 3.10.2 or later")
     tables = (table.ravel().tolist() for table in (register.next_state, words))
     return trellis.fsm(2, register.states, 1 << outputs, *tables)
 

@@ -1,4 +1,4 @@
-"""GNU Radio's NumPy stays, or where Numba refuses it, its major version."""
+"""Ubuntu 22.04: a NumPy that Numba refuses, and GNU Radio 3.10.1."""
 
 import dataclasses
 import importlib.metadata
@@ -6,6 +6,10 @@ import runpy
 
 import pytest
 
+from neuralfec.bench import peers
+from neuralfec.bench.harness import where_installed
+from neuralfec.bench.workload import make_workload
+from neuralfec.codes import WifiCode
 from neuralfec.install import checks, register
 from neuralfec.install.companion import find_companion
 from neuralfec.remedies import numpy_for
@@ -35,3 +39,10 @@ def test_a_companion_on_ubuntu_2204_gets_a_remedy(tmp_path, monkeypatch, here, r
     told = [finding.remedy for finding in checks._companion() if "NumPy" in finding.text]
     assert len(told) == remedies and all(text.endswith("numpy==1.23.5") for text in told)
     assert "install --user" in told[-1] and list(register.register(old))[-1].endswith(told[-1])
+
+
+def test_bench_passes_over_the_decoders_that_gr_trellis_lacks(monkeypatch):
+    for name in ("viterbi_combined_fb", "pccc_decoder_combined_fb"):
+        monkeypatch.delattr(f"gnuradio.trellis.{name}", raising=False)
+    absent = where_installed("gr-trellis", peers.gr_trellis, make_workload(WifiCode(96), 1, 3.0))
+    assert "3.10.2 or later" in absent.reason
