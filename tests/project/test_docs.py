@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from support import surface
+
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -74,3 +76,15 @@ def test_links_to_headings_resolve():
         for page, file, anchor in links
         if anchor not in anchors(page.parent / file if file else page)
     ] == []
+
+
+def test_what_the_manual_imports_is_released():
+    imports = [
+        f"{module}.{name.split()[0]}"
+        for page in PAGES
+        for module, names in re.findall(r"^from (neuralfec\S*) import (.+)", page.read_text(), re.M)
+        for name in names.split("#")[0].split(",")
+    ]
+    assert len(imports) > len(PAGES)
+    known = surface.released() | {f"python neuralfec{suffix}" for suffix in surface.MODULES}
+    assert {name for name in imports if f"python {name}" not in known} == set()

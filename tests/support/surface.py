@@ -12,7 +12,26 @@ from neuralfec.neural.models import shipped_models
 from neuralfec.resources import data_dir
 
 RELEASED = Path(__file__).resolve().parents[1] / "formats" / "public-surface.txt"
-MODULES = ("", ".link", ".simulation", ".receivers.wifi", ".blocks", ".testing")
+MODULES = ("", ".link", ".simulation", ".receivers.ofdm", ".receivers.wifi", ".blocks", ".testing")
+#: Names that the manual shows, from modules whose other names are internal.
+SINGLE_NAMES = (
+    "captures.capture.open_capture",
+    "codes.TransportBlock",
+    "codes.convolutional.wifi.interleaver",
+    "codes.convolutional.wifi.scramble",
+    "codes.crc.CRCS",
+    "codes.interleaver.make_interleaver",
+    "codes.ldpc.nr_sizes.mcs_entry",
+    "codes.ldpc.nr_sizes.transport_block_size",
+    "codes.polar.BchFields",
+    "codes.polar.bch_fields",
+    "codes.polar.bch_payload",
+    "devices.exclusive",
+    "neural.network.Network",
+    "neural.recording.read_recording",
+    "neural.scnc.trellis.measure_influence",
+    "neural.training.task.Task",
+)
 ONE_OF_EACH_FAMILY = {
     "wifi": {"k": 40},
     "rsc": {"k": 120, "rate": "4/5"},
@@ -40,15 +59,22 @@ def arguments(path, function):
 
 
 def python_names():
+    paths = [f"neuralfec.{name}" for name in SINGLE_NAMES]
     for suffix in MODULES:
         module = importlib.import_module(f"neuralfec{suffix}")
-        for name in module.__all__ if suffix else dir(module):
-            thing, path = getattr(module, name), f"python {module.__name__}.{name}"
-            yield path
-            yield from arguments(path, thing)
-            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
-                if not member.startswith("_") and (callable(value) or type(value) is property):
-                    yield f"{path} .{member}"
+        paths += [f"{module.__name__}.{n}" for n in (module.__all__ if suffix else dir(module))]
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        thing = getattr(importlib.import_module(module), name)
+        yield f"python {path}"
+        yield from arguments(f"python {path}", thing)
+        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+            if not member.startswith("_") and is_method(value):
+                yield f"python {path} .{member}"
+
+
+def is_method(value):
+    return callable(value) or type(value) in (property, classmethod)
 
 
 def registered_names():
