@@ -43,17 +43,6 @@ class Point:
         )
 
     @property
-    def is_possible(self) -> bool:
-        """Whether some frames could have given these counts, which a damaged file's may not."""
-        errors, squares = self.bit_errors, self.squared_errors
-        return (
-            not math.isnan(self.ebn0_db)
-            and 0 <= self.frame_errors <= self.frames < _MOST
-            and 0 <= errors <= self.bits < _MOST
-            and errors <= squares <= errors**2 <= squares * self.frame_errors
-        )
-
-    @property
     def ber(self) -> float:
         """The bit error rate."""
         return self.bit_errors / max(self.bits, 1)
@@ -82,3 +71,14 @@ class Point:
         # Two more frames of the usual size keep a few equal frames from claiming certainty.
         spread += 2 * self.squared_errors / self.frame_errors
         return _wilson(self.ber, self.bit_errors * (self.bits - self.bit_errors) / spread)
+
+
+def is_possible(point: Point) -> bool:
+    """Whether some frames could have given these counts. Those of a damaged file may not."""
+    errors, squares = point.bit_errors, point.squared_errors
+    return (
+        not math.isnan(point.ebn0_db)
+        and 0 <= point.frame_errors <= point.frames < _MOST
+        and 0 <= errors <= point.bits < _MOST
+        and errors <= squares <= errors**2 <= squares * point.frame_errors
+    )

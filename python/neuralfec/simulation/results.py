@@ -19,7 +19,7 @@ from neuralfec import __version__
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import choice, number
 from neuralfec.outputs import write_atomically
-from neuralfec.simulation.counts import Point
+from neuralfec.simulation.counts import Point, is_possible
 
 FORMAT = "neuralfec-result"
 VERSION = 1
@@ -148,7 +148,7 @@ def _fields(point: Point) -> dict[str, Any]:
 
 def _read_point(fields: dict[str, Any]) -> Point:
     point = Point(float(fields["ebn0_db"]), *(int(fields[name]) for name in _COUNTS[1:]))
-    if not point.is_possible:
+    if not is_possible(point):
         raise ConfigError(f"the counts at {point.ebn0_db:g} dB contradict one another")
     return point
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from neuralfec.simulation.batches import Batch, Errors, batch_size
-from neuralfec.simulation.counts import Point
+from neuralfec.simulation.counts import Point, is_possible
 from neuralfec.simulation.scenario import Scenario
 
 
@@ -52,7 +52,7 @@ class Tally:
     def restore(self, batch: Batch, errors: Errors) -> None:
         """Take a batch from a checkpoint. One whose counts are damaged is run again."""
         empty, k = Point(self.ebn0_db), self.scenario.code.k
-        if all(empty.add(batch.frames, k, *counts).is_possible for counts in errors.values()):
+        if all(is_possible(empty.add(batch.frames, k, *sums)) for sums in errors.values()):
             self.add(batch, errors)
 
     def _count(self, errors: Errors) -> None:
