@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import neuralfec as nf
-from neuralfec.link import Link
+from neuralfec.link import Link, transmission
 from neuralfec.simulation import Interrupted, Scenario, simulate
 from neuralfec.simulation.batches import Batch, batch_size
 from neuralfec.simulation.journal import Journal
@@ -55,6 +55,20 @@ def test_decoders_share_the_noise_and_no_frame_repeats(link):
     soft = np.concatenate(first.seen)
     np.testing.assert_array_equal(soft, np.concatenate(second.seen))
     assert len(np.unique(soft[:, :8], axis=0)) == 300
+
+
+def test_receivers_share_one_reception_and_count_as_they_would_alone(monkeypatch):
+    link, sent = Link("qpsk", "tgn-b", antennas="2x2", csi="ls"), []
+    receivers = ["viterbi", "viterbi:csi=perfect", "bcjr:passes=2"]
+
+    def run(decoders):
+        return counts(simulate(Scenario(CODE, link, decoders, 4, max_frames=20), workers=1))
+
+    alone = [run(decoder)[0] for decoder in receivers]
+    carry = transmission.carry
+    monkeypatch.setattr(transmission, "carry", lambda *given: sent.append(1) or carry(*given))
+    assert run(receivers) == alone and len(set(alone)) == 3
+    assert len(sent) == 1
 
 
 @pytest.mark.parametrize("demapper", ["max-log", "exact"])

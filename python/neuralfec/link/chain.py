@@ -200,12 +200,18 @@ class Link(LinkSettings):
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Link, method)
 
+    def _has_own_receiver(self) -> bool:
+        return self._overrides("receive") or self._overrides("equalise")
+
+    def _is_one_kernel(self) -> bool:
+        """Whether `transmit` takes arrays from bits to soft bits with no reception between."""
+        return not self._has_own_receiver() and fused.is_fusable(self)
+
     def _transmit_arrays(self, bits: Array, variance: Array, rng: Seed) -> np.ndarray:
-        own_receiver = self._overrides("receive") or self._overrides("equalise")
-        if not own_receiver and fused.is_fusable(self):
+        if self._is_one_kernel():
             return fused.transmit(self, bits, variance, random_words(len(bits), rng))
         step = max(1, _PIECE_VALUES // self.frame_values(bits.shape[1]))
-        sounded = own_receiver or not isinstance(self.parts.estimator, TrueChannel)
+        sounded = self._has_own_receiver() or not isinstance(self.parts.estimator, TrueChannel)
         soft = np.empty(bits.shape, np.float32)
         for rows in (slice(first, first + step) for first in range(0, len(bits), step)):
             level = variance if len(variance) == 1 else variance[rows]

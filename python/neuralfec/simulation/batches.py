@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Array, is_tensor, namespace, to_numpy, to_tensor
+from neuralfec.arrays import Array, Bits, SoftBits, is_tensor, like, namespace, to_numpy, to_tensor
 from neuralfec.devices import exclusive
-from neuralfec.link import Link, uniform
+from neuralfec.link import Link, Reception, uniform
 from neuralfec.link.backend import MAX_SEED, cast
 from neuralfec.link.iteration import check_decoder
 from neuralfec.simulation.scenario import Scenario
@@ -26,8 +26,18 @@ _VECTOR_FRAMES = 32
 _STREAM_TAIL = 256
 """Bits sent after the last counted frame of a continuous code, whose end has no protection."""
 
-Errors = dict[int, tuple[int, int, int]]
-"""For each decoder, by its place: frame errors, bit errors, and their squares by frame."""
+
+class ErrorSums(NamedTuple):
+    """What one decoder got wrong in a batch."""
+
+    frames: int
+    bits: int
+    squares: int
+    """The sum over frames of the square of the frame's bit errors."""
+
+
+Errors = dict[int, ErrorSums]
+"""For each decoder, by its place."""
 
 
 class Batch(NamedTuple):
@@ -42,11 +52,44 @@ class Batch(NamedTuple):
 class _Chunk(NamedTuple):
     """Frames that go through the link together. Every receiver meets the noise of `seed`."""
 
-    bits: Array
-    coded: Array
+    bits: Bits
+    coded: Bits
     seed: int
     frames: int
     """How many of them count."""
+
+
+class _Air:
+    """A chunk on its way to the receivers, which is sent no more often than it must be."""
+
+    def __init__(self, chunk: _Chunk, ebn0_db: float, rate: float, shared: bool) -> None:
+        self._sent, self._shared = (chunk.coded, ebn0_db, rate, chunk.seed), shared
+        self._reception: Reception | None = None
+        self._soft: list[tuple[Link, SoftBits]] = []
+
+    def reception(self, link: Link) -> Reception:
+        """What arrives, which is the same for all receivers."""
+        if self._reception is None or not self._shared:
+            self._reception = link.send(*self._sent)
+        return self._reception
+
+    def soft_bits(self, link: Link) -> SoftBits:
+        """What a receiver of one pass makes of it."""
+        soft = next((soft for other, soft in self._soft if other == link), None)
+        if soft is None:
+            if self._shared and not link._is_one_kernel():
+                soft = like(link.receive(self.reception(link)), self._sent[0])
+            else:
+                soft = link.transmit(*self._sent)
+            self._soft.append((link, soft))
+        return soft
+
+
+def _share_a_reception(links: list[Link]) -> bool:
+    """Whether several different receivers would each have the same frames sent to them."""
+    staged = [link for link in links if link.passes > 1 or not link._is_one_kernel()]
+    own_way = any(link._overrides(method) for link in links for method in ("send", "transmit"))
+    return not own_way and any(link != staged[0] for link in staged)
 
 
 def _frames_in(soft_bits: int, n: int) -> int:
@@ -90,7 +133,7 @@ class Trial:
         self.chunk = _frames_in(_CPU_CHUNK if device == "cpu" else _LARGEST_BATCH, weight)
         self.spare = math.ceil(_STREAM_TAIL / self.code.k) if self.code.continuous else 0
         links = [receiver.link for receiver in scenario.receivers]
-        self._first_alike = [links.index(link) for link in links]
+        self._shared = _share_a_reception(links)
         for link, decoder in zip(links, self.decoders, strict=True):
             check_decoder(link, decoder)
 
@@ -98,16 +141,16 @@ class Trial:
         """Return the batch's errors. The counts cross to the host once, at the end."""
         with exclusive(self.device):
             counts = to_numpy(self.count(batch, cancelled)).tolist()
-        return dict(zip(batch.decoders, map(tuple, counts), strict=True))
+        return dict(zip(batch.decoders, map(ErrorSums._make, counts), strict=True))
 
     def count(self, batch: Batch, cancelled: threading.Event | None = None) -> Array:
-        """Return int64 (decoders, 3) where the link runs; see `Errors`."""
+        """Return int64 (decoders, 3) where the link runs; see `ErrorSums`."""
         xp = namespace(self.template)
         errors: dict[int, list[Array]] = {index: [] for index in batch.decoders}
         for chunk in self._chunks(batch):
-            soft: dict[int, Array] = {}
+            air = _Air(chunk, batch.ebn0_db, self.code.rate, self._shared)
             for index in batch.decoders:
-                for rows, decoded in self._decoded(index, chunk, batch.ebn0_db, soft):
+                for rows, decoded in self._decoded(index, air, chunk.frames):
                     if cancelled and cancelled.is_set():
                         raise InterruptedError
                     errors[index].append(_bit_errors(decoded, chunk.bits[rows])[: chunk.frames])
@@ -126,22 +169,17 @@ class Trial:
             frames = min(size, batch.frames - offset)
             yield _Chunk(bits, self.code.encode(bits), int(rng.integers(MAX_SEED)), frames)
 
-    def _decoded(
-        self, index: int, chunk: _Chunk, ebn0_db: float, soft: dict[int, Array]
-    ) -> Iterator[tuple[slice, Array]]:
-        """Yield one receiver's data bits. `soft` keeps soft bits for receivers that are alike."""
+    def _decoded(self, index: int, air: _Air, frames: int) -> Iterator[tuple[slice, Bits]]:
+        """Yield one receiver's data bits."""
         link, decoder = self.scenario.receivers[index].link, self.decoders[index]
-        sent = chunk.coded, ebn0_db, self.code.rate, chunk.seed
         if link.passes > 1:
-            yield slice(None), link.decode(link.send(*sent), decoder)
+            yield slice(None), link.decode(air.reception(link), decoder)
             return
-        alike = self._first_alike[index]
-        if alike not in soft:
-            soft[alike] = link.transmit(*sent)
-        for rows in self._slices(index, chunk.frames):
-            yield rows, decoder.decode(soft[alike][rows])
+        soft = air.soft_bits(link)
+        for rows in self._slices(index, frames):
+            yield rows, decoder.decode(soft[rows])
 
-    def _random_bits(self, frames: int, rng: np.random.Generator) -> Array:
+    def _random_bits(self, frames: int, rng: np.random.Generator) -> Bits:
         count = frames * self.code.k
         if self.tensors:
             return cast(uniform((frames, self.code.k), rng, self.template) < 0.5, "uint8")
@@ -157,9 +195,9 @@ class Trial:
         return [slice(start, min(start + step, end)) for start in range(0, frames, step)]
 
 
-def _bit_errors(decoded: Array, bits: Array) -> Array:
+def _bit_errors(decoded: Bits, bits: Bits) -> Array:
     """Return the int64 count of wrong bits in each frame."""
-    wrong = decoded != bits
+    wrong: Array = decoded != bits
     if is_tensor(wrong):
         return wrong.sum(1)
     counts = np.zeros(len(wrong), np.int64)

@@ -14,7 +14,7 @@ from typing import BinaryIO
 from neuralfec import __version__
 from neuralfec.errors import InputError, NeuralFecWarning
 from neuralfec.outputs import check_outputs, write_atomically
-from neuralfec.simulation.batches import Batch, Errors
+from neuralfec.simulation.batches import Batch, Errors, ErrorSums
 
 FORMAT = "neuralfec-sweep"
 VERSION = 1
@@ -146,6 +146,6 @@ def _read_entry(line: bytes) -> tuple[Batch, Errors] | None:
     """Return the batch on a line; a damaged one is simply run again."""
     with suppress(ValueError, TypeError, AttributeError, OverflowError, RecursionError):
         ebn0_db, first, frames, counts = json.loads(line)
-        errors = {int(index): (int(a), int(b), int(c)) for index, (a, b, c) in counts.items()}
+        errors = {int(index): ErrorSums(*map(int, sums)) for index, sums in counts.items()}
         return Batch(float(ebn0_db), int(first), int(frames), tuple(errors)), errors
     return None
