@@ -9,6 +9,7 @@ import neuralfec as nf
 from neuralfec import blocks
 from neuralfec.blocks.link.graph import LinkChain
 from neuralfec.blocks.link.ports import pilot_port
+from neuralfec.link.detectors.linear import MmseDetector
 from support import flowgraphs as fg
 
 CODE = nf.WifiCode(240)
@@ -53,6 +54,24 @@ def test_it_decodes_as_the_library_does(changes):
     assert 0 < np.mean(expected != bits) < 0.3
     found, _ = received(blocks.LinkReceiver(link, CODE, "bcjr"), link, [sent])
     assert np.array_equal(found, expected.ravel())
+
+
+def test_another_receiver_has_run_before_it_is_taken_and_a_bad_one_is_only_logged(capfd):
+    calls = []
+
+    class Counting(MmseDetector):
+        def equalise(self, *arguments):
+            calls.append(block.link)
+            return super().equalise(*arguments)
+
+    block, other = blocks.LinkReceiver(LINK, CODE), LINK.replace(detector=Counting())
+    block.set_link(other)
+    assert set(calls) == {LINK} and block.link is other
+    block.set_decoder("viterbi")
+    assert "gives extrinsics" in fg.logged(capfd)
+    bits = fg.random_bits(3, CODE.k)
+    found, _ = received(block, other, [other.send(CODE.encode(bits), 30, CODE.rate, 1)])
+    assert np.array_equal(found, bits.ravel())
 
 
 def test_it_tells_and_drops_the_frames_that_fail_their_crc():

@@ -12,8 +12,10 @@ from gnuradio import gr
 
 import neuralfec as nf
 from neuralfec import blocks
+from neuralfec.blocks.runtime.changes import CodeChange, mark
 from neuralfec.blocks.runtime.cutting import Job, Output
 from neuralfec.blocks.runtime.frames import FrameBlock
+from neuralfec.blocks.runtime.pdu import make_pdu
 from support import canvas
 from support import flowgraphs as fg
 
@@ -165,3 +167,12 @@ def test_frames_in_flight_keep_the_noise_of_their_own_rate(channel_first):
     fg.post(feed, [fg.pdu(fg.random_bits(96))])
     fg.finish(top, start=False, seconds=20)
     assert told.data() == pytest.approx([WIFI.n / 96] * WIFI.n + [faster.n / 96] * faster.n)
+
+
+def test_pdus_in_one_batch_keep_the_noise_of_their_own_rate():
+    faster, channel = WIFI.replace(rate="3/4"), blocks.AwgnChannel(0, WIFI.rate, framing="pdu")
+    symbols = np.ones(8, np.complex64)
+    changed = make_pdu(symbols, code_change=mark(CodeChange(WIFI, faster)))
+    out = fg.through_pdus([fg.pdu(symbols), changed, fg.pdu(symbols)], channel)
+    expected = [1 / WIFI.rate, 1 / faster.rate, 1 / faster.rate]
+    assert [meta["noise_variance"] for meta, _ in out] == pytest.approx(expected)

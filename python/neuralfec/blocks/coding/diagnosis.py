@@ -76,8 +76,8 @@ class Diagnosis:
         self._failures += 0 if ok is None else len(ok)
         if ok is not None and self._failures < self._examined_from:
             return
-        for frame in frames:
-            if self.active and self._tries < SAMPLE and self._seconds < _SECONDS and frame.any():
+        for frame in frames[(abs(frames) > 0).any(1)]:  # Neither silence nor NaN tells anything.
+            if self.active and self._tries < SAMPLE and self._seconds < _SECONDS:
                 began = time.thread_time()
                 self._examine(decoder, frame, ok is not None, shorter)
                 self._seconds += time.thread_time() - began

@@ -18,7 +18,7 @@ from neuralfec.blocks.runtime.rehearsal import announcing_compilation
 from neuralfec.blocks.runtime.wiring import Wiring
 from neuralfec.errors import ConfigError, NeuralFecError
 from neuralfec.link import Constellation, Link
-from neuralfec.options import integer, parameters
+from neuralfec.options import integer, number, parameters
 
 #: Settings that both ends must change at the same frame, or that size a port.
 FIXED_SETTINGS = ("modulation", "labelling", "interleaver", "antennas", "subcarriers", "grid")
@@ -48,6 +48,13 @@ def refuse_passes(link: Link) -> None:
             f"the link has passes={link.passes}, which needs the decoder in a loop with the "
             "detector; separate blocks make one pass, so use the Link Receiver or link.decode"
         )
+
+
+@live
+def variance_setter(self: Any, variance: float | None) -> None:
+    """Change a noise variance that was given as a number."""
+    if variance is not None:
+        self._variance = number("variance", variance, 0)
 
 
 def symbols_for(bits: int, constellation: Constellation, streams: int) -> int:

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from neuralfec.blocks.link.base import LinkBlock, checked_link, points_of, refuse_passes
+from neuralfec.blocks.link.base import (
+    LinkBlock,
+    checked_link,
+    points_of,
+    refuse_passes,
+    variance_setter,
+)
 from neuralfec.blocks.link.ports import Antennas, estimates_by_item, port, typed_link
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
@@ -75,11 +81,7 @@ class MimoDetector(LinkBlock):
         self.set_length(length)
         self._prepare()
 
-    @live
-    def set_variance(self, variance: float | None) -> None:
-        """Change an N0 that was given as a number."""
-        if variance is not None:
-            self._variance = number("variance", variance, 0)
+    set_variance = variance_setter
 
     @live
     def set_channel_power(self, channel_power: float | None) -> None:

@@ -15,6 +15,7 @@ from neuralfec.blocks.link.base import (
     points_of,
     refuse_passes,
     symbols_for,
+    variance_setter,
 )
 from neuralfec.blocks.runtime.agreement import Signal
 from neuralfec.blocks.runtime.base import live
@@ -137,11 +138,7 @@ class Demapper(_Modem):
             self._use_link(self.link)
         self._prepare()
 
-    @live
-    def set_variance(self, variance: float | None) -> None:
-        """Change a noise variance that was given as a number."""
-        if variance is not None:
-            self._variance = number("variance", variance, 0)
+    set_variance = variance_setter
 
     @live
     def set_method(self, method: str) -> None:

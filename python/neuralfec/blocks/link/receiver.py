@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,21 +13,37 @@ from neuralfec import registry
 from neuralfec.arrays import to_numpy, to_tensor
 from neuralfec.blocks.coding.base import CodeBlock
 from neuralfec.blocks.coding.variants import has_crc, vary
-from neuralfec.blocks.link.base import checked_link, points_of, refuse_change
+from neuralfec.blocks.link.base import checked_link, points_of, refuse_change, variance_setter
 from neuralfec.blocks.link.interleaving import TELLING_LENGTH
 from neuralfec.blocks.link.ports import pilot_port, port
 from neuralfec.blocks.runtime import formats
 from neuralfec.blocks.runtime.agreement import Signal, agree
-from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.cutting import Job, Output
 from neuralfec.blocks.runtime.pdu import Setting
-from neuralfec.blocks.runtime.rehearsal import rehearse
+from neuralfec.blocks.runtime.rehearsal import announcing_compilation, rehearse
 from neuralfec.codes import Code
 from neuralfec.decoding import Decoder
-from neuralfec.decoding.record import is_array
 from neuralfec.errors import ConfigError, NeuralFecWarning
 from neuralfec.link import Link, Reception, iteration
-from neuralfec.options import choice, flag, number
+from neuralfec.options import choice, flag
+
+
+class _Choice(NamedTuple):
+    """The decoder that the block was asked for."""
+
+    name: str
+    options: Mapping[str, Any]
+
+    def build(self, code: Code, link: Link) -> Decoder:
+        names = [self.name]
+        if str(self.name).lower() == "auto":
+            names = list(registry.decoder_names(code)) or names
+        for name in names:
+            decoder = registry.decoder(name, code, **self.options)
+            if decoder.has_extrinsics or link.passes == 1:
+                break
+        iteration.check_decoder(link, decoder)
+        return decoder
 
 
 class LinkReceiver(CodeBlock):
@@ -78,28 +94,31 @@ class LinkReceiver(CodeBlock):
         self.link, self.code, self._size = link, code, size
         self._form = choice("output_type", output_type, ("bits", "packed"))
         self._bit_order = choice("bit_order", bit_order, formats.BIT_ORDERS)
-        self._decoder, self._options, self._variance = decoder, options, 0.0
+        self._choice, self._variance = _Choice(decoder, options), 0.0
         self.set_variance(variance)
         self._prepare()
 
-    @live
-    def set_variance(self, variance: float | None) -> None:
-        """Change an N0 that was given as a number."""
-        if variance is not None:
-            self._variance = number("variance", variance, 0)
+    set_variance = variance_setter
 
-    @live
     def set_link(self, link: Link) -> None:
         """Follow another link from the next frame. Those of `FIXED_SETTINGS` must stay."""
-        if checked_link(link) is None:
-            raise ConfigError("link=None is not allowed; this block needs one")
-        refuse_change(self.link, link)
-        self.link = link
+        with self._keeping_old_settings():
+            if checked_link(link) is None:
+                raise ConfigError("link=None is not allowed; this block needs one")
+            refuse_change(self.link, link)
+            self._change(link, self._choice)
 
-    @live
     def set_decoder(self, decoder: str = "auto", options: Mapping[str, Any] | None = None) -> None:
         """Change the decoder and all its options at the next frame."""
-        self._decoder, self._options = decoder, dict(options or {})
+        with self._keeping_old_settings():
+            self._change(self.link, _Choice(decoder, dict(options or {})))
+
+    def _change(self, link: Link, chosen: _Choice) -> None:
+        """Compile the new receiver's kernels while the old one goes on, and then take it."""
+        with announcing_compilation(type(self).__name__):
+            self._run_once(link, chosen.build(self.code, link))
+        with self._between_frames():
+            self.link, self._choice = link, chosen
 
     def _checked(self, code: object) -> Code:
         code = super()._checked(code)
@@ -108,10 +127,13 @@ class LinkReceiver(CodeBlock):
         return code
 
     def _try_out(self, code: Code) -> None:
-        job = self._job_of(code, {}, None)
+        self._run_once(self.link, self._choice.build(code, self.link))
+
+    def _run_once(self, link: Link, decoder: Decoder) -> None:
+        run, vectors = partial(self._receive, link, decoder), link.vectors(decoder.code.n)
         with warnings.catch_warnings():  # The rehearsal's infinite samples give NaN soft bits.
             warnings.simplefilter("ignore", NeuralFecWarning)
-            rehearse(job.run, self._ports[0], job.length, self._pace)
+            rehearse(run, self._ports[0], vectors, self._pace)
 
     def _pass_on(self, signal: Signal) -> Signal:
         link, n, fixed = self.link, self.code.n, self._framing == "stream"
@@ -135,19 +157,8 @@ class LinkReceiver(CodeBlock):
             )
         return Signal()
 
-    def _build(self, code: Code) -> Decoder:
-        names = [self._decoder]
-        if str(self._decoder).lower() == "auto":
-            names = list(registry.decoder_names(code)) or names
-        for name in names:
-            decoder = registry.decoder(name, code, **self._options)
-            if decoder.has_extrinsics or self.link.passes == 1:
-                break
-        iteration.check_decoder(self.link, decoder)
-        return decoder
-
     def _job_of(self, code: Code, settings: Mapping[str, Setting], length: int | None) -> Job:
-        decoder = self._build(vary(code, settings))
+        decoder = self._choice.build(vary(code, settings), self.link)
         return Job(self.link.vectors(decoder.code.n), partial(self._receive, self.link, decoder))
 
     def _receive(
@@ -159,10 +170,12 @@ class LinkReceiver(CodeBlock):
         extra = (told - variance) / variance.clip(1e-30) if link.genie else None
         layout, sounded = link.layout(samples.shape[1]), self._size.sounded
         pilots, channel = (self._size.unpacked(heard, layout), None) if sounded else (None, heard)
-        fields: list[Any] = [samples, channel, variance, extra, decoder.code.n, 0, pilots]
+        arrays = {"samples": samples, "channel": channel, "pilots": pilots}
+        fields: dict[str, Any] = {**arrays, "variance": variance, "interference": extra}
         if link.device not in (None, "cpu"):
-            fields = [to_tensor(x, link.device) if is_array(x) else x for x in fields]
-        found: Any = iteration.iterate(link, Reception(*fields), decoder).map(to_numpy)
+            fields = {k: x if x is None else to_tensor(x, link.device) for k, x in fields.items()}
+        reception = Reception(length=decoder.code.n, **fields)
+        found: Any = iteration.iterate(link, reception, decoder).map(to_numpy)
         return Output(
             [formats.to_port(found.bits, self._form, self._bit_order)],
             {} if found.ok is None else {"crc_ok": found.ok},

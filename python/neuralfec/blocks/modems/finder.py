@@ -6,13 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pmt
 
 from neuralfec.blocks.runtime.frames import FRAMINGS, PDU_PORT
 from neuralfec.blocks.runtime.pdu import make_pdu
 from neuralfec.blocks.runtime.stream import StreamBlock
-from neuralfec.blocks.runtime.tags import Tag, make_tags, shifted, tags_to_meta
-from neuralfec.errors import ConfigError
+from neuralfec.blocks.runtime.tags import Tag, make_tags, shifted, tag_key, tags_to_meta
 from neuralfec.options import choice
 
 #: The most items that are taken at once, which bounds the memory and the time of one call.
@@ -30,11 +28,10 @@ class FrameFinder(StreamBlock):
 
     def __init__(self, name: str, framing: str, length_tag: str) -> None:
         framing = choice("framing", framing, FRAMINGS)
-        if not isinstance(length_tag, str) or not length_tag:
-            raise ConfigError(f"length_tag={length_tag!r} is not a name such as 'packet_len'")
+        length_key = tag_key("length_tag", length_tag)
         super().__init__(name, [np.complex64], [] if framing == "pdu" else [np.complex64])
         self._framing, self._length_tag = framing, length_tag
-        self._length_key = pmt.intern(length_tag)
+        self._length_key = length_key
         self._taken = self.frames = 0
         self._tags: list[Tag] = []  # By their place in the whole stream.
         if framing == "pdu":

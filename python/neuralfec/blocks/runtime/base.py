@@ -15,13 +15,13 @@ import numpy as np
 from gnuradio import gr
 
 from neuralfec.blocks.runtime.agreement import check_agreement
-from neuralfec.blocks.runtime.failure import _flowgraphs_with, stop_flowgraph_of
+from neuralfec.blocks.runtime.failure import stop_flowgraph_of
 from neuralfec.blocks.runtime.messages import MessageBlock
 from neuralfec.blocks.runtime.preview import previewing
 from neuralfec.blocks.runtime.rehearsal import announcing_compilation, on_copies
 from neuralfec.blocks.runtime.relock import watch_locks
 from neuralfec.blocks.runtime.threads import ThreadState, reuse_large_arrays
-from neuralfec.blocks.runtime.wiring import Wiring, note_owner
+from neuralfec.blocks.runtime.wiring import Wiring, flowgraphs_with, note_owner
 from neuralfec.errors import ConfigError, NeuralFecError
 
 _Arguments = ParamSpec("_Arguments")
@@ -132,7 +132,7 @@ class Block(MessageBlock):
         self.error = None
         self._ends_seen *= self._locking
         with self._guard():
-            for top in () if self._watched else _flowgraphs_with(self.alias()):
+            for top in () if self._watched else flowgraphs_with(self.alias()):
                 watch_locks(top, self)  # The block is inside a hierarchical one.
             if not (self._locking and self._resume()):
                 self._reset()

@@ -7,15 +7,13 @@ message sources and unrelated branches running, so ``wait()`` would never return
 from __future__ import annotations
 
 import atexit
-import gc
 import inspect
 import os
-import re
 import sys
 import threading
 from collections.abc import Callable
 
-from gnuradio import gr
+from neuralfec.blocks.runtime.wiring import flowgraphs_with
 
 #: Seconds that frames already on their way get to reach the sinks.
 _GRACE = 0.25
@@ -25,7 +23,7 @@ def stop_flowgraph_of(alias: str, still_failed: Callable[[], bool]) -> None:
     """Stop, from another thread, the running flowgraph that holds the block ``alias``."""
 
     def stop() -> None:
-        for top in _flowgraphs_with(alias):
+        for top in flowgraphs_with(alias):
             if still_failed():
                 top.stop()
 
@@ -34,13 +32,6 @@ def stop_flowgraph_of(alias: str, still_failed: Callable[[], bool]) -> None:
     timer.start()
     if _running_companion_script():
         atexit.register(_exit_with_failure)
-
-
-def _flowgraphs_with(alias: str) -> list[gr.top_block]:
-    tops = [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]
-    built = [top for top in tops if "_impl" in vars(top)]
-    endpoint = re.compile(f"(^|->){re.escape(alias)}:", re.MULTILINE)
-    return [top for top in built if endpoint.search(top.edge_list() + top.msg_edge_list())]
 
 
 def _running_companion_script() -> bool:

@@ -194,7 +194,10 @@ class FrameBlock(StreamBlock):
         for message in messages:
             try:
                 meta, payload = read_pdu(message, self._item_type)
-                self._heed(pmt.dict_ref(meta, CHANGE_KEY, pmt.PMT_NIL))
+                if pmt.dict_has_key(meta, CHANGE_KEY):
+                    self._submit(frames)  # The frames before a change keep the old settings.
+                    frames = []
+                    self._heed(pmt.dict_ref(meta, CHANGE_KEY, pmt.PMT_NIL))
                 frames.append(Frames(self._job_for(meta, len(payload)), [payload[None]], meta=meta))
             except NeuralFecError as error:
                 self._drop(error)

@@ -17,7 +17,7 @@ from neuralfec.blocks.runtime.relock import buffer_sizes, unread_output
 from neuralfec.blocks.runtime.tags import Tag, shifted
 from neuralfec.blocks.runtime.wiring import Wiring
 
-_WORK_DONE = -1
+WORK_DONE = -1
 _PAUSE_SECONDS = 0.002
 #: A call costs as much as copying a few hundred kilobytes, so it should carry many times that.
 _LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 19, 1 << 22
@@ -218,7 +218,7 @@ class StreamBlock(Block):
                     return written
             except Exception as error:
                 self._fail(error)
-        return _WORK_DONE
+        return WORK_DONE
 
     def _copy_unread(self, inputs: list[np.ndarray]) -> None:
         count = min(map(len, inputs), default=0)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import weakref
 from collections import defaultdict
 from typing import Any
 
 from gnuradio import gr
-
-from neuralfec.blocks.runtime.failure import _flowgraphs_with
 
 _EDGE = re.compile(r"^(.*):([^:\n]*?)->(.*):([^:\n]*)$", re.MULTILINE)
 #: For each of our blocks, the flowgraph or hierarchical block that connected it last.
@@ -21,6 +20,14 @@ def note_owner(block: object, owner: object) -> None:
     _OWNERS[block] = weakref.ref(owner)
 
 
+def flowgraphs_with(alias: str) -> list[gr.top_block]:
+    """The flowgraphs that hold the block ``alias``, found among all objects."""
+    tops = [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]
+    built = [top for top in tops if "_impl" in vars(top)]
+    endpoint = re.compile(f"(^|->){re.escape(alias)}:", re.MULTILINE)
+    return [top for top in built if endpoint.search(top.edge_list() + top.msg_edge_list())]
+
+
 class Wiring:
     """The running flowgraph of ``block``, with hierarchical blocks flattened. Nodes are aliases.
 
@@ -30,7 +37,7 @@ class Wiring:
 
     def __init__(self, block: Any) -> None:
         owner = _OWNERS[block]() if block in _OWNERS else None
-        tops = [owner] if isinstance(owner, gr.top_block) else _flowgraphs_with(block.alias())
+        tops = [owner] if isinstance(owner, gr.top_block) else flowgraphs_with(block.alias())
         edges = _EDGE.findall("".join(top.edge_list() + top.msg_edge_list() for top in tops[-1:]))
         self._inputs: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._outputs: dict[str, set[str]] = defaultdict(set)

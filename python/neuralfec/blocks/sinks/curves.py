@@ -12,6 +12,7 @@ import numpy as np
 from neuralfec.blocks.link.noisy import EBN0_TAG, NoisyBlock
 from neuralfec.blocks.runtime.base import live
 from neuralfec.blocks.runtime.pdu import to_setting
+from neuralfec.blocks.runtime.stream import WORK_DONE
 from neuralfec.blocks.runtime.wiring import Wiring
 from neuralfec.blocks.sinks.alignment import Compared
 from neuralfec.blocks.sinks.comparing import Comparer
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from neuralfec.simulation import Point, Result
 
 _MAX_CURVES = 16
-_WORK_DONE = -1
 
 
 class CurveSink(Comparer):
@@ -122,7 +122,7 @@ class CurveSink(Comparer):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         """Called by the scheduler to move items."""
-        return _WORK_DONE if self.finished else super().general_work(input_items, output_items)
+        return WORK_DONE if self.finished else super().general_work(input_items, output_items)
 
     def _reset(self) -> None:
         super()._reset()
