@@ -5,6 +5,7 @@ import functools
 import inspect
 import math
 import numbers
+import re
 import reprlib
 import types
 import typing
@@ -101,6 +102,25 @@ def flag(name: str, value: object) -> bool:
     if _fold(value) not in _FLAGS or str(value).startswith("-"):
         raise ConfigError(f"{name}={reprlib.repr(value)} must be true or false")
     return _FLAGS[_fold(value)]
+
+
+def words(text: str) -> list[str]:
+    """The items of a list in text: spaces, commas, semicolons and brackets part them."""
+    return re.findall(r"[^\s,;()\[\]]+", text)
+
+
+def listed(name: str, value: Any, read: Callable[..., T], low: float, high: float) -> tuple[T, ...]:
+    """Return a list, text such as "2,11", or one value as items that `read` has checked."""
+    if isinstance(value, str):
+        value = words(value)
+    many = isinstance(value, Iterable) and not isinstance(value, Mapping)
+    return tuple(read(name, item, low, high) for item in (value if many else [value]))
+
+
+def set_fields(frozen: object, **values: object) -> None:
+    """Give a frozen dataclass its checked values, from its `__post_init__`."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
 
 
 def parse_rate(value: object, name: str = "rate") -> Fraction:

@@ -228,3 +228,8 @@ def test_passes_gain_on_a_labelling_that_is_not_gray():
     sent = link.send(code.encode(bits), 4.5, code.rate, rng)
     once, often = ((link.replace(passes=p).decode(sent, decoder) != bits).sum() for p in (1, 5))
     assert once > 100 and often < once / 5
+
+
+def test_an_alias_is_spelt_as_freely_as_a_name():
+    link = nf.Link(channel="mimo", detector="Zero_Forcing", csi={"name": "True"})
+    assert (link.detector, link.csi) == ("zf", "perfect")

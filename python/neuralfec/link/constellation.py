@@ -13,7 +13,7 @@ from neuralfec.arrays import Bits, Reals, Samples, is_tensor, like
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.link.backend import cast, flat, kernels
 from neuralfec.link.points import Points, labelled_points, psk_points
-from neuralfec.options import choice
+from neuralfec.options import choice, set_fields
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 _ALIASES = {"4qam": "qpsk", "qam4": "qpsk", **{f"qam{m}": f"{m}qam" for m in (16, 64, 256)}}
@@ -27,8 +27,8 @@ Modulation: TypeAlias = Any
 """A name, a `Constellation`, a constellation object of gr-digital, or points in label order."""
 
 
-def _bit_table(width: int) -> np.ndarray:
-    """Return the bits of 0 .. 2**width - 1, most significant first."""
+def label_bits(width: int) -> np.ndarray:
+    """Return the bits (labels, width) of 0 .. 2**width - 1, most significant first."""
     return (np.arange(2**width)[:, None] >> np.arange(width - 1, -1, -1)) & 1
 
 
@@ -59,8 +59,9 @@ class Constellation:
         else:
             modulation = labelled_points(given)
         labelling = "wifi" if str(labelling) == "802.11" else labelling
-        object.__setattr__(self, "modulation", modulation)
-        object.__setattr__(self, "labelling", choice("labelling", labelling, LABELLINGS))
+        set_fields(
+            self, modulation=modulation, labelling=choice("labelling", labelling, LABELLINGS)
+        )
 
     @property
     def name(self) -> str:
@@ -93,7 +94,7 @@ class Constellation:
     def levels(self) -> np.ndarray:
         """Amplitude on one axis for each value of that axis's bits, first bit highest."""
         axes, width = self.axis_bits.shape
-        signs = 1 - 2 * _bit_table(width)
+        signs = 1 - 2 * label_bits(width)
         # Both standards use a reflected Gray code; they differ in which way each fold turns.
         fold = 1 if self.labelling == "wifi" else -1
         level = signs[:, -1]
@@ -115,7 +116,7 @@ class Constellation:
         if not self.separable:
             return psk_points(_PSK[self.modulation])
         weights = 2 ** np.arange(self.axis_bits.shape[1])[::-1]
-        amplitudes = self.levels[_bit_table(self.bits_per_symbol)[:, self.axis_bits] @ weights]
+        amplitudes = self.levels[label_bits(self.bits_per_symbol)[:, self.axis_bits] @ weights]
         directions = np.array([1, 1j])[: len(self.axis_bits)] * self.rotation
         return (amplitudes @ directions).astype(np.complex64)
 

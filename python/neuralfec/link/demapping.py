@@ -11,7 +11,7 @@ from neuralfec.arrays import Array, Reals, Samples, SoftBits, is_tensor, like, n
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.kernels.limits import MAX_AMPLITUDE, MAX_PRIOR, MIN_VARIANCE
 from neuralfec.link.backend import as_variance, cast, common_shape, flat, flat_reals, kernels
-from neuralfec.link.constellation import Constellation
+from neuralfec.link.constellation import Constellation, label_bits
 from neuralfec.options import choice
 
 DEMAPPERS = ("max-log", "exact", "distance", "hard")
@@ -127,7 +127,7 @@ def soft_bits(costs: list[Array], method: str, priors: list[Array] | None = None
     """Turn the cost, -log likelihood, of each label into extrinsic soft bits, highest first."""
     xp, width = namespace(costs[0]), len(costs).bit_length() - 1
     known = [prior.clip(-MAX_PRIOR, MAX_PRIOR) for prior in priors or ()]
-    signs = 2 * (np.arange(len(costs))[:, None] >> np.arange(width)[::-1] & 1) - 1
+    signs = 2 * label_bits(width) - 1
     for bit, prior in enumerate(known):
         costs = [c + (-int(s) * prior).clip(0) for c, s in zip(costs, signs[:, bit], strict=True)]
     combine = (lambda a, b: -xp.logaddexp(-a, -b)) if method == "exact" else xp.minimum

@@ -11,17 +11,10 @@ from neuralfec.link.constellation import Constellation
 from neuralfec.link.detectors import Detector, equalised, soft_output
 from neuralfec.link.parts import Part
 from neuralfec.link.records import Estimate
-from neuralfec.options import choice
 from neuralfec.registry import link as registry
 
 DETECTORS = ("mmse", "mmse-paper", "zf")
 """The linear detectors, which give symbols and so work with every demapper."""
-
-
-def detector_name(method: str, *others: str) -> str:
-    """Return the registered detector, or the entry of `others`, that `method` names."""
-    name = choice("detector", method, (*others, *registry.DETECTORS.names(), "zero-forcing"))
-    return "zf" if name == "zero-forcing" else name
 
 
 def detect(

@@ -11,7 +11,7 @@ import numpy as np
 from neuralfec.arrays import Array, Reals, Samples, is_tensor, namespace
 from neuralfec.link.backend import cast, power
 from neuralfec.link.constellation import MODULATIONS, Constellation
-from neuralfec.options import choice, integer, number
+from neuralfec.options import choice, integer, number, set_fields
 
 _LARGEST_RATIO = 1e3
 """Of a sample's power to that of saturation, beyond which the amplifier's curve is flat."""
@@ -34,10 +34,13 @@ class Amplifier:
     oversampling: int = 2
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "backoff_db", number("backoff_db", self.backoff_db, -20, 100))
-        object.__setattr__(self, "oversampling", integer("oversampling", self.oversampling, 1, 8))
+        set_fields(
+            self,
+            backoff_db=number("backoff_db", self.backoff_db, -20, 100),
+            oversampling=integer("oversampling", self.oversampling, 1, 8),
+        )
         if self.smoothness is not None:
-            object.__setattr__(self, "smoothness", number("smoothness", self.smoothness, 0.5, 10))
+            set_fields(self, smoothness=number("smoothness", self.smoothness, 0.5, 10))
 
     def apply(self, samples: Samples, signal_power: float = 1.0) -> Samples:
         """Return what comes out for complex `samples` whose mean power is `signal_power`."""
@@ -72,7 +75,7 @@ class Adc:
     bits: int = 4
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "bits", integer("bits", self.bits, 1, 12))
+        set_fields(self, bits=integer("bits", self.bits, 1, 12))
 
     def apply(self, samples: Samples, signal_power: Reals | float = 1.0) -> Samples:
         """Return complex `samples` as converted, with the gain set for `signal_power`."""
@@ -116,9 +119,12 @@ class Interferer:
     modulation: str = "16qam"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "power_db", number("power_db", self.power_db, -100, 100))
-        object.__setattr__(self, "streams", integer("streams", self.streams, 1, 16))
-        object.__setattr__(self, "modulation", choice("modulation", self.modulation, MODULATIONS))
+        set_fields(
+            self,
+            power_db=number("power_db", self.power_db, -100, 100),
+            streams=integer("streams", self.streams, 1, 16),
+            modulation=choice("modulation", self.modulation, MODULATIONS),
+        )
 
     def points(self, signal_power: float) -> np.ndarray:
         """Return the points that each stream sends, beside a signal of `signal_power`."""

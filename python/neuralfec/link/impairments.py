@@ -11,7 +11,7 @@ from neuralfec.arrays import Flags, Reals, Samples, Template, like, namespace
 from neuralfec.errors import ConfigError
 from neuralfec.link.backend import Seed, cast, power, running_maximum
 from neuralfec.link.randomness import uniform
-from neuralfec.options import number
+from neuralfec.options import number, set_fields
 
 _MAX_DB = 100.0
 _MAX_BURST_LENGTH = 1e6
@@ -19,7 +19,7 @@ _MAX_BURST_LENGTH = 1e6
 
 def _set_numbers(impairment: object, **limits: tuple[float, float]) -> None:
     for name, (low, high) in limits.items():
-        object.__setattr__(impairment, name, number(name, getattr(impairment, name), low, high))
+        set_fields(impairment, **{name: number(name, getattr(impairment, name), low, high)})
 
 
 @dataclass(frozen=True)

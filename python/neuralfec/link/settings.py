@@ -16,7 +16,6 @@ from neuralfec.link.channels import Channel, MimoChannel
 from neuralfec.link.channels.base import Unfaded
 from neuralfec.link.constellation import Constellation, Modulation
 from neuralfec.link.demapping import TAKE_PRIORS, demapper_name
-from neuralfec.link.detection import detector_name
 from neuralfec.link.detectors import Detector, check_demapper
 from neuralfec.link.distortions import Adc, Amplifier, Interferer
 from neuralfec.link.estimators import Estimator, TrueChannel
@@ -26,7 +25,7 @@ from neuralfec.link.impairments import Bursts, Clipping, Impulses
 from neuralfec.link.layout import Layout, sounded_layout
 from neuralfec.link.order import Order, frame_order
 from neuralfec.link.parts import Part, as_data, name_of, spelt
-from neuralfec.options import check_keys, choice, flag, integer, number, parameters
+from neuralfec.options import check_keys, choice, flag, integer, number, parameters, set_fields
 from neuralfec.registry import link as registry
 
 _SHORTHANDS = {"bursts": "bursts", "impulsive": "impulses", "clipping": "clipping"}
@@ -87,14 +86,18 @@ class LinkSettings:
     def __post_init__(self) -> None:
         self._spell()
         model, estimator, detector = self.parts
-        self._set(modulation=self.constellation.modulation, labelling=self.constellation.labelling)
-        self._set(interleaver=self._interleaver_kind())
+        set_fields(
+            self, modulation=self.constellation.modulation, labelling=self.constellation.labelling
+        )
+        set_fields(self, interleaver=self._interleaver_kind())
         if not isinstance(self.channel, Channel):
             takes = parameters(registry.CHANNELS.part(self.name_of("channel")))
             sizes = {"antennas": f"{model.tx}x{model.rx}"} if "tx" in takes else {}
             others = [name for name in ("taps", "subcarriers") if name in takes]
-            self._set(
-                **sizes, **{name: getattr(model, name, getattr(self, name)) for name in others}
+            set_fields(
+                self,
+                **sizes,
+                **{name: getattr(model, name, getattr(self, name)) for name in others},
             )
         if not model.fades and not isinstance(estimator, TrueChannel):
             raise ConfigError(
@@ -118,25 +121,20 @@ class LinkSettings:
         size = [f"{model.tx}x{model.rx}"] * (model.tx * model.rx > 1)
         return " ".join([self.constellation.name, *size, self.name_of("channel")])
 
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-
     def _spell(self) -> None:
         channel, detector = self.channel, self.detector
         if not isinstance(channel, Mapping | Channel):
             channel = choice("channel", channel, channel_names())
             if channel in _SHORTHANDS:
                 name, channel = _SHORTHANDS[channel], "awgn"
-                self._set(**{name: getattr(self, name) or True})
+                set_fields(self, **{name: getattr(self, name) or True})
         if not isinstance(detector, Mapping | Detector):
-            detector = detector_name(detector, "auto")
-        self._set(
+            detector = registry.DETECTORS.name(detector, "auto")
+        set_fields(
+            self,
             **{name: built_impairment(name, getattr(self, name)) for name in IMPAIRMENTS},
             channel=spelt(registry.CHANNELS, channel),
-            csi=spelt(
-                registry.ESTIMATORS, "perfect" if str(self.csi).lower() == "true" else self.csi
-            ),
+            csi=spelt(registry.ESTIMATORS, self.csi),
             detector=detector if detector == "auto" else spelt(registry.DETECTORS, detector),
             demapper=demapper_name(self.demapper),
             genie=flag("genie", self.genie),
@@ -147,7 +145,7 @@ class LinkSettings:
         )
         for name, least in (("frequency_offset", -1e9), ("phase_noise", 0)):
             if getattr(self, name) is not None:
-                self._set(**{name: number(name, getattr(self, name), least, 1e9) or None})
+                set_fields(self, **{name: number(name, getattr(self, name), least, 1e9) or None})
 
     def _check_grid(self) -> None:
         """Refuse settings that do not go with the link's grid, or with its lack of one."""

@@ -4,7 +4,7 @@ from neuralfec.registry.table import Table
 
 GRIDS = Table("grid", "neuralfec.link.grids:Grid", {"802.11n": "wifi", "5g": "nr"})
 CHANNELS = Table("channel", "neuralfec.link.channels:Channel")
-ESTIMATORS = Table("csi", "neuralfec.link.estimators:Estimator")
+ESTIMATORS = Table("csi", "neuralfec.link.estimators:Estimator", {"true": "perfect"})
 DETECTORS = Table("detector", "neuralfec.link.detectors:Detector", {"zero-forcing": "zf"})
 
 GRIDS.add("custom", "neuralfec.link.grids.base:Grid")

@@ -91,12 +91,13 @@ class Table(UserDict[str, Any]):
         load_entry_points()
         return list(self)
 
-    def name(self, value: object) -> str:
-        """The name that `value` spells."""
-        value = self._aliases.get(str(value).lower(), value)
-        if isinstance(value, str) and value in self:
+    def name(self, value: object, *others: str) -> str:
+        """The name, or the one of `others`, that `value` or its alias spells."""
+        if isinstance(value, str) and (value in self or value in others):
             return value
-        return spelling(value, self._built_in) or choice(self.setting, value, self.names())
+        if known := spelling(value, [*self._built_in, *self._aliases]):
+            return self._aliases.get(known, known)
+        return choice(self.setting, value, [*others, *self.names()])
 
     def part(self, name: str) -> Any:
         """The class that has `name`."""

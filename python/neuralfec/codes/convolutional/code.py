@@ -12,7 +12,7 @@ from neuralfec.codes.base import MAX_CODED_BITS, MAX_DATA_BITS, Code, Rate
 from neuralfec.codes.convolutional.polynomials import Polynomials
 from neuralfec.codes.convolutional.trellis import Trellis
 from neuralfec.errors import ConfigError
-from neuralfec.options import choice, integer, parse_rate
+from neuralfec.options import choice, integer, parse_rate, words
 
 TERMINATIONS = ("terminated", "truncated", "tail-biting", "continuous")
 
@@ -29,7 +29,7 @@ def parse_pattern(puncture: Pattern | None, outputs: int) -> np.ndarray:
     if puncture is None:
         return np.ones(outputs, np.uint8)
     if isinstance(puncture, str) or not isinstance(puncture, Iterable):
-        rows = re.findall(r"[^\s,;()\[\]]+", str(puncture))
+        rows = words(str(puncture))
     else:
         rows = ["".join(map(str, r)) if isinstance(r, Iterable) else str(r) for r in puncture]
     if len(rows) == outputs and len(set(map(len, rows))) == 1:
@@ -154,9 +154,9 @@ def check_decodable(code: ConvolutionalCode) -> None:
     if code.termination == "tail-biting":
         start = trellis.circulation(code.k)[trellis.encode_plainly(units)[1]]
     mother, _ = trellis.encode_plainly(units, start, code.termination == "terminated")
-    words = take(mother.reshape(len(units), -1), code.selection)
+    codewords = take(mother.reshape(len(units), -1), code.selection)
     basis: list[int] = []
-    for row in np.packbits(words[:-1] ^ words[-1], axis=1):
+    for row in np.packbits(codewords[:-1] ^ codewords[-1], axis=1):
         word = int.from_bytes(row.tobytes(), "big")
         for other in basis:
             word = min(word, word ^ other)

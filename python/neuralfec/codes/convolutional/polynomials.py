@@ -10,7 +10,7 @@ import numpy as np
 
 from neuralfec.arrays import Array, is_tensor, zeros
 from neuralfec.errors import ConfigError, NeuralFecWarning
-from neuralfec.options import integer
+from neuralfec.options import integer, words
 
 Polynomials: TypeAlias = str | Iterable[int | str]
 
@@ -32,7 +32,7 @@ def parse_polynomial(name: str, value: int | str) -> int:
 def parse_polynomials(values: Polynomials) -> tuple[int, ...]:
     """Read ``"133,171"``, ``["133", "171"]`` or ``[0o133, 0o171]``."""
     if isinstance(values, str):
-        values = re.findall(r"[^\s,;()\[\]]+", values)
+        values = words(values)
     if not isinstance(values, Iterable):
         raise ConfigError(f"polynomials={values!r} must be a list, such as '133,171'")
     polynomials = tuple(parse_polynomial("polynomials", value) for value in values)

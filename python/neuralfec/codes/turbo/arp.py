@@ -1,6 +1,5 @@
 """A short tail-biting turbo code with an almost regular permutation (ARP)."""
 
-import re
 import reprlib
 from collections.abc import Iterable
 
@@ -13,7 +12,7 @@ from neuralfec.codes.convolutional.rsc import TRELLIS
 from neuralfec.codes.picking import pick_bits
 from neuralfec.codes.turbo.circular import CircularTurboCode, circular_outputs
 from neuralfec.errors import ConfigError
-from neuralfec.options import integer, parse_rate
+from neuralfec.options import integer, parse_rate, words
 
 INTERLEAVERS = {
     120: (77, (1, 103, 89, 107)),
@@ -35,7 +34,7 @@ def _interleaver(
             f"{' or '.join(map(str, INTERLEAVERS))}"
         )
     if isinstance(shifts, str) or not isinstance(shifts, Iterable):
-        values = re.findall(r"[^\s,;()\[\]]+", str(shifts))
+        values = words(str(shifts))
     else:
         values = list(shifts)
     integer("number of shifts", len(values), 1, k)

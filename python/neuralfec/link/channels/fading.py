@@ -17,7 +17,7 @@ from neuralfec.link.channels.thermal import awgn
 from neuralfec.link.layout import MAX_ANTENNAS, Places, pilot_matrix, sounded_layout
 from neuralfec.link.products import repeated, through, times_matrix, weighed_rows
 from neuralfec.link.randomness import complex_normal
-from neuralfec.options import integer
+from neuralfec.options import integer, set_fields
 
 MAX_TAPS = 1024
 MAX_SUBCARRIERS = 65536
@@ -71,7 +71,7 @@ class MimoChannel(Channel):
         if self.subcarriers is not None:
             limits["subcarriers"] = MAX_SUBCARRIERS
         for name, limit in limits.items():
-            object.__setattr__(self, name, integer(name, getattr(self, name), 1, limit))
+            set_fields(self, **{name: integer(name, getattr(self, name), 1, limit)})
 
     @property
     def reach(self) -> float:

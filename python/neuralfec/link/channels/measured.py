@@ -15,9 +15,8 @@ from neuralfec.link.channels.base import Channel
 from neuralfec.link.channels.response_files import axis_names, read_responses
 from neuralfec.link.grids import Grid
 from neuralfec.link.layout import MAX_ANTENNAS, Places
-from neuralfec.link.lists import listed
 from neuralfec.link.randomness import uniform
-from neuralfec.options import integer, number
+from neuralfec.options import integer, listed, number, set_fields
 
 _WIFI_REPORTS = {
     30: np.r_[-28:0:2, -1:28:2, 28],
@@ -59,20 +58,19 @@ class MeasuredChannel(Channel):
     def __post_init__(self) -> None:
         if not isinstance(self.file, str | os.PathLike):
             raise ConfigError(f"file is a {type(self.file).__name__}; give a file's path")
-        object.__setattr__(self, "file", os.fspath(self.file))
-        object.__setattr__(self, "axes", ",".join(axis_names(self.axes)))
+        set_fields(self, file=os.fspath(self.file), axes=",".join(axis_names(self.axes)))
         *_, count, rx, tx = self._responses.shape
         for name, size in (("rx", rx), ("tx", tx)):
             wanted = size if getattr(self, name) is None else getattr(self, name)
             what = f"{name} (the file has {size}, if axes={self.axes})"
-            object.__setattr__(self, name, integer(what, wanted, 1, min(size, MAX_ANTENNAS)))
+            set_fields(self, **{name: integer(what, wanted, 1, min(size, MAX_ANTENNAS))})
         if self.spacing is not None:
-            object.__setattr__(self, "spacing", number("spacing", self.spacing, 1e-3, 1e9))
+            set_fields(self, spacing=number("spacing", self.spacing, 1e-3, 1e9))
         if self.carriers is not None:
             carriers = listed("carriers", self.carriers, number, -1e12, 1e12)
             if len(carriers) != count or (np.diff(carriers) <= 0).any():
                 raise ConfigError(f"carriers must be {count} rising numbers, as the file has")
-            object.__setattr__(self, "carriers", carriers)
+            set_fields(self, carriers=carriers)
 
     @cached_property
     def _responses(self) -> np.ndarray:

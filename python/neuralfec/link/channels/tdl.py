@@ -16,10 +16,9 @@ from neuralfec.link.channels import correlation as spatial
 from neuralfec.link.channels.base import Channel
 from neuralfec.link.channels.paths import Paths, sample_times, steering
 from neuralfec.link.layout import Places
-from neuralfec.link.lists import listed
 from neuralfec.link.products import rows_at, weighed_rows
 from neuralfec.link.randomness import complex_normal, uniform
-from neuralfec.options import choice, integer, number
+from neuralfec.options import choice, integer, listed, number, set_fields
 
 MAX_ANTENNAS = 16
 MAX_DELAY = 1.0
@@ -93,7 +92,7 @@ class DelayLine(Channel):
 
     def _check(self, name: str, read: Any, *limits: Any) -> None:
         if (value := getattr(self, name)) is not None or name in ("tx", "rx", "doppler"):
-            object.__setattr__(self, name, read(name, value, *limits))
+            set_fields(self, **{name: read(name, value, *limits)})
 
     def table(self) -> Profile:
         """Return the profile before `k_factor_db` and `delay_spread` change it."""
@@ -207,8 +206,7 @@ class TdlChannel(DelayLine):
                 f"delays has {len(delays)} values and powers_db {len(powers)}; give one of each "
                 "for every path"
             )
-        object.__setattr__(self, "delays", delays)
-        object.__setattr__(self, "powers_db", powers)
+        set_fields(self, delays=delays, powers_db=powers)
         super().__post_init__()
 
     def table(self) -> Profile:

@@ -19,7 +19,7 @@ from neuralfec.link.detectors.model import (
     label_costs,
     spacing,
 )
-from neuralfec.options import flag, integer, number
+from neuralfec.options import flag, integer, number, set_fields
 
 MAX_ROUNDS = 100
 
@@ -38,8 +38,8 @@ class _Cancelling(SoftDetector):
 
     def __post_init__(self) -> None:
         for name in Feedback._fields:
-            object.__setattr__(self, name, number(name, getattr(self, name), 0, 2))
-        object.__setattr__(self, "declip", flag("declip", self.declip))
+            set_fields(self, **{name: number(name, getattr(self, name), 0, 2)})
+        set_fields(self, declip=flag("declip", self.declip))
 
     def feedback(self, index: int) -> Feedback:
         return Feedback(self.scale, self.memory)
@@ -109,9 +109,12 @@ class EpDetector(_Cancelling):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("rounds", "later_rounds"):
-            object.__setattr__(self, name, integer(name, getattr(self, name), 1, MAX_ROUNDS))
-        object.__setattr__(self, "damping", number("damping", self.damping, 0, 1))
-        object.__setattr__(self, "floor", number("floor", self.floor, 0, 1000))
+            set_fields(self, **{name: integer(name, getattr(self, name), 1, MAX_ROUNDS)})
+        set_fields(
+            self,
+            damping=number("damping", self.damping, 0, 1),
+            floor=number("floor", self.floor, 0, 1000),
+        )
 
     def _rounds(self, groups: Groups, informed: bool) -> Rounds:
         updates = (self.later_rounds if informed else self.rounds) - 1

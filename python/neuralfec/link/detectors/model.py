@@ -15,7 +15,7 @@ from neuralfec.arrays import Array, Samples, SoftBits, is_tensor, like, namespac
 from neuralfec.kernels.limits import MAX_PRIOR
 from neuralfec.kernels.mimo.records import LEAST_NOISE, Groups
 from neuralfec.link.backend import flat
-from neuralfec.link.constellation import Constellation
+from neuralfec.link.constellation import Constellation, label_bits
 from neuralfec.link.demapping import NO_PRIOR
 from neuralfec.link.detectors.base import Detector
 from neuralfec.link.detectors.inputs import kernel_vectors, normalised, vector_shape
@@ -122,11 +122,6 @@ def spacing(groups: Groups) -> float:
     return float(3 * np.mean(groups.levels**2) / (4 ** (groups.width / groups.span) - 1 or 1))
 
 
-def label_bits(width: int) -> np.ndarray:
-    """Return the float32 bits of each label, (labels, width)."""
-    return (np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1).astype(np.float32)
-
-
 def real_model(
     received: Array, estimate: Estimate, constellation: Constellation, prior: Array
 ) -> Model:
@@ -147,7 +142,7 @@ def real_model(
     known = xp.nan_to_num(known.clip(-MAX_PRIOR, MAX_PRIOR))
     known = known.T[like(groups.places.astype(np.int64), known)]
     known = known.reshape(size // groups.width, groups.width, count)
-    bits = like(label_bits(groups.width), known)
+    bits = like(label_bits(groups.width).astype(np.float32), known)
     against_zero = (known + abs(known)) / 2
     charges = (1 - bits) @ against_zero + bits @ (against_zero - known)
     levels = like(groups.levels.reshape(groups.span, -1, 1), known)

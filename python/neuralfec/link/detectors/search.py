@@ -12,7 +12,7 @@ from neuralfec.arrays import Array, Samples, SoftBits, is_tensor, like, namespac
 from neuralfec.errors import ConfigError
 from neuralfec.kernels.mimo.records import FAR, Beam, Groups
 from neuralfec.link.backend import kernels, power
-from neuralfec.link.constellation import Constellation
+from neuralfec.link.constellation import Constellation, label_bits
 from neuralfec.link.detectors.ep import diagonal
 from neuralfec.link.detectors.inputs import vector_shape
 from neuralfec.link.detectors.model import (
@@ -20,12 +20,11 @@ from neuralfec.link.detectors.model import (
     Model,
     SoftDetector,
     extrinsics,
-    label_bits,
     label_costs,
     least,
 )
 from neuralfec.link.records import Estimate
-from neuralfec.options import integer, number
+from neuralfec.options import integer, number, set_fields
 
 MAX_ML_BITS = 24
 MAX_K = 4096
@@ -98,8 +97,9 @@ class KBestDetector(_Search):
     limit: float = 6.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", integer("k", self.k, 1, MAX_K))
-        object.__setattr__(self, "limit", number("limit", self.limit, 0, 1e6))
+        set_fields(
+            self, k=integer("k", self.k, 1, MAX_K), limit=number("limit", self.limit, 0, 1e6)
+        )
 
     def detect(
         self,

@@ -16,7 +16,7 @@ from neuralfec.link.layout import MAX_ANTENNAS as MAX_ANTENNAS
 from neuralfec.link.layout import pilot_matrix
 from neuralfec.link.products import repeated, times_matrix
 from neuralfec.link.records import Estimate, Observation
-from neuralfec.options import choice
+from neuralfec.options import choice, set_fields
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class LsEstimator(Estimator):
 
     def __post_init__(self) -> None:
         method = choice("interpolation", self.interpolation, INTERPOLATIONS)
-        object.__setattr__(self, "interpolation", method)
+        set_fields(self, interpolation=method)
 
     def estimate(self, observation: Observation) -> Estimate:
         if not observation.layout.sounded:

@@ -12,8 +12,7 @@ import numpy as np
 from neuralfec.errors import ConfigError
 from neuralfec.link.grids.sequences import gold_qpsk
 from neuralfec.link.layout import MAX_ANTENNAS, Layout, Places
-from neuralfec.link.lists import listed
-from neuralfec.options import integer, number
+from neuralfec.options import integer, listed, number
 
 MAX_SUBCARRIERS = 32768
 MAX_SYMBOLS = 4096

@@ -18,7 +18,7 @@ from neuralfec.link.estimators.lmmse.statistics import LEAKED, TINY, learn
 from neuralfec.link.estimators.ls import LsEstimator
 from neuralfec.link.layout import Layout
 from neuralfec.link.records import Estimate, Observation
-from neuralfec.options import choice, flag, integer, number
+from neuralfec.options import choice, flag, integer, number, set_fields
 
 _PIECE_VALUES = 1 << 17
 """Entries of the channel that are estimated together on a CPU, so that all stays in the cache."""
@@ -48,15 +48,14 @@ class LmmseEstimator(Estimator):
     rounds: int = 3
 
     def __post_init__(self) -> None:
-        checked = {
-            "noise": choice("noise", self.noise, ("estimated", "given")),
-            "interference": flag("interference", self.interference),
-            "decisions": None if self.decisions is None else flag("decisions", self.decisions),
-            "max_delay": self.max_delay and number("max_delay", self.max_delay, 0),
-            "rounds": integer("rounds", self.rounds, 0, 100),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        set_fields(
+            self,
+            noise=choice("noise", self.noise, ("estimated", "given")),
+            interference=flag("interference", self.interference),
+            decisions=None if self.decisions is None else flag("decisions", self.decisions),
+            max_delay=self.max_delay and number("max_delay", self.max_delay, 0),
+            rounds=integer("rounds", self.rounds, 0, 100),
+        )
 
     def uses_decisions(self, layout: Layout) -> bool:
         if self.decisions is None:
