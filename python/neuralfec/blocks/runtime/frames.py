@@ -190,7 +190,7 @@ class FrameBlock(StreamBlock):
                 self._follow_code(change)
 
     def _on_pdus(self, messages: list[Pmt]) -> None:
-        frames = []
+        frames: list[Frames] = []
         for message in messages:
             try:
                 meta, payload = read_pdu(message, self._item_type)

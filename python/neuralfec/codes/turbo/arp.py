@@ -34,7 +34,7 @@ def _interleaver(
             f"{' or '.join(map(str, INTERLEAVERS))}"
         )
     if isinstance(shifts, str) or not isinstance(shifts, Iterable):
-        values = words(str(shifts))
+        values: list[str] | list[int] = words(str(shifts))
     else:
         values = list(shifts)
     integer("number of shifts", len(values), 1, k)
