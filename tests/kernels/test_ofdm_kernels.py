@@ -6,6 +6,7 @@ import pytest
 from neuralfec.bench import interferers
 from neuralfec.kernels.ofdm import decisions, demod, fitting, layout, resample, sync
 from neuralfec.kernels.ofdm.excision import excise
+from neuralfec.kernels.ofdm.periodicity import periodicity
 from neuralfec.kernels.ofdm.reference import equalising, excising, synchronisation
 from neuralfec.kernels.ofdm.reference import fitting as plain
 from neuralfec.kernels.ofdm.survey import HOP, MARGIN, NARROWBAND, survey
@@ -38,10 +39,11 @@ def on_the_air(mode, rng):
 
 def test_the_statistics_of_synchronisation(rng):
     x = on_the_air({"rate_mbps": 24}, rng)
-    size = sync._periodicity(x).size[:, :100]
+    size = periodicity(x).size
     for ours, lag, blocks in zip(size, (16, 64), (8, 5), strict=True):
-        assert close(ours, np.abs(synchronisation.periodicity(x, lag, blocks))[:100], 1e-5)
-    real, imag = sync._matched_filter(x, 330, 0.02)
+        theirs = np.abs(synchronisation.periodicity(x, lag, blocks))
+        assert close(ours[: len(theirs)], theirs, 1e-5) and len(theirs) > 130
+    real, imag = sync._matched_filter(x.view(np.float32), 330, 0.02)
     assert close(real + 1j * imag, synchronisation.matched_filter(x[330:586], 0.02), 1e-5)
 
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from neuralfec.kernels.ofdm.layout import SIZE
 from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey
-from neuralfec.kernels.ofdm.vector import PARTS, Symbol, fft, read, times, write
+from neuralfec.kernels.ofdm.vector import PARTS, Symbol, dft_of_four, fft, read, times, write
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.leaf import leaf
 from neuralfec.simd.vector import (
-    count,
     evens,
     interleave,
     largest,
@@ -23,6 +22,7 @@ from neuralfec.simd.vector import (
     maximum,
     minimum,
     odds,
+    select,
     splat,
     store,
     total,
@@ -64,23 +64,20 @@ def transform(z: np.ndarray, inverse: bool) -> None:
 
 
 @inline
-def _butterfly(z: np.ndarray, sign: float) -> None:
-    """The DFT over the first axis of (4, 2, 64) values; its inverse if `sign` is -1."""
+def _butterfly(z: np.ndarray, inverse: bool) -> None:
+    """The DFT over the first axis of (4, 2, 64) values, or 4 times its inverse."""
     for at in range(0, SIZE, 16):
-        ar, ai, br, bi = _four(z, at)
-        cr, ci, dr, di = _four(z, at + 2 * PARTS)
-        sr, si, tr, ti = ar + cr, ai + ci, br + dr, bi + di
-        ur, ui, vr, vi = ar - cr, ai - ci, (bi - di) * sign, (dr - br) * sign
-        for i, value in enumerate(
-            (sr + tr, si + ti, ur + vr, ui + vi, sr - tr, si - ti, ur - vr, ui - vi)
-        ):
-            store(z, at + i * SIZE, value)
+        real, imag = at + SIZE * inverse, at + SIZE - SIZE * inverse
+        re, im = dft_of_four(_four(z, real), _four(z, imag))
+        for r in range(4):
+            store(z, real + r * PARTS, re[r])
+            store(z, imag + r * PARTS, im[r])
 
 
 @inline
 def _four(z: np.ndarray, at: int) -> Any:
-    first, second = load(z, at, 16), load(z, at + SIZE, 16)
-    return first, second, load(z, at + 2 * SIZE, 16), load(z, at + 3 * SIZE, 16)
+    first, second = load(z, at, 16), load(z, at + PARTS, 16)
+    return first, second, load(z, at + 2 * PARTS, 16), load(z, at + 3 * PARTS, 16)
 
 
 @inline
@@ -95,7 +92,7 @@ def _analyse(parts: np.ndarray, frame: int, scale: float, z: np.ndarray, power: 
         both = load(parts, 2 * frame * HOP + r * PARTS, PARTS)
         window = load(WINDOW, r * SIZE, SIZE) * scale
         write(z[r], (evens(both) * window, odds(both) * window))
-    _butterfly(z, 1.0)
+    _butterfly(z, False)
     for r in range(4):
         write(z[r], times(read(z[r]), _twiddle(r, 1.0)))
         transform(z[r], False)
@@ -114,21 +111,21 @@ def _analyse(parts: np.ndarray, frame: int, scale: float, z: np.ndarray, power: 
 @leaf
 def _gains(powers: np.ndarray, frame: int, gains: np.ndarray) -> bool:
     """Write the gains of a frame, in the order of its powers, and tell whether any is below 1."""
-    sums = peaks = splat(np.float32(0), SIZE)
-    for at in range(0, BINS, SIZE):
-        own = before = after = load(powers[frame % _RING], at, SIZE)
+    sums = peaks = splat(np.float32(0), 16)
+    for at in range(0, BINS, 16):
+        own = before = after = load(powers, frame % _RING * BINS + at, 16)
         for step in range(1, REACH + 1):
-            before += load(powers[(frame - step) % _RING], at, SIZE)
-            after += load(powers[(frame + step) % _RING], at, SIZE)
+            before += load(powers, (frame - step) % _RING * BINS + at, 16)
+            after += load(powers, (frame + step) % _RING * BINS + at, 16)
         weaker = maximum(minimum(before, after), own * OWN)
         store(gains, at, weaker)
         sums, peaks = sums + weaker, maximum(peaks, weaker)
     median = total(sums) / BINS + 1e-30
     for step in _STEPS:
-        below = 0
-        for at in range(0, BINS, SIZE):
-            below += count(load(gains, at, SIZE) < median * step)
-        median *= step if 2 * below >= BINS else 1.0
+        below, trial = splat(np.float32(0), 32), median * step
+        for at in range(0, BINS, 32):
+            below += select(load(gains, at, 32) < trial, splat(1, below), 0.0)
+        median = trial if 2 * total(below) >= BINS else median
     limit = EXCESS * median
     for at in range(0, BINS, SIZE):
         store(gains, at, limit / maximum(load(gains, at, SIZE), limit))
@@ -142,7 +139,7 @@ def _remove(z: np.ndarray, gains: np.ndarray, frame: int, scale: float, parts: n
         write(z[r], times(read(z[r]), (1.0 - load(gains, r * SIZE, SIZE), 0.0)))
         transform(z[r], True)
         write(z[r], times(read(z[r]), _twiddle(r, -1.0)))
-    _butterfly(z, -1.0)
+    _butterfly(z, True)
     for r in range(4):
         at, window = 2 * frame * HOP + r * PARTS, load(WINDOW, r * SIZE, SIZE) * (1 / scale / BINS)
         re, im = read(z[r])

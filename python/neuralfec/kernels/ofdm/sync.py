@@ -8,32 +8,46 @@ skips over a packet, so a false header cannot hide the packets behind it.
 
 import cmath
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, SIZE, TRAINING
-from neuralfec.kernels.ofdm.vector import PARTS, Symbol, inner
+from neuralfec.kernels.ofdm.periodicity import BLOCK as BLOCK
+from neuralfec.kernels.ofdm.periodicity import LONG_BLOCKS, SHORT_BLOCKS, periodicity
+from neuralfec.kernels.ofdm.vector import PARTS, Symbol, inner, ramp, times
 from neuralfec.simd.jit import inline, kernel
-from neuralfec.simd.vector import convert, evens, fma, load, odds, splat, sqrt, store, total
+from neuralfec.simd.leaf import leaf
+from neuralfec.simd.vector import (
+    convert,
+    evens,
+    fma,
+    largest,
+    load,
+    maximum,
+    odds,
+    splat,
+    sqrt,
+    store,
+    total,
+)
 
-BLOCK = 16  # period of the short training field
 LOOK_BACK = 4  # blocks that the search reads before a trigger
 LOOK_AHEAD = 25  # and after it
 
-# For each trigger: blocks averaged, and the least correlation (0.28 is a signal at -4 dB).
-_SHORT_BLOCKS, _SHORT_LEVEL = 8, 0.28
-_LONG_BLOCKS, _LONG_LEVEL = 5, 0.55
+# The least correlation for each trigger (0.28 is a signal at -4 dB).
+_SHORT_LEVEL, _LONG_LEVEL = 0.28, 0.55
 _FALL = 0.1
 _LAGS, _TAPS = 2 * SIZE, 8  # positions tried, and paths summed at each
 _MATCH = 0.2  # least share of the energy in those paths
 _REPEATS = 0.25
 _NARROW = 0.75
-_LANES, _BLOCK_PARTS = 32, 2 * BLOCK
+_LANES = 32
+_SPAN = _LAGS + 2 * SIZE  # samples that the matched filter reads
 
 _LONG = np.fft.ifft(np.fft.ifftshift(TRAINING[0]))
-_LONG_RE = _LONG.real / np.linalg.norm(_LONG)
-_LONG_IM = _LONG.imag / np.linalg.norm(_LONG)
+_LONG_RE = (_LONG.real / np.linalg.norm(_LONG)).astype(np.float32)
+_LONG_IM = (_LONG.imag / np.linalg.norm(_LONG)).astype(np.float32)
 
 
 class Preambles(NamedTuple):
@@ -42,13 +56,6 @@ class Preambles(NamedTuple):
     starts: np.ndarray  # the first sample of each packet
     turns: np.ndarray  # its carrier offset in radians a sample
     triggers: int  # how many short training fields there seemed to be
-
-
-class Periodicity(NamedTuple):
-    """The mean correlation from each block on, at lags 16 and 64. Both are (2, blocks)."""
-
-    mean: np.ndarray
-    size: np.ndarray
 
 
 class Training(NamedTuple):
@@ -60,35 +67,21 @@ class Training(NamedTuple):
 
 
 @inline
-def _standardised(both: Any, count: int) -> Symbol:
-    """`count` samples, given as a vector of I, Q, I, Q, with zero mean and unit energy."""
-    re, im = convert(evens(both), np.float64), convert(odds(both), np.float64)
-    re, im = re - total(re) / count, im - total(im) / count
-    scale = 1.0 / math.sqrt(total(re * re + im * im) + 1e-200)
-    return convert(re * scale, np.float32), convert(im * scale, np.float32)
+def _standardised(parts: np.ndarray, start: int) -> Symbol:
+    """64 samples with zero mean and unit energy."""
+    both = load(parts, 2 * start, PARTS)
+    re, im = evens(both) - parts[2 * start], odds(both) - parts[2 * start + 1]
+    scale = 1.0 / (largest(maximum(abs(re), abs(im))) + 1e-37)
+    re, im = re * scale, im * scale
+    re, im = re - total(re) / SIZE, im - total(im) / SIZE
+    scale = 1.0 / math.sqrt(total(fma(re, re, im * im)) + 1e-30)
+    return re * scale, im * scale
 
 
-@kernel
-def _periodicity(x: np.ndarray) -> Periodicity:
-    """Each block is normalised alone: a settling gain or a far stronger neighbour does no harm."""
-    blocks = len(x) // BLOCK
-    mean, size = np.empty((2, blocks), np.complex128), np.empty((2, blocks))
-    parts = x.view(np.float32)
-    z0 = z1 = z2 = z3 = _standardised(load(parts, 0, _BLOCK_PARTS), BLOCK)
-    for b in range(blocks):
-        z4 = _standardised(load(parts, 2 * BLOCK * b, _BLOCK_PARTS), BLOCK)
-        mean[0, max(b - 4, 0)], mean[1, max(b - 4, 0)] = inner(z1, z0), inner(z4, z0)
-        z0, z1, z2, z3 = z1, z2, z3, z4
-    for b in range(blocks - 3 - _SHORT_BLOCKS):
-        short = long = 0j
-        for i in range(_SHORT_BLOCKS):
-            short += mean[0, np.uintp(b + i)]
-        for i in range(_LONG_BLOCKS):
-            long += mean[1, np.uintp(b + i)]
-        mean[0, b], mean[1, b] = short, long
-        size[0, b] = math.sqrt(short.real**2 + short.imag**2) / _SHORT_BLOCKS
-        size[1, b] = math.sqrt(long.real**2 + long.imag**2) / _LONG_BLOCKS
-    return Periodicity(mean, size)
+@leaf
+def _repetition(parts: np.ndarray, start: int, lag: int) -> complex:
+    """The correlation coefficient of the 64 samples from `start` with those `lag` later."""
+    return inner(_standardised(parts, start + lag), _standardised(parts, start))  # type: ignore[no-any-return]
 
 
 @inline
@@ -104,58 +97,75 @@ def _is_peak(size: np.ndarray, b: int, after: int) -> bool:
 
 
 @kernel
-def _matched_filter(x: np.ndarray, start: int, turn: float) -> np.ndarray:
+def _matched_filter(parts: np.ndarray, start: int, turn: float) -> np.ndarray:
     """Correlation coefficients with the long training symbol: real and imaginary rows."""
+    z, energy = np.empty((2, _SPAN), np.float32), np.empty(_SPAN)
+    mean, peaks = 0j, splat(np.float32(1e-37), PARTS)
+    for at in range(0, _SPAN, SIZE):
+        both = load(parts, 2 * (start + at), PARTS)
+        peaks = maximum(peaks, abs(both))
+        if 0 < at < _SPAN - SIZE:
+            mean += complex(total(evens(both)), total(odds(both))) * (1 / _LAGS)
+    scale, so_far = 1.0 / largest(peaks), 0.0
+    for at in range(0, _SPAN, SIZE):
+        both = load(parts, 2 * (start + at), PARTS)
+        centred = (evens(both) - mean.real) * scale, (odds(both) - mean.imag) * scale
+        re, im = times(centred, ramp(-turn * at, -turn))
+        store(z, at, re)
+        store(z, _SPAN + at, im)
+        store(energy, at, convert(fma(re, re, im * im), np.float64))
+    for n in range(_SPAN):
+        energy[n], so_far = so_far, so_far + energy[n]
     lags = _LAGS + SIZE
-    re, im, energy = np.empty(lags + SIZE), np.empty(lags + SIZE), np.empty(lags + SIZE)
-    mean = 0j
-    for n in range(start + _LAGS // 2, start + lags):
-        mean += x[n]
-    mean *= 1.0 / (lags - _LAGS // 2)
-    step, phasor, so_far = cmath.rect(1.0, -turn), 1.0 + 0j, 0.0
-    for n in range(lags + SIZE):
-        value = (x[start + n] - mean) * phasor
-        re[n], im[n], energy[n] = value.real, value.imag, so_far
-        so_far += value.real**2 + value.imag**2
-        phasor *= step
-    out = np.empty((2, lags))
+    out = np.empty((2, lags), np.float32)
     for lag in range(0, lags, _LANES):
-        real = imag = splat(0.0, _LANES)
+        real = imag = splat(np.float32(0), _LANES)
         for n in range(SIZE):
-            near_re, near_im = load(re, lag + n, _LANES), load(im, lag + n, _LANES)
+            near_re, near_im = load(z, lag + n, _LANES), load(z, _SPAN + lag + n, _LANES)
             real = fma(near_re, _LONG_RE[n], fma(near_im, _LONG_IM[n], real))
             imag = fma(near_im, _LONG_RE[n], fma(near_re, -_LONG_IM[n], imag))
         inside = load(energy, lag + SIZE, _LANES) - load(energy, lag, _LANES)
-        norm = sqrt(inside + (1e-12 * so_far + 1e-200))
-        store(out, lag, real / norm)
-        store(out, lags + lag, imag / norm)
+        norm = 1.0 / sqrt(convert(inside + (1e-12 * so_far + 1e-30), np.float32))
+        store(out, lag, real * norm)
+        store(out, lags + lag, imag * norm)
     return out
 
 
+@inline
+def _pairs(c: np.ndarray, lag: int) -> Symbol:
+    """From `lag` on, the second symbol's match times the conjugate of the first one's."""
+    im = c.shape[1] + lag
+    second = load(c, lag + SIZE, _LANES), load(c, im + SIZE, _LANES)
+    return times(second, (load(c, lag, _LANES), -load(c, im, _LANES)))  # type: ignore[no-any-return]
+
+
 @kernel
-def _long_training(x: np.ndarray, start: int, turn: float) -> Training:
+def _long_training(parts: np.ndarray, start: int, turn: float) -> Training:
     """Look for two long training symbols from `start` on, at a carrier offset near `turn`."""
-    c = _matched_filter(x, start, turn)
-    pairs = np.empty(_LAGS, np.complex128)
-    for lag in range(_LAGS):
-        pairs[lag] = complex(c[0, lag + SIZE], c[1, lag + SIZE]) * complex(c[0, lag], -c[1, lag])
+    c = _matched_filter(parts, start, turn)
+    pairs, sums = np.zeros((2, _LAGS + _TAPS), np.float32), np.empty(_LAGS, np.float32)
+    for lag in range(0, _LAGS, _LANES):
+        re, im = _pairs(c, lag)
+        store(pairs, lag, re)
+        store(pairs, _LAGS + _TAPS + lag, im)
+    for lag in range(0, _LAGS, _LANES):
+        re = im = splat(np.float32(0), _LANES)
+        for at in range(lag, lag + _TAPS):
+            re, im = re + load(pairs, at, _LANES), im + load(pairs, _LAGS + _TAPS + at, _LANES)
+        store(sums, lag, fma(re, re, im * im))
     best, first = 0.0, 0
     for lag in range(_LAGS - _TAPS):
-        paths = 0j
-        for tap in range(_TAPS):
-            paths += pairs[np.uintp(lag + tap)]
-        if paths.real**2 + paths.imag**2 > best:
-            best, first = paths.real**2 + paths.imag**2, lag
-    peak, early, late = first, 0.0, 0.0
+        if sums[lag] > best:
+            best, first = sums[lag], lag
+    peak, most, early, late = first, 0.0, 0.0, 0.0
     for lag in range(first, first + _TAPS):
-        early += c[0, lag] ** 2 + c[1, lag] ** 2
-        late += c[0, lag + SIZE] ** 2 + c[1, lag + SIZE] ** 2
-        if abs(pairs[lag]) > abs(pairs[peak]):
-            peak = lag
-    parts, at = x.view(np.float32), 2 * (start + peak - _TAPS)
-    one = _standardised(load(parts, at, PARTS), SIZE)
-    two = _standardised(load(parts, at + 2 * SIZE, PARTS), SIZE)
-    repeat = inner(two, one) * cmath.rect(1.0, -turn * SIZE)
+        one, two = c[0, lag] ** 2 + c[1, lag] ** 2, c[0, lag + SIZE] ** 2 + c[1, lag + SIZE] ** 2
+        early, late = early + one, late + two
+        if one * two > most:
+            peak, most = lag, one * two
+    repeat = _repetition(parts, start + peak - _TAPS, np.int64(SIZE)) * cmath.rect(
+        1.0, -turn * SIZE
+    )
     # The short training field repeats but matches badly; the HT one matches but does not repeat.
     found = math.sqrt(best) > max(_MATCH, 0.38 * abs(repeat))
     found &= abs(repeat) > max(_REPEATS, 0.65 * max(early, late))
@@ -163,52 +173,53 @@ def _long_training(x: np.ndarray, start: int, turn: float) -> Training:
 
 
 @kernel
-def _synchronise(x: np.ndarray, start: int, turn: float, sure: bool) -> Training:
+def _synchronise(parts: np.ndarray, start: int, turn: float, sure: bool) -> Training:
     """`_long_training`, also a subcarrier to each side if `turn` may be that far out."""
-    best = _long_training(x, start, turn)
+    best = _long_training(parts, start, turn)
     if not sure or (best.match > 0 and abs(best.turn - turn) * SIZE > 2):
         centre = best.turn if sure else turn
         for side in (-1, 1):
-            other = _long_training(x, start, centre + side * 2 * math.pi / SIZE)
+            other = _long_training(parts, start, centre + side * 2 * math.pi / SIZE)
             if other.match > best.match:
                 best = other
     return best
 
 
-@kernel
-def _is_narrowband(x: np.ndarray, start: int, periodicity: float) -> bool:
+@inline
+def _is_narrowband(parts: np.ndarray, start: int, periodic: float) -> bool:
     """Whether samples that repeat do so at shorter lags too, which no training field does."""
-    parts, eight, five = x.view(np.float32), 0j, 0j
-    for at in range(2 * start, 2 * (start + 2 * SIZE), PARTS):
-        here = _standardised(load(parts, at, PARTS), SIZE)
-        eight += inner(_standardised(load(parts, at + 2 * 8, PARTS), SIZE), here) / 2
-        five += inner(_standardised(load(parts, at + 2 * 5, PARTS), SIZE), here) / 2
-    return min(abs(five), abs(eight)) > max(_SHORT_LEVEL, _NARROW * periodicity)
+    for lag in (5, 8):
+        both = _repetition(parts, start, lag) + _repetition(parts, start + SIZE, lag)
+        if abs(both) / 2 <= max(_SHORT_LEVEL, _NARROW * periodic):
+            return False
+    return True
 
 
 @kernel
 def find_preambles(x: np.ndarray) -> Preambles:
     """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks."""
-    mean, size = _periodicity(x)
+    (mean, size), parts = periodicity(x), x.view(np.float32)
     short, long = size[0], size[1]
     starts, turns = np.empty(len(short), np.int64), np.empty(len(short))
     found, triggers, latest = 0, 0, -LONG_TRAINING_AT
-    for b in range(LOOK_BACK, len(short) - LOOK_AHEAD):
-        sure = short[b] > _SHORT_LEVEL and _is_peak(short, b, _SHORT_BLOCKS + 1)
+    for b in range(LOOK_BACK, len(x) // BLOCK - LOOK_AHEAD):
+        sure = short[b] > _SHORT_LEVEL and _is_peak(short, b, SHORT_BLOCKS + 1)
         if sure:
             triggers += 1
-            start, turn = b * BLOCK + LONG_TRAINING_AT - 80, cmath.phase(mean[0, b]) / BLOCK
+            start = b * BLOCK + LONG_TRAINING_AT - 80
+            turn = math.atan2(mean[0, 1, b], mean[0, 0, b]) / BLOCK
         elif (
             long[b] > _LONG_LEVEL > short[b]
             and b * BLOCK > latest + BLOCK
-            and _is_peak(long, b, _LONG_BLOCKS + 1)
+            and _is_peak(long, b, LONG_BLOCKS + 1)
         ):
-            start, turn = (b - LOOK_BACK + 1) * BLOCK, cmath.phase(mean[1, b]) / SIZE
+            start = (b - LOOK_BACK + 1) * BLOCK
+            turn = math.atan2(mean[1, 1, b], mean[1, 0, b]) / SIZE
         else:
             continue
-        if _is_narrowband(x, b * BLOCK, short[b] if sure else long[b]):
+        if _is_narrowband(parts, b * BLOCK, short[b] if sure else long[b]):
             continue
-        match, position, turn = _synchronise(x, start, turn, sure)
+        match, position, turn = _synchronise(parts, start, turn, sure)
         if match > 0:
             starts[found], turns[found], latest = position - LONG_TRAINING_AT, turn, position
             found += 1

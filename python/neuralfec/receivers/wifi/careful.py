@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuralfec.arrays import SoftBits
-from neuralfec.kernels.modem.demapper import MAX_LOG, demap_symbols
 from neuralfec.kernels.ofdm import layout
 from neuralfec.kernels.ofdm.decisions import Axis
 from neuralfec.kernels.ofdm.observe import Observed, Rows, observe
 from neuralfec.kernels.ofdm.restore import Restored, restore
+from neuralfec.kernels.ofdm.soft import demap_in_steps
 from neuralfec.link import Constellation
 from neuralfec.receivers.wifi.excision import Stretch
 from neuralfec.receivers.wifi.headers import Found, HeaderReader, Reading
@@ -18,9 +18,6 @@ from neuralfec.receivers.wifi.modes import Header, Mode
 from neuralfec.receivers.wifi.soft import alphabet_of
 
 _FIRST_ROUNDS, _ROUNDS = 1, 3
-#: Soft bits are whole steps up to a limit, or a notch's weak ones would rule out fast Viterbi.
-_STEP, _SURE = 0.125, 32.0
-_ROUNDING = np.float32(1.5 * 2**23 * _STEP)
 
 
 @functools.cache
@@ -91,14 +88,9 @@ class DataField:
 
     def soft_bits(self, restored: Restored) -> SoftBits:
         """(packets, symbols, coded bits) in channel order."""
-        soft = np.empty((*restored.points.shape[:2], self._mode.coded_bits), np.float32)
         points, variance = restored.points.ravel(), restored.variance.ravel()
-        alphabet = alphabet_of(self._mode.modulation)
-        demap_symbols(points, variance, variance[:0], alphabet, MAX_LOG, soft.ravel())
-        np.clip(soft, -_SURE, _SURE, out=soft)
-        soft += _ROUNDING
-        soft -= _ROUNDING
-        return soft
+        soft: SoftBits = demap_in_steps(points, variance, alphabet_of(self._mode.modulation))
+        return soft.reshape(*restored.points.shape[:2], -1)
 
 
 @functools.cache

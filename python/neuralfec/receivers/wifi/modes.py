@@ -108,12 +108,13 @@ class Mode:
         return interleaver(self.coded_bits, self.bits, self.columns)
 
     @cached_property
-    def _inverse(self) -> np.ndarray:
-        return np.argsort(self.permutation)
+    def inverse(self) -> np.ndarray:
+        """The reverse: ``coded = sent[inverse]``."""
+        return np.argsort(self.permutation).astype(np.uintp)
 
     def deinterleave(self, soft: SoftBits) -> SoftBits:
         """(packets, symbols, coded_bits) in channel order to (packets, bits) in code order."""
-        return soft.take(self._inverse, axis=2, mode="wrap").reshape(len(soft), -1)
+        return soft.take(self.inverse.view(np.intp), axis=2, mode="wrap").reshape(len(soft), -1)
 
 
 LEGACY = {

@@ -12,6 +12,7 @@ from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.interleaver import Interleaver, make_interleaver
 from neuralfec.decoding import Decoder
 from neuralfec.errors import ConfigError
+from neuralfec.kernels.ofdm.soft import in_code_order
 from neuralfec.options import check_keys
 from neuralfec.receivers.wifi.modes import LEGACY, SERVICE_BITS, TAIL_BITS, Mode
 
@@ -113,7 +114,4 @@ class PayloadDecoder:
 def _in_code_order(soft: SoftBits, mode: Mode, length: int, n: int) -> tuple[SoftBits, int]:
     """Frames of `n` soft bits, and how many of those were sent."""
     sent = -(-(SERVICE_BITS + 8 * length + TAIL_BITS) * mode.coded_bits // mode.data_bits)
-    llr = np.empty((len(soft), n), np.float32)
-    llr[:, :sent] = mode.deinterleave(soft)[:, :sent]
-    llr[:, sent:] = -np.abs(soft).max(axis=(1, 2))[:, None]  # infinity would slow the decoder
-    return llr, sent
+    return in_code_order(np.ascontiguousarray(soft, np.float32), mode.inverse, sent, n), sent

@@ -53,7 +53,6 @@ def parse_signal(word: int) -> Header | None:
     return Header(_MODES[word & 15], length)
 
 
-@functools.lru_cache(maxsize=1024)
 @functools.lru_cache(maxsize=4096)
 def parse_ht_signal(word: int) -> Header | str | None:
     """The header of an HT packet; or the name of a feature that we lack; or None if damaged."""

@@ -17,8 +17,9 @@ _ITERATIONS = 30
 
 
 class _InCodeOrder(Mode):
-    def deinterleave(self, soft: SoftBits) -> SoftBits:
-        return soft.reshape(len(soft), -1)
+    @functools.cached_property
+    def permutation(self) -> np.ndarray:
+        return np.arange(self.coded_bits)
 
 
 _in_code_order = functools.cache(_InCodeOrder)
