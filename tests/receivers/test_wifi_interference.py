@@ -135,7 +135,7 @@ def test_an_excision_gives_the_same_samples_however_it_is_asked():
     whole = excision.clean(0, excision.settled)
     for first in range(0, 8000, 250):
         part = excision.clean(first, first + 300)
-        ours, theirs = (s.excised.x[first - s.origin :][:300] for s in (part, whole))
+        ours, theirs = (s.antennas[0].x[first - s.origin :][:300] for s in (part, whole))
         assert np.array_equal(ours, theirs)
     with pytest.raises(IndexError, match="not within"):
         excision.clean(0, len(x))

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.elementary import exp
-from neuralfec.kernels.ofdm.excision import transform
 from neuralfec.kernels.ofdm.layout import SIZE
-from neuralfec.kernels.ofdm.vector import read, times, write
+from neuralfec.kernels.ofdm.vector import fft, read, times, write
 from neuralfec.simd.jit import inline
 from neuralfec.simd.leaf import leaf
 from neuralfec.simd.vector import fma, load, maximum, minimum, registers, splat, store, total
@@ -40,6 +39,15 @@ class Row(NamedTuple):
     variance: np.ndarray
     turn: np.ndarray  # the gain without the channel
     work: np.ndarray  # (2, 2, 64)
+
+
+@leaf
+def _transform(z: np.ndarray, inverse: bool) -> None:
+    """The DFT of (2, 64) values in place, or 64 times its inverse."""
+    swap = SIZE * inverse
+    re, im = fft((load(z, swap, SIZE), load(z, SIZE - swap, SIZE)))
+    store(z, swap, re)
+    store(z, SIZE - swap, im)
 
 
 @inline
@@ -99,7 +107,7 @@ def blank_burst(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray) -> No
     _guess_from_prior(row, axis, prior)
     rest, (re, im), heard = row.work[1], read(row.work[0]), read(row.received)
     write(rest, (heard[0] - re, heard[1] - im))
-    transform(rest, True)
+    _transform(rest, True)
     re, im = read(rest)
     power, level = re * re + im * im, math.inf
     for _ in range(4):
@@ -132,9 +140,9 @@ def rebuild(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray, steps: in
     for step in range(steps):
         re, im = read(guess)
         write(rest, (heard[0] - re, heard[1] - im))
-        transform(rest, True)
+        _transform(rest, True)
         write(rest, times(read(rest), (mask * (1 / (SIZE * share)), 0.0)))
-        transform(rest, False)
+        _transform(rest, False)
         dr, di = read(rest)
         added = (1 - share) * total(dr * dr + di * di) / SIZE
         write(row.received, (re + dr, im + di))

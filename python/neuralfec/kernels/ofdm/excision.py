@@ -14,6 +14,7 @@ from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey
 from neuralfec.kernels.ofdm.vector import PARTS, Symbol, dft_of_four, fft, read, times, write
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.leaf import leaf
+from neuralfec.simd.threads import over_frames
 from neuralfec.simd.vector import (
     evens,
     interleave,
@@ -40,9 +41,13 @@ MEDIAN_BITS = 8
 WINDOW = np.sin(np.pi * (np.arange(BINS) + 0.5) / BINS).astype(np.float32)
 
 _RING = 8
+_WORTH_A_THREAD = 256  # frames
 _TURNS = np.exp(-2j * np.pi / BINS * np.outer(np.arange(4), np.arange(SIZE)))
 _TWIDDLES = np.stack([_TURNS.real, _TURNS.imag], axis=1).astype(np.float32)
 _STEPS = 2.0 ** (-8 / 2.0 ** np.arange(MEDIAN_BITS))
+
+
+Span = tuple[int, int]
 
 
 class Excised(NamedTuple):
@@ -52,15 +57,6 @@ class Excised(NamedTuple):
     blanked: np.ndarray  # uint8, 1 for each sample that was set to 0
     notched: np.ndarray  # for each frame, which begins with the hop of its number
     gains: np.ndarray  # (frames, BINS) from DC upwards; not set unless the frame is notched
-
-
-@leaf
-def transform(z: np.ndarray, inverse: bool) -> None:
-    """The DFT of (2, 64) values in place, or 64 times its inverse."""
-    swap = SIZE * inverse
-    re, im = fft((load(z, swap, SIZE), load(z, SIZE - swap, SIZE)))
-    store(z, swap, re)
-    store(z, SIZE - swap, im)
 
 
 @inline
@@ -94,9 +90,8 @@ def _analyse(parts: np.ndarray, frame: int, scale: float, z: np.ndarray, power: 
         write(z[r], (evens(both) * window, odds(both) * window))
     _butterfly(z, False)
     for r in range(4):
-        write(z[r], times(read(z[r]), _twiddle(r, 1.0)))
-        transform(z[r], False)
-        re, im = read(z[r])
+        re, im = fft(times(read(z[r]), _twiddle(r, 1.0)))
+        write(z[r], (re, im))
         store(power, r * SIZE, re * re + im * im)
     a, b = load(power, 0, SIZE), load(power, SIZE, SIZE)
     c, d = load(power, 2 * SIZE, SIZE), load(power, 3 * SIZE, SIZE)
@@ -133,53 +128,81 @@ def _gains(powers: np.ndarray, frame: int, gains: np.ndarray) -> bool:
 
 
 @leaf
-def _remove(z: np.ndarray, gains: np.ndarray, frame: int, scale: float, parts: np.ndarray) -> None:
-    """Subtract what the gains take from a frame, and put them in the order of frequency."""
+def _removed(z: np.ndarray, gains: np.ndarray, scale: float) -> None:
+    """Turn a frame's spectrum into the samples that the gains take from it."""
     for r in range(4):
-        write(z[r], times(read(z[r]), (1.0 - load(gains, r * SIZE, SIZE), 0.0)))
-        transform(z[r], True)
-        write(z[r], times(read(z[r]), _twiddle(r, -1.0)))
+        (re, im), taken = read(z[r]), 1.0 - load(gains, r * SIZE, SIZE)
+        im, re = fft((im * taken, re * taken))  # with its parts swapped, the DFT is its inverse
+        write(z[r], times((re, im), _twiddle(r, -1.0)))
     _butterfly(z, True)
     for r in range(4):
-        at, window = 2 * frame * HOP + r * PARTS, load(WINDOW, r * SIZE, SIZE) * (1 / scale / BINS)
-        re, im = read(z[r])
-        store(parts, at, load(parts, at, PARTS) - interleave(re * window, im * window))
-    even = interleave(load(gains, 0, SIZE), load(gains, 2 * SIZE, SIZE))
-    odd = interleave(load(gains, SIZE, SIZE), load(gains, 3 * SIZE, SIZE))
-    store(gains, 0, interleave(even, odd))
+        (re, im), window = read(z[r]), load(WINDOW, r * SIZE, SIZE) * (1 / scale / BINS)
+        store(z[r], 0, interleave(re * window, im * window))
+
+
+@inline
+def _by_frequency(gains: np.ndarray, out: np.ndarray) -> None:
+    for at in range(0, SIZE, 16):
+        even = interleave(load(gains, at, 16), load(gains, at + 2 * SIZE, 16))
+        odd = interleave(load(gains, at + SIZE, 16), load(gains, at + 3 * SIZE, 16))
+        store(out, 4 * at, interleave(even, odd))
 
 
 @kernel
-def _notch(out: Excised, first: int, end: int) -> None:
-    """Notch the frames from `first` to `end`. Each is analysed before its samples change."""
-    parts, peaks = out.x.view(np.float32), splat(np.float32(1e-30), PARTS)
-    for at in range(2 * HOP * (first - REACH), 2 * HOP * (end + REACH + 1), PARTS):
-        peaks = maximum(peaks, abs(load(parts, at, PARTS)))
+def _notch_run(x: np.ndarray, wanted: np.ndarray, run: Span, own: Span, out: Excised) -> None:
+    """Notch the `wanted` frames of a run, but write only to the hops and frames that are `own`."""
+    parts, cleaned = x.view(np.float32), out.x.view(np.float32)
+    peaks = splat(np.float32(1e-30), 32)
+    for at in range(2 * HOP * (run[0] - REACH), 2 * HOP * (run[1] + REACH + 1), 32):
+        peaks = maximum(peaks, abs(load(parts, at, 32)))
     scale = 2.0 ** -np.floor(np.log2(largest(peaks)))  # a power of two changes no rounding
     spectra, powers = np.empty((_RING, 4, 2, SIZE), np.float32), np.empty((_RING, BINS), np.float32)
-    for ahead in range(first - REACH, end + REACH):
+    gains = np.empty(BINS, np.float32)
+    for ahead in range(run[0] - REACH, run[1] + REACH):
         _analyse(parts, ahead, scale, spectra[ahead % _RING], powers[ahead % _RING])
         frame = ahead - REACH
-        if frame >= first and out.notched[frame]:
-            out.notched[frame] = _gains(powers, frame, out.gains[frame])
-            if out.notched[frame]:
-                _remove(spectra[frame % _RING], out.gains[frame], frame, scale, parts)
+        if frame < run[0] or not wanted[frame] or not _gains(powers, frame, gains):
+            continue
+        z, begins = spectra[frame % _RING], 2 * HOP * frame
+        _removed(z, gains, scale)
+        for at in range(2 * HOP * max(frame, own[0]), 2 * HOP * min(frame + 2, own[1]), 32):
+            store(cleaned, at, load(cleaned, at, 32) - load(z, at - begins, 32))
+        if frame >= own[0]:
+            out.notched[frame] = True
+            _by_frequency(gains, out.gains[frame])
 
 
 @kernel
-def excise(x: np.ndarray, seen: Survey) -> Excised:
+def _notch(x: np.ndarray, wanted: np.ndarray, own: Span, out: Excised) -> None:
+    """Notch some hops. The result does not depend on how they are shared out."""
+    first, last, end = -1, -1, min(own[1], len(wanted) - REACH - 1)
+    for frame in range(max(own[0] - 1, REACH), end):
+        if wanted[frame]:
+            first, last = frame if first < 0 else first, frame
+        if first >= 0 and (frame > last + 2 * REACH or frame == end - 1):
+            _notch_run(x, wanted, (first, last + 1), own, out)
+            first = -1
+
+
+@kernel
+def _blank(pulses: np.ndarray, out: Excised) -> None:
+    for pulse in range(len(pulses)):
+        for n in range(pulses[pulse, 0], pulses[pulse, 1]):
+            out.x[n], out.blanked[n] = 0, 1
+
+
+def excise(x: np.ndarray, seen: Survey, threads: int = 1) -> Excised:
     """Clean the complex64 samples that were surveyed. Within `MARGIN` of the ends it is partial."""
-    hops = len(seen.flags)
+    hops, wanted = len(seen.flags), seen.flags & NARROWBAND
     notched, gains = np.zeros(hops, np.bool_), np.empty((hops, BINS), np.float32)
     out = Excised(x.copy(), np.zeros(len(x), np.uint8), notched, gains)
-    for pulse in range(len(seen.pulses)):
-        for n in range(seen.pulses[pulse, 0], seen.pulses[pulse, 1]):
-            out.x[n], out.blanked[n] = 0, 1
-    first, last = -1, -1
-    for frame in range(REACH, hops - REACH - 1):
-        if seen.flags[frame] & NARROWBAND:
-            notched[frame], first, last = True, frame if first < 0 else first, frame
-        if first >= 0 and (frame > last + 2 * REACH or frame == hops - REACH - 2):
-            _notch(out, first, last + 1)
-            first = -1
+    _blank(seen.pulses, out)
+    if frames := np.count_nonzero(wanted):
+        source = out.x.copy() if len(seen.pulses) else x
+
+        def work(part: slice) -> None:
+            _notch(source, wanted, part.indices(hops)[:2], out)
+
+        grain = max(hops // (2 * threads), 1)
+        over_frames(work, hops, threads if frames >= _WORTH_A_THREAD else 1, grain)
     return out

@@ -32,6 +32,8 @@ NARROWBAND, PULSE = 1, 2  # flags of a hop
 LAGS = (5, 8)
 #: Hops averaged, and the least sum of the squared correlations: noise passes it once in 10⁷.
 SPAN, CORRELATED = 5, 0.03
+#: The same with each hop squared by itself, for a carrier that moves within the span.
+MOVING = 0.08
 BLOCK = 16
 #: A block is examined if it is so many times stronger than the median on each side.
 SUSPECT = 2.0
@@ -125,13 +127,14 @@ def survey(x: np.ndarray) -> Survey:
     hops = len(correlation)
     flags, pulses = np.zeros(hops, np.uint8), np.empty((len(power) + 1, 2), np.int64)
     for first in range(hops - SPAN + 1):
-        strength = 0.0
+        strength = apart = 0.0
         for i in range(len(LAGS)):
             summed = 0j
             for hop in range(first, first + SPAN):
-                summed += correlation[hop, i]
+                each = correlation[hop, i]
+                summed, apart = summed + each, apart + each.real**2 + each.imag**2
             strength += summed.real**2 + summed.imag**2
-        if strength > CORRELATED * SPAN**2:
+        if strength > CORRELATED * SPAN**2 or apart > MOVING * SPAN:
             flags[first] = flags[first + SPAN - 1] = flags[first + SPAN // 2] = NARROWBAND
     count, around = 0, np.empty(_LANES)
     for first in range(12, len(power) - 11 - _LANES, _LANES):

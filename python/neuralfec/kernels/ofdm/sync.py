@@ -40,8 +40,8 @@ _SHORT_LEVEL, _LONG_LEVEL = 0.28, 0.55
 _FALL = 0.1
 _LAGS, _TAPS = 2 * SIZE, 8  # positions tried, and paths summed at each
 _MATCH = 0.2  # least share of the energy in those paths
-_REPEATS = 0.25
-_NARROW = 0.75
+_REPEATS, _CHANCE = 0.25, 0.09  # the least correlation of the two symbols, and its scatter
+_NARROW, _DROWNED = 0.75, 0.3
 _LANES = 32
 _SPAN = _LAGS + 2 * SIZE  # samples that the matched filter reads
 
@@ -168,7 +168,7 @@ def _long_training(parts: np.ndarray, start: int, turn: float) -> Training:
     )
     # The short training field repeats but matches badly; the HT one matches but does not repeat.
     found = math.sqrt(best) > max(_MATCH, 0.38 * abs(repeat))
-    found &= abs(repeat) > max(_REPEATS, 0.65 * max(early, late))
+    found &= abs(repeat) > max(_REPEATS, 0.65 * max(early, late) - _CHANCE)
     return Training(best * found, start + peak, turn + cmath.phase(repeat) / SIZE)
 
 
@@ -186,18 +186,21 @@ def _synchronise(parts: np.ndarray, start: int, turn: float, sure: bool) -> Trai
 
 
 @inline
-def _is_narrowband(parts: np.ndarray, start: int, periodic: float) -> bool:
-    """Whether samples that repeat do so at shorter lags too, which no training field does."""
+def _is_narrowband(parts: np.ndarray, start: int, level: float) -> bool:
+    """Whether 128 samples repeat at lags of 5 and 8, which no training field does."""
     for lag in (5, 8):
         both = _repetition(parts, start, lag) + _repetition(parts, start + SIZE, lag)
-        if abs(both) / 2 <= max(_SHORT_LEVEL, _NARROW * periodic):
+        if abs(both) / 2 <= level:
             return False
     return True
 
 
 @kernel
-def find_preambles(x: np.ndarray) -> Preambles:
-    """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks."""
+def find_preambles(x: np.ndarray, skip_drowned: bool) -> Preambles:
+    """Search complex64 samples, all but the first LOOK_BACK and last LOOK_AHEAD blocks.
+
+    With `skip_drowned`, packets under a narrowband signal about as strong are left to a notch.
+    """
     (mean, size), parts = periodicity(x), x.view(np.float32)
     short, long = size[0], size[1]
     starts, turns = np.empty(len(short), np.int64), np.empty(len(short))
@@ -217,7 +220,10 @@ def find_preambles(x: np.ndarray) -> Preambles:
             turn = math.atan2(mean[1, 1, b], mean[1, 0, b]) / SIZE
         else:
             continue
-        if _is_narrowband(parts, b * BLOCK, short[b] if sure else long[b]):
+        periodic = short[b] if sure else long[b]
+        if _is_narrowband(parts, b * BLOCK, max(_SHORT_LEVEL, _NARROW * periodic)) or (
+            skip_drowned and _is_narrowband(parts, start + SIZE, _DROWNED)
+        ):
             continue
         match, position, turn = _synchronise(parts, start, turn, sure)
         if match > 0:

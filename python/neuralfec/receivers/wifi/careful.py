@@ -1,4 +1,8 @@
-"""The careful equaliser, for the header and the DATA field of packets in cleaned samples."""
+"""The careful equaliser, for the header and the DATA field of packets in cleaned samples.
+
+It serves packets with one space-time stream in 20 MHz. Each antenna is equalised alone, and the
+results are weighted by their noise.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -44,9 +48,20 @@ def _reader() -> HeaderReader:
     return HeaderReader(hard=False)
 
 
-def _arguments(stretch: Stretch, batch: Sequence[Found]) -> tuple[np.ndarray, np.ndarray]:
+def _observed(stretch: Stretch, batch: Sequence[Found], rows: Rows) -> list[Observed]:
     starts = np.array([found.start - stretch.origin for found in batch], np.int64)
-    return starts, np.array([found.turn for found in batch])
+    turns = np.array([found.turn for found in batch])
+    return [observe(excised, starts, turns, rows) for excised in stretch.antennas]
+
+
+def _restored(
+    seen: list[Observed], rows: Rows, axis: Axis, prior: np.ndarray, rounds: int
+) -> Restored:
+    each: list[Restored] = [restore(antenna, rows, axis, prior, rounds) for antenna in seen]
+    if len(each) == 1:
+        return each[0]
+    variance = 1 / np.sum([1 / one.variance for one in each], 0)
+    return Restored(np.sum([one.points / one.variance for one in each], 0) * variance, variance)
 
 
 def _no_prior(packets: int, rows: Rows) -> np.ndarray:
@@ -56,10 +71,15 @@ def _no_prior(packets: int, rows: Rows) -> np.ndarray:
 def read_headers(stretch: Stretch, batch: Sequence[Found]) -> list[tuple[Found, Reading]]:
     """The symbols behind SIGNAL may have any constellation, so the densest is assumed."""
     rows = _rows(False, layout.SIGNAL_AT, layout.GUARD, 3, 0)
-    seen = observe(stretch.excised, *_arguments(stretch, batch), rows)
-    points, variance = restore(seen, rows, axis_of("64qam"), _no_prior(len(batch), rows), 0)
+    seen = _observed(stretch, batch, rows)
+    points, variance = _restored(seen, rows, axis_of("64qam"), _no_prior(len(batch), rows), 0)
     readings = _reader().parse(points / variance, (1 / variance).mean(axis=1))
     return list(zip(batch, readings, strict=True))
+
+
+def serves(mode: Mode) -> bool:
+    """Whether `DataField` can equalise packets of this mode."""
+    return mode.chains == 1 and not mode.wide
 
 
 class DataField:
@@ -69,22 +89,23 @@ class DataField:
         mode = self._mode = header.mode
         first, number = header.data_at + header.guard, 3 if mode.ht else 1
         self._rows = _rows(mode.ht, first, header.guard, header.symbols, number)
-        self._seen = observe(stretch.excised, *_arguments(stretch, batch), self._rows)
+        self._seen = _observed(stretch, batch, self._rows)
         self._axis = axis_of(mode.modulation)
 
     def equalise(self) -> Restored:
         """All the packets, without help from the code."""
-        prior = _no_prior(len(self._seen.centres), self._rows)
-        return restore(self._seen, self._rows, self._axis, prior, _FIRST_ROUNDS)  # type: ignore[no-any-return]
+        prior = _no_prior(len(self._seen[0].centres), self._rows)
+        return _restored(self._seen, self._rows, self._axis, prior, _FIRST_ROUNDS)
 
     def equalise_again(self, packet: int, extrinsic: SoftBits) -> Restored:
         """One packet, given a decoder's (symbols, coded bits) extrinsics in channel order."""
         mode, symbols = self._mode, len(extrinsic)
         prior = np.zeros((1, symbols, mode.bits * layout.SIZE), np.float32)
         prior[0][:, _places(mode)] = extrinsic
-        seen = Observed(*(field[packet : packet + 1] for field in self._seen))
-        seen = seen._replace(kept=seen.kept.copy())  # a better prior may find a burst elsewhere
-        return restore(seen, self._rows, self._axis, prior, _ROUNDS)  # type: ignore[no-any-return]
+        seen = [Observed(*(field[packet : packet + 1] for field in one)) for one in self._seen]
+        # A better prior may find a burst elsewhere.
+        seen = [one._replace(kept=one.kept.copy()) for one in seen]
+        return _restored(seen, self._rows, self._axis, prior, _ROUNDS)
 
     def soft_bits(self, restored: Restored) -> SoftBits:
         """(packets, symbols, coded bits) in channel order."""

@@ -36,10 +36,10 @@ class CleanSearch:
         """The starts of the preambles whose headers are still to come."""
         return [found.start for found in self._preambles]
 
-    def push(self, piece: Samples, wanted: int) -> list[tuple[Found, Reading]]:
+    def push(self, piece: Samples, wanted: int, threads: int) -> list[tuple[Found, Reading]]:
         """The headers that these samples complete. Those from `wanted` on will be asked for."""
         self._excision.push(piece)
-        self._search(wanted)
+        self._search(wanted, threads)
         return self._read(self.take_ready(self._preambles))
 
     def take_ready(self, preambles: list[Found]) -> list[Found]:
@@ -58,15 +58,19 @@ class CleanSearch:
         unseen = [found for found in preambles if not self._seen.near(found.start)]
         return self._read([found for found in unseen if not notched(found.start)])
 
-    def cleaned(self, first: int, end: int) -> Stretch:
+    def cleaned(self, first: int, end: int, threads: int = 1) -> Stretch:
         """The samples of packets that lie between two positions."""
         first -= HOP
         if (old := self._stretch) is not None:
-            low, high = old.origin + MARGIN, old.origin + len(old.excised.x) - MARGIN
+            low, high = old.origin + MARGIN, old.origin + len(old.antennas[0].x) - MARGIN
             if low <= first and end <= high:
                 return old
-        self._stretch = self._excision.clean(first, end)
+        self._stretch = self._excision.clean(first, end, threads)
         return self._stretch
+
+    def raw(self, first: int, end: int) -> tuple[Samples, int]:
+        """The same as they came, (1, n), and the position of the first."""
+        return self._excision.raw(first - HOP, end)
 
     def forget(self, start: int) -> int:
         """No earlier packet will be asked for. Returns the first position that is still held."""
@@ -75,7 +79,7 @@ class CleanSearch:
         self._seen.forget(keep)
         return keep
 
-    def _search(self, wanted: int) -> None:
+    def _search(self, wanted: int, threads: int) -> None:
         first, end = self._searched, self.settled - _AHEAD * HOP
         if end <= first:
             return
@@ -87,11 +91,12 @@ class CleanSearch:
         first, end = int(runs[0]) - _BEFORE + HOP, int(runs[-1]) + _AHEAD * HOP
         # One stretch for the search and the packets, unless that is mostly samples of the past.
         earliest = min(wanted, first, *self.unread)
-        excised, origin = self.cleaned(earliest if first - earliest < end - first else first, end)
+        first = earliest if first - earliest < end - first else first
+        (excised,), origin = self.cleaned(first, end, threads)
         for low, high in runs.reshape(-1, 2).tolist():
             low -= LOOK_BACK * BLOCK
             x = excised.x[low - origin : high + LOOK_AHEAD * BLOCK - origin]
-            starts, turns, _ = find_preambles(x)
+            starts, turns, _ = find_preambles(x, False)
             for start, turn in zip(starts.tolist(), turns.tolist(), strict=True):
                 if self._seen.near(low + start) is None:
                     self._seen.add((low + start, True))

@@ -1,4 +1,4 @@
-"""The stage in front of synchronisation: one antenna's samples, without their interference."""
+"""The stage in front of synchronisation: samples without their interference."""
 
 from typing import NamedTuple
 
@@ -10,17 +10,24 @@ from neuralfec.kernels.ofdm.survey import HOP, MARGIN, survey
 
 
 class Stretch(NamedTuple):
-    """Cleaned samples, of which the first has the position `origin` in the stream."""
+    """Each antenna's cleaned samples, of which the first has the position `origin`."""
 
-    excised: Excised
+    antennas: tuple[Excised, ...]
     origin: int
+
+    @property
+    def samples(self) -> Samples:
+        """(antennas, n)."""
+        return np.stack([each.x for each in self.antennas])
 
     def steps(self, first: int, end: int) -> list[str]:
         """What was done between two positions."""
         first, end = first - self.origin, end - self.origin
-        blanked = np.count_nonzero(self.excised.blanked[first:end])
-        notched = np.count_nonzero(self.excised.notched[first // HOP : end // HOP])
-        return ["blank"] * bool(blanked) + ["notch"] * bool(notched)
+        blanked = notched = False
+        for each in self.antennas:
+            blanked = blanked or 1 in each.blanked[first:end].tobytes()
+            notched = notched or 1 in each.notched[first // HOP : end // HOP].tobytes()
+        return ["blank"] * blanked + ["notch"] * notched
 
 
 class Excision:
@@ -52,10 +59,14 @@ class Excision:
         """Whether interference is seen in each hop between two positions. It costs little."""
         return survey(self._around(first, end)).flags[MARGIN // HOP : -MARGIN // HOP] != 0
 
-    def clean(self, first: int, end: int) -> Stretch:
+    def clean(self, first: int, end: int, threads: int = 1) -> Stretch:
         """The samples between two positions; those beyond them in the result are of no use."""
         x = self._around(first, end)
-        return Stretch(excise(x, survey(x)), first // HOP * HOP - MARGIN)
+        return Stretch((excise(x, survey(x), threads),), first // HOP * HOP - MARGIN)
+
+    def raw(self, first: int, end: int) -> tuple[Samples, int]:
+        """The samples (1, n) that `clean` would take, and the position of the first."""
+        return self._around(first, end)[None], first // HOP * HOP - MARGIN
 
     def _around(self, first: int, end: int) -> np.ndarray:
         low, high = first // HOP * HOP - MARGIN, end + -end % HOP + MARGIN
@@ -63,6 +74,13 @@ class Excision:
             held = f"{self._base + MARGIN} to {self.settled}"
             raise IndexError(f"positions {first} to {end} are not within those held, {held}")
         return self._samples[low - self._base : high - self._base]
+
+
+def cleaned(x: Samples, origin: int) -> Stretch:
+    """Samples (antennas, n) from the position `origin` on, as if silence lay around them."""
+    before = MARGIN + origin % HOP
+    padded = np.pad(x, ((0, 0), (before, MARGIN + -(before + x.shape[1]) % HOP)))
+    return Stretch(tuple(excise(row, survey(row)) for row in padded), origin - before)
 
 
 def is_disturbed(packet: Samples) -> bool:

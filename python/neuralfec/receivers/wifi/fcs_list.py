@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from neuralfec.arrays import SoftBits
+from neuralfec.arrays import Bits, SoftBits
 from neuralfec.codes.convolutional.wifi import TRELLIS, WifiCode, scrambler_sequence
 from neuralfec.codes.crc_words import crc_words, xor_at
 from neuralfec.kernels.trellis.list_viterbi import Search, branches, list_viterbi
-from neuralfec.receivers.wifi.mac import FCS_BYTES
+from neuralfec.receivers.wifi.mac import FCS_BYTES, fcs_ok, places_in_aggregate
 from neuralfec.receivers.wifi.modes import SERVICE_BITS, TAIL_BITS, Header
 from neuralfec.receivers.wifi.payload import descramble
 
@@ -39,17 +39,53 @@ def _search(length: int) -> Search:
 _code = functools.lru_cache(maxsize=32)(WifiCode)
 
 
+@functools.lru_cache(maxsize=32)
+def _frame_search(length: int) -> Search:
+    """For the bits in which a frame is wrong. `word` is that of a frame which passes."""
+    crc = crc_words("crc32", 8 * length, "lsb")
+    return Search(np.pad(crc.weights, (0, TAIL_BITS)), crc.word, LIST_SIZE, _CEILING, False, False)
+
+
 def has_list(header: Header) -> bool:
-    """Whether one FCS covers the PSDU, which is not so in an A-MPDU."""
-    return not header.aggregated and FCS_BYTES < header.length <= _MAX_LENGTH
+    """Whether a packet has the convolutional code, and frames of a size that can be listed."""
+    fits = header.aggregated or FCS_BYTES < header.length <= _MAX_LENGTH
+    return fits and not header.mode.ldpc and header.mode.encoders == 1
+
+
+def _mother(soft: SoftBits, header: Header) -> SoftBits:
+    code = _code(SERVICE_BITS + 8 * header.length, header.mode.code_rate)
+    mother = np.zeros(code.mother_length, np.float32)
+    mother[code.selection] = header.mode.deinterleave(soft)[0, : code.n]
+    return mother
 
 
 def from_list(soft: SoftBits, header: Header, size: int = LIST_SIZE) -> bytes | None:
     """The likeliest PSDU that passes, from (1, symbols, coded bits) soft bits in channel order."""
-    code = _code(SERVICE_BITS + 8 * header.length, header.mode.code_rate)
-    mother, bits = np.zeros(code.mother_length, np.float32), np.empty((1, code.k), np.uint8)
-    mother[code.selection] = header.mode.deinterleave(soft)[0, : code.n]
-    found = list_viterbi(
-        mother, branches(TRELLIS), _search(header.length)._replace(size=size), bits[0]
-    )
+    bits = np.empty((1, SERVICE_BITS + 8 * header.length), np.uint8)
+    search = _search(header.length)._replace(size=size)
+    found = list_viterbi(_mother(soft, header), branches(TRELLIS), search, bits[0])
     return descramble(bits)[0] if found else None
+
+
+def from_lists(soft: SoftBits, header: Header, size: int, bits: Bits) -> bytes | None:
+    """The same for an A-MPDU that was decoded to `bits`, if any of its failed frames is mended.
+
+    They share `size` checks. The code is linear, so the decoded word is taken out of the soft
+    bits, and each frame's list is of its errors, which begin and end in state 0.
+    """
+    (psdu,) = descramble(bits)
+    places = [at for at in places_in_aggregate(psdu) if at.stop - at.start > FCS_BYTES]
+    places = [place for place in places if not fcs_ok(psdu[place])]
+    if not places or size < len(places):
+        return None
+    mother, mended = _mother(soft, header), np.frombuffer(psdu, np.uint8).copy()
+    mother[_code(bits.shape[1], "1/2").encode(bits)[0] > 0] *= -1
+    for place in places:
+        frame = np.unpackbits(mended[place], bitorder="little")
+        search, first = _frame_search(len(frame) // 8), SERVICE_BITS + 8 * place.start
+        word = search.word ^ int(xor_at(search.weights[: len(frame)], frame))
+        search, errors = search._replace(word=word, size=size // len(places)), np.empty_like(frame)
+        own = mother[2 * first : 2 * (first + len(search.weights))]
+        if list_viterbi(own, branches(TRELLIS), search, errors):
+            mended[place] ^= np.packbits(errors, bitorder="little")
+    return None if mended.tobytes() == psdu else mended.tobytes()

@@ -79,7 +79,7 @@ class PacketFinder:
         blocks = len(x) // BLOCK - LOOK_BACK - LOOK_AHEAD
         if blocks <= 0:
             return
-        starts, turns, triggers = find_preambles(x)
+        starts, turns, triggers = find_preambles(x, self._second is not None)
         self._searched += blocks * BLOCK
         self._statistics.triggers += triggers
         for start, turn in zip((starts + origin).tolist(), turns.tolist(), strict=True):

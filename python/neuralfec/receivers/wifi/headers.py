@@ -1,5 +1,6 @@
 """Read the SIGNAL and HT-SIG fields of packets whose preambles have been found."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ CONVINCING_DB = 8  # a weaker preamble may be a piece of something else
 _FIELD = Field(0, SIGNAL_AT, GUARD, 1)
 _PILOTS = pilot_values(False, 0, 3)
 _BASE = LEGACY[6]
+_HOPELESS = 10  # errors in SIGNAL
 _REPEATED = 0.3  # correlation with SIGNAL from which the next symbol is decoded to compare them
 
 
@@ -47,6 +49,23 @@ class Reading(NamedTuple):
     """Samples for which SIGNAL claims the channel."""
     errors: int = 0
     """How many of SIGNAL's 48 coded bits the decoder has corrected."""
+
+
+def could_carry(snr_db: float, header: Header) -> bool:
+    """Whether a preamble's SNR, with 3 dB of doubt, could carry the rate that its header names."""
+    mode = header.mode
+    return (
+        mode.coded_bits / mode.bits * math.log2(1 + 2 * 10 ** (snr_db / 10)) > 1.2 * mode.data_bits
+    )
+
+
+def is_credible(reading: Reading) -> bool:
+    """Whether a header that was read in cleaned samples is worth decoding its packet."""
+    header = reading.header
+    return isinstance(header, Header) and (
+        reading.snr_db >= CONVINCING_DB
+        or (reading.errors < _HOPELESS and could_carry(reading.snr_db, header))
+    )
 
 
 class HeaderReader:

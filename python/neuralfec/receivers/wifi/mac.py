@@ -33,17 +33,22 @@ def aggregate(frames: Iterable[bytes]) -> bytes:
     return bytes(psdu)
 
 
-def split_aggregate(psdu: bytes) -> list[bytes]:
-    """The frames of an A-MPDU. After a damaged delimiter the next is sought every four bytes."""
-    frames, position = [], 0
+def places_in_aggregate(psdu: bytes) -> list[slice]:
+    """Where an A-MPDU's frames lie. After a damaged delimiter the next is sought every 4 bytes."""
+    places, position = [], 0
     while position + 4 < len(psdu):
         low, high, crc, signature = psdu[position : position + 4]
         word, position = low | high << 8, position + 4
         end = position + (word >> 4)
         if signature == _SIGNATURE and position < end <= len(psdu) and crc == crc8(word, 16):
-            frames.append(psdu[position:end])
+            places.append(slice(position, end))
             position = end + -end % 4
-    return frames
+    return places
+
+
+def split_aggregate(psdu: bytes) -> list[bytes]:
+    """The frames of an A-MPDU."""
+    return [psdu[place] for place in places_in_aggregate(psdu)]
 
 
 def frames_of(psdu: bytes, aggregated: bool) -> list[bytes]:

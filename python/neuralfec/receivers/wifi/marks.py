@@ -18,8 +18,8 @@ class Marks(Generic[_Value]):
 
     def add(self, *marks: tuple[int, _Value]) -> None:
         """Remember (position, value) pairs."""
-        self._marks += marks
-        self._marks.sort(key=_POSITION)
+        for mark in marks:
+            bisect.insort(self._marks, mark, key=_POSITION)
 
     def near(self, position: int) -> _Value | None:
         """The value of the packet that starts about here."""

@@ -29,7 +29,7 @@ from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 from neuralfec.receivers.wifi.rescue import Outcome
-from neuralfec.receivers.wifi.second_look import Attempt, SecondLook
+from neuralfec.receivers.wifi.second_look import Attempt, Done, SecondLook
 from neuralfec.receivers.wifi.signal import MAX_DURATION
 from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
@@ -99,6 +99,7 @@ class Receiver:
     def _restart(self) -> None:
         self._first_sample, self._first_seconds = self._clock.samples, self._clock.seconds
         self.tuner.restart(self.sample_rate)
+        self._demodulator.restart()
         self._clock.mark(Mark(frequency=self.tuner.centre))
         self._array, wide = None, self.tuner.bandwidth > SAMPLE_RATE
         if self.antennas > 1 or wide:
@@ -121,7 +122,7 @@ class Receiver:
                 packets += self._advance(piece, len(piece))
             else:
                 self._enter(self._array.advance(piece, self._demodulator))
-                packets += self._release([])
+                packets += self._release()
         return packets
 
     def flush(self) -> list[Packet]:
@@ -145,13 +146,13 @@ class Receiver:
         if self._array is not None:
             rest = self.tuner.flush((self.antennas,))
             self._enter(self._array.finish(rest, self._demodulator))
-            return self._release([])
+            return self._release()
         rest = self.tuner.flush()
         silence = np.zeros(LOOK_AHEAD * BLOCK, np.complex64)
         end = self._finder.end + len(rest)
         packets = self._advance(np.concatenate([rest, silence]), len(rest) + BLOCK)
         if self._second is not None:
-            packets += self._release(self._second.finish(end, self._payload))
+            packets += self._release(self._second.finish(end, self._demodulator))
         self.statistics.cut_off += self._finder.unfinished
         return packets
 
@@ -171,16 +172,18 @@ class Receiver:
         plain = functools.partial(self._first_look, piece, usable)
         if self._second is None:
             plain()
-            return self._release([])
-        return self._release(self._second.advance(piece, plain, self._payload))
+            return self._release()
+        return self._release(self._second.advance(piece, plain, self._demodulator))
 
     def _first_look(self, piece: np.ndarray, usable: int) -> int:
         """The plain receiver. Returns the first position that it still needs."""
         self._read_payloads(self._finder.advance(piece, usable))
         return self._finder.trim()
 
-    def _release(self, attempts: list[Attempt]) -> list[Packet]:
+    def _release(self, done: Done | None = None) -> list[Packet]:
         """Add the second look's results, and give the packets that nothing can come before."""
+        attempts, others = done or ([], [])
+        self._enter(others)
         for attempt in attempts:
             header, found, outcome = attempt
             assert outcome is not None
@@ -208,10 +211,14 @@ class Receiver:
                 self._decode(header, batch)
             else:
                 others += [(header, found) for found in batch]
-        if others:
-            self._enter(
-                self._demodulator.decode(self._finder.samples[None], self._finder.base, others)
-            )
+        decoded = self._demodulator.decode(self._finder.samples[None], self._finder.base, others)
+        for (header, found), each in zip(others, decoded, strict=True):
+            if self._second is not None and not each.outcome.whole:
+                self._second.failed(Attempt(header, found, each.outcome))
+                continue
+            self._enter([each])
+            if self._second is not None:
+                self._second.passed([(found.start, found.start + header.duration)])
 
     def _tracked(self, header: Header, found: Found) -> bool:
         """Whether a packet that failed has come whole with a channel that moves."""
@@ -227,14 +234,16 @@ class Receiver:
     def _enter(self, fields: list[Decoded]) -> bool:
         """Add the demodulator's packets to those that have ended. Returns whether it had any."""
         for each in fields:
-            header, found, cut = each.header, each.found, each.frames()
+            header, found, (cut, marks) = each.header, each.found, each.outcome
             frames = self._frames(header, _described(header, self._rate), found, cut)
-            recording = self.recording if header.mode.plain and not each.rescued else None
+            recording = self.recording if header.mode.plain and not any(marks) else None
             if recording is not None and labels.verified(header, each.psdu, frames):
                 labels.record(recording, header, each.soft[None], each.bits)
             end = found.start + header.duration
             self._ended += [
-                (end, each.describe(f)) for f in frames if f.fcs_ok or not found.doubtful
+                (end, each.describe(frame, mark))
+                for frame, mark in zip(frames, marks, strict=True)
+                if frame.fcs_ok or not found.doubtful
             ]
         return bool(fields)
 
@@ -288,6 +297,7 @@ class Receiver:
         ]
 
 
+@functools.lru_cache(maxsize=1024)
 def _described(header: Header, clock: float) -> tuple[Any, ...]:
     """The fields of a `Packet` from `duration` to `code_rate`, which a whole batch shares."""
     mode, seconds, rate = header.mode, header.duration / clock, header.rate_at(clock)

@@ -1,6 +1,5 @@
 """The steps that are spent on a packet which has failed its FCS, from the cheapest on."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,25 +10,21 @@ from neuralfec.arrays import SoftBits
 from neuralfec.receivers.wifi import mac
 from neuralfec.receivers.wifi.careful import DataField
 from neuralfec.receivers.wifi.excision import Stretch
-from neuralfec.receivers.wifi.fcs_list import LIST_SIZE, from_list, has_list
+from neuralfec.receivers.wifi.fcs_list import LIST_SIZE, from_list, from_lists, has_list
 from neuralfec.receivers.wifi.headers import Found
+from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
 from neuralfec.receivers.wifi.modes import Header
-from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.payload import descramble
 
 _ROUNDS = 5  # of feedback from the decoder
-#: The most FCS checks on one frame: 16 cover the plain receiver, its tracking of a moving channel
-#: and the careful equaliser; then one for each round of feedback, and the list's.
-MOST_CHECKS = 16 + _ROUNDS + LIST_SIZE
+_EARLIER = 16  # attempts at most before those, on one antenna or on several
+#: The most FCS checks on one frame.
+MOST_CHECKS = _EARLIER + _ROUNDS + LIST_SIZE
 #: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
 _AGGREGATE_CHECKS = 4096
 _DOUBTFUL, _PROGRESS = 4.0, 0.9  # each round must leave fewer posteriors below the first
 _SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
-
-
-@functools.cache
-def _bcjr() -> PayloadDecoder:
-    return PayloadDecoder("bcjr", device="cpu", threads=1)
 
 
 class Outcome(NamedTuple):
@@ -100,55 +95,58 @@ class Batch:
     """Packets with one header. All are equalised with care and decoded when it is built."""
 
     def __init__(
-        self, stretch: Stretch, header: Header, batch: Sequence[Found], decoder: PayloadDecoder
+        self, stretch: Stretch, header: Header, batch: Sequence[Found], decoder: FieldDecoder
     ) -> None:
         self._header, self._field = header, DataField(stretch, header, batch)
         self._decoder, restored = decoder, self._field.equalise()
         self._variance, self._soft = restored.variance, self._field.soft_bits(restored)
-        self._psdus = descramble(decoder.decode(self._soft, header.mode, header.length))
+        self._bits = decoder.decode(self._soft, header.mode, header.length)
+        self._psdus = descramble(self._bits)
         self._steps = [stretch.steps(f.start, f.start + header.duration) for f in batch]
 
-    def outcome(self, packet: int) -> Outcome:
-        """Of the first attempt."""
-        return Outcome.of(self._header, self._psdus[packet], [*self._steps[packet], "refine"])
-
-    def promise(self, packet: int) -> float:
-        """What the subcarriers could carry, over the packet's data rate."""
-        mode = self._header.mode
-        capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
-        return float(capacity.mean()) / mode.data_bits
-
-    def persist(self, packet: int, best: Outcome, effort: Effort) -> Outcome:
-        """Improve on `best` by the costly steps."""
-        checks = 16 * len(best.frames)
-        for later in self._attempts(packet, effort):
-            checks += len(later.frames)
-            if checks > _AGGREGATE_CHECKS:
-                break
+    def conclude(self, packet: int, earlier: Outcome | None, effort: Effort, at: int) -> Outcome:
+        """The best of an `earlier` outcome and ours, with the costly steps if `effort` allows."""
+        best = Outcome.of(self._header, self._psdus[packet], [*self._steps[packet], "refine"])
+        best = best if earlier is None else earlier.joined(best)
+        spare = _AGGREGATE_CHECKS - (_EARLIER + _ROUNDS) * len(best.frames)
+        if best.whole or spare < 0 or not effort.allows(at, self._promise(packet)):
+            return best
+        size = _SHORT_LIST if self._steps[packet] else LIST_SIZE
+        for later in self._attempts(
+            packet, effort, min(size, spare) if self._header.aggregated else size
+        ):
             if (best := best.joined(later)).whole:
                 if not self._steps[packet]:
                     effort.reward()
                 break
         return best
 
-    def _attempts(self, packet: int, effort: Effort) -> Iterator[Outcome]:
+    def _promise(self, packet: int) -> float:
+        """What the subcarriers could carry, over the packet's data rate."""
+        mode = self._header.mode
+        capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
+        return float(capacity.mean()) / mode.data_bits
+
+    def _attempts(self, packet: int, effort: Effort, size: int) -> Iterator[Outcome]:
         """Rounds of feedback, for as long as they leave fewer bits in doubt; then the list."""
-        header, steps = self._header, [*self._steps[packet], "refine"]
+        header, steps, doubt = self._header, [*self._steps[packet], "refine"], math.inf
         soft: SoftBits = self._soft[packet : packet + 1]
-        doubt = math.inf
+        bits = self._bits[packet : packet + 1]
         for _ in range(_ROUNDS):
             effort.spend_round(header)
-            extrinsic = _bcjr().extrinsics(soft, header.mode, header.length)
+            extrinsic = self._decoder.extrinsics(soft, header.mode, header.length)
             earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
             if doubt >= _PROGRESS * earlier:
                 break
             restored = self._field.equalise_again(packet, extrinsic[0] * _FEEDBACK)
             soft = self._field.soft_bits(restored)
-            (psdu,) = descramble(self._decoder.decode(soft, header.mode, header.length))
-            yield Outcome.of(header, psdu, [*steps, "feedback"])
+            bits = self._decoder.decode(soft, header.mode, header.length)
+            yield Outcome.of(header, descramble(bits)[0], [*steps, "feedback"])
         if has_list(header):
-            size = _SHORT_LIST if self._steps[packet] else LIST_SIZE
-            listed = from_list(soft, header, size)
+            if header.aggregated:
+                listed = from_lists(soft, header, size, bits)
+            else:
+                listed = from_list(soft, header, size)
             effort.spend_list(header, size // 8 if listed else size)
             if listed is not None:
                 yield Outcome.of(header, listed, [*steps, "feedback", "list"])

@@ -18,15 +18,16 @@ from neuralfec.kernels.ofdm.sounding import sound
 from neuralfec.kernels.ofdm.survey import MARGIN
 from neuralfec.receivers.wifi.clean_search import READY, CleanSearch
 from neuralfec.receivers.wifi.excision import Stretch
-from neuralfec.receivers.wifi.headers import CONVINCING_DB, SAME_PACKET, Found, Reading
+from neuralfec.receivers.wifi.headers import CONVINCING_DB, SAME_PACKET, Found, Reading, is_credible
 from neuralfec.receivers.wifi.marks import Marks
+from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
+from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
+from neuralfec.receivers.wifi.mimo.modes import lacking
 from neuralfec.receivers.wifi.modes import Header
-from neuralfec.receivers.wifi.payload import PayloadDecoder
 from neuralfec.receivers.wifi.rescue import Batch, Effort, Outcome
 from neuralfec.receivers.wifi.statistics import Statistics
 from neuralfec.simd.threads import over_frames
 
-_GARBLED = 10  # errors in SIGNAL
 _WORTH_A_THREAD = 1 << 14  # samples
 _BATCH = 24  # packets; more than one batch lets threads share the work
 
@@ -49,10 +50,17 @@ class Attempt(NamedTuple):
         return self.found.start + max(self.header.duration + GUARD, READY + SAME_PACKET)
 
 
+class Done(NamedTuple):
+    """The packets that the second look has finished with."""
+
+    plain: list[Attempt]
+    others: list[Decoded]
+
+
 def _sounded(stretch: Stretch, tasks: list[Attempt]) -> list[Attempt]:
     """With the level and the channel that the cleaned samples show."""
     starts = np.array([task.found.start - stretch.origin for task in tasks])
-    levels, channels = sound(stretch.excised.x, starts, np.array([t.found.turn for t in tasks]))
+    levels, channels = sound(stretch.antennas[0].x, starts, np.array([t.found.turn for t in tasks]))
     return [
         Attempt(header, found._replace(level_db=level, channel_state=channel.tobytes()), outcome)
         for (header, found, outcome), level, channel in zip(
@@ -90,14 +98,13 @@ class SecondLook:
         starts = [*self._search.unread, *(found.start for found in self._damaged)]
         return min([*starts, *(attempt.end for attempt in self._waiting)], default=math.inf)
 
-    def advance(
-        self, piece: Samples, plain: Callable[[], int], decoder: PayloadDecoder
-    ) -> list[Attempt]:
+    def advance(self, piece: Samples, plain: Callable[[], int], demodulator: Demodulator) -> Done:
         """Take the next samples, and return the packets that are now done.
 
         `plain` runs the plain receiver on them, maybe in another thread, and returns the start of
         its oldest packet in progress.
         """
+        threads = demodulator.decoder.threads
         search, oldest, readings = self._search, [0], list[tuple[Found, Reading]]()
         wanted = min([search.settled, *(attempt.found.start for attempt in self._waiting)])
 
@@ -106,46 +113,56 @@ class SecondLook:
                 if half == "plain":
                     oldest[0] = plain()
                 else:
-                    readings.extend(search.push(piece, wanted))
+                    readings.extend(search.push(piece, wanted, threads))
 
         busy = self._disturbed and len(piece) >= _WORTH_A_THREAD
-        over_frames(work, 2, decoder.threads if busy else 1, 1)
+        over_frames(work, 2, threads if busy else 1, 1)
         self._disturbed, damaged = bool(readings), search.take_ready(self._damaged)
         for found, reading in readings + search.read_again(damaged):
             self._accept(found, reading)
         self._statistics.bad_headers -= sum(bool(self._read.near(f.start)) for f in damaged)
-        done = self._decode(decoder)
+        tasks = self._due()
+        done = Done(
+            self._decode([task for task in tasks if task.header.mode.plain], demodulator.decoder),
+            [self._demodulated(t, demodulator) for t in tasks if not t.header.mode.plain],
+        )
         held = (*self._damaged, *(attempt.found for attempt in self._waiting))
         keep = search.forget(min(oldest + [found.start for found in held]))
         for marks in (self._passed, self._failed, self._read):
             marks.forget(keep)
         return done
 
-    def finish(self, end: int, decoder: PayloadDecoder) -> list[Attempt]:
+    def finish(self, end: int, demodulator: Demodulator) -> Done:
         """The remaining packets of a stream that ends at the position `end`."""
         self._end = end
-        done = self.advance(np.zeros(MARGIN + READY, np.complex64), lambda: end, decoder)
+        done = self.advance(np.zeros(MARGIN + READY, np.complex64), lambda: end, demodulator)
         self._search, self._damaged, self._waiting = CleanSearch(), [], []
         return done
 
     def _accept(self, found: Found, reading: Reading) -> None:
         """A weak preamble may be made of interference: only a good FCS shows that it is not."""
         header, doubtful = reading.header, reading.snr_db < CONVINCING_DB
-        if isinstance(header, Header) and not header.mode.plain:
-            return
-        if isinstance(header, Header) and (not doubtful or _worth_trying(header, reading)):
+        if (
+            isinstance(header, Header)
+            and is_credible(reading)
+            and not lacking(header.mode, 1, False)
+        ):
             self._read.add((found.start, True))
             found = found._replace(snr_db=reading.snr_db, doubtful=doubtful)
             self._waiting.append(Attempt(header, found, None))
 
-    def _decode(self, decoder: PayloadDecoder) -> list[Attempt]:
+    def _due(self) -> list[Attempt]:
         settled = self._search.settled
         due = sorted((a for a in self._waiting if a.due <= settled), key=lambda a: (a.due, a.found))
         self._waiting = [attempt for attempt in self._waiting if attempt.due > settled]
-        tasks = [task for task in map(self._task, due) if task is not None]
+        return [task for task in map(self._task, due) if task is not None]
+
+    def _decode(self, tasks: list[Attempt], decoder: FieldDecoder) -> list[Attempt]:
         if not tasks:
             return []
-        stretch = self._search.cleaned(min(t.found.start for t in tasks), tasks[-1].due)
+        stretch = self._search.cleaned(
+            min(t.found.start for t in tasks), tasks[-1].due, decoder.threads
+        )
         tasks = _sounded(stretch, tasks)
         alike = defaultdict[Header, list[int]](list)
         for i, task in enumerate(tasks):
@@ -181,14 +198,16 @@ class SecondLook:
         return attempt
 
     def _concluded(self, task: Attempt, batch: Batch, place: int) -> Attempt:
-        best = batch.outcome(place)
-        best = best if task.outcome is None else task.outcome.joined(best)
-        if not best.whole and self._effort.allows(task.due, batch.promise(place)):
-            best = batch.persist(place, best, self._effort)
-        return task._replace(outcome=best)
+        outcome = batch.conclude(place, task.outcome, self._effort, task.due)
+        return Attempt(task.header, task.found, outcome)
 
-
-def _worth_trying(header: Header, reading: Reading) -> bool:
-    """Whether the preamble's SNR, with 3 dB of doubt, could carry the rate that SIGNAL names."""
-    capacity = 52 * math.log2(1 + 2 * 10 ** (reading.snr_db / 10))
-    return capacity > 1.3 * header.mode.data_bits and reading.errors < _GARBLED
+    def _demodulated(self, task: Attempt, demodulator: Demodulator) -> Decoded:
+        """A packet with STBC or LDPC. The demodulator excises for itself."""
+        header, found, earlier = task
+        x, base = self._search.raw(found.start, task.due)
+        (first,) = demodulator.decode(x, base, [(header, found)])
+        steps = self._search.cleaned(found.start, task.due).steps(found.start, task.end)
+        outcome = Outcome.of(header, first.psdu, steps or ["refine"])
+        first = first._replace(outcome=outcome if earlier is None else earlier.joined(outcome))
+        first = first._replace(found=first.found._replace(snr_db=found.snr_db))
+        return first if first.outcome.whole else demodulator.rescue(x, base, first, found)

@@ -13,6 +13,7 @@ from neuralfec.receivers.wifi.headers import (
     Found,
     HeaderReader,
     Reading,
+    could_carry,
 )
 from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
 from neuralfec.receivers.wifi.mimo.modes import lacking
@@ -64,12 +65,12 @@ class AntennaArray:
 
     def advance(self, piece: Samples, demodulator: Demodulator) -> list[Decoded]:
         """Take the next samples, and decode the packets that the search has passed."""
-        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.threads)
+        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.decoder.threads)
         return self._decode(self._searches[0].searched, demodulator)
 
     def finish(self, piece: Samples, demodulator: Demodulator) -> list[Decoded]:
         """Take the last samples, and decode all that ends in them."""
-        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.threads)
+        self._take(self._dc.remove(piece.reshape(self._antennas, -1)), demodulator.decoder.threads)
         end = (self._wide or self._searches[0].held).end
         self._take(np.zeros((self._antennas, 4 * LAG), np.complex64))
         decoded = self._decode(end + _SLACK, demodulator)
@@ -122,7 +123,7 @@ class AntennaArray:
         decoded: list[Decoded] = []
         for half, search in enumerate(self._searches):
             own = [(h, f) for h, f, at, _ in ready if at == half and not h.mode.wide]
-            fields = demodulator.decode(search.held.samples, search.held.base, own)
+            fields = _decoded(search.held, own, demodulator)
             offset = self._tuners[half].offset
             decoded += [each._replace(offset=offset) for each in fields] if offset else fields
         if self._wide is None:
@@ -130,8 +131,21 @@ class AntennaArray:
         wide = sorted(
             ((h, f) for h, f, _, _ in ready if h.mode.wide), key=lambda each: each[1].start
         )
-        decoded += demodulator.decode(self._wide.samples, self._wide.base, _clearer(wide))
+        decoded += _decoded(self._wide, _clearer(wide), demodulator)
         return _once(decoded)
+
+
+def _decoded(
+    held: Held, packets: list[tuple[Header, Found]], demodulator: Demodulator
+) -> list[Decoded]:
+    """Those that fail get the further steps, in the order of their ends."""
+    packets = sorted(packets, key=lambda each: each[1].start + each[0].duration)
+    decoded = demodulator.decode(held.samples, held.base, packets)
+    for i, (header, found) in enumerate(packets):
+        failed = demodulator.persists and not decoded[i].outcome.whole
+        if failed and (not found.doubtful or could_carry(found.snr_db, header)):
+            decoded[i] = demodulator.rescue(held.samples, held.base, decoded[i], found)
+    return decoded
 
 
 def _clearer(packets: list[tuple[Header, Found]]) -> list[tuple[Header, Found]]:

@@ -49,11 +49,17 @@ def encode(psdu: bytes, header: Header, scrambler: int) -> Bits:
     return np.hstack([*coded.reshape(mode.encoders, header.symbols, -1)])
 
 
+@functools.cache
+def _bcjr() -> PayloadDecoder:
+    return PayloadDecoder("bcjr", device="cpu", threads=1)
+
+
 class FieldDecoder:
     """Decodes LDPC with "ldpc", and the convolutional code with `payload`."""
 
     def __init__(self, payload: PayloadDecoder) -> None:
         self._payload, self._ldpc = payload, functools.lru_cache(_KEPT)(_ldpc_decoder)
+        self.threads = payload.threads
 
     def __reduce__(self) -> tuple[type, tuple[PayloadDecoder]]:
         return type(self), (self._payload,)
@@ -68,6 +74,13 @@ class FieldDecoder:
         shares = mode.deinterleave(soft).reshape(packets, symbols, 2, -1).swapaxes(1, 2)
         bits = self._share(shares.reshape(2 * packets, 1, -1), mode, SERVICE_BITS // 2 + 4 * length)
         return bits.reshape(packets, 2, -1).swapaxes(1, 2).reshape(packets, -1)
+
+    def extrinsics(self, soft: SoftBits, mode: Mode, length: int) -> SoftBits:
+        """As `PayloadDecoder.extrinsics`, for a mode with one encoder."""
+        if not mode.ldpc:
+            return _bcjr().extrinsics(soft, mode, length)
+        decoded = self._ldpc(mode, length).decode_full(mode.deinterleave(soft), want=("extrinsic",))
+        return decoded.extrinsic.reshape(soft.shape).take(mode.permutation, axis=2)  # type: ignore[no-any-return]
 
     def _share(self, soft: SoftBits, mode: Mode, count: int) -> Bits:
         """One encoder's `count` bits, which sure zeros behind their tail bring to whole bytes."""

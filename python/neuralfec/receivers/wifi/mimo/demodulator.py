@@ -8,8 +8,9 @@ import numpy as np
 
 from neuralfec.arrays import Bits, Samples, SoftBits
 from neuralfec.receivers.wifi import mac
+from neuralfec.receivers.wifi.careful import serves
+from neuralfec.receivers.wifi.excision import cleaned
 from neuralfec.receivers.wifi.headers import Found
-from neuralfec.receivers.wifi.mimo.cleaning import cleaned
 from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
 from neuralfec.receivers.wifi.mimo.echoes import without_echoes
 from neuralfec.receivers.wifi.mimo.moving import may_move
@@ -18,12 +19,16 @@ from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.rescue import Batch, Effort, Outcome
+from neuralfec.simd.threads import over_frames
 
 _PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
+_SHARE = 8  # packets that are worth a thread
 
 _Packets = Sequence[tuple[Header, Found]]
+_Attempts = Iterator[tuple[str, SoftBits]]  # each with the name of its steps
 
 
 class Decoded(NamedTuple):
@@ -36,24 +41,21 @@ class Decoded(NamedTuple):
     """(symbols, coded bits) in channel order."""
     bits: Bits
     psdu: bytes
-    rescued: str | None = None
+    outcome: Outcome
+    """The frames, which later steps may have mended; the three before are the first attempt's."""
     offset: float = 0.0
     """Hz from the centre of a 40 MHz channel to that of the half which the packet took."""
 
-    def frames(self) -> list[bytes]:
-        """The MAC frames."""
-        return mac.frames_of(self.psdu, self.header.aggregated)
-
     def checks(self) -> list[bool]:
         """The verdict of each frame's FCS."""
-        return [*map(mac.fcs_ok, self.frames())]
+        return [*map(mac.fcs_ok, self.outcome.frames)]
 
-    def describe(self, frame: Packet) -> Packet:
+    def describe(self, frame: Packet, mark: str | None) -> Packet:
         """A frame of this packet, with what the single-antenna receiver cannot say of it."""
         mode = self.header.mode
         return frame._replace(
             frequency=frame.frequency and frame.frequency + self.offset,
-            rescued=self.rescued if frame.fcs_ok else None,
+            rescued=mark,
             bandwidth=frame.bandwidth * (1 + mode.wide),
             antennas=self.antennas,
             streams=mode.streams,
@@ -73,32 +75,52 @@ class Demodulator:
     """`clock` is the rate of the samples that positions count; the rest are `Receiver`'s."""
 
     def __init__(self, payload: PayloadDecoder, clock: float, hard: bool, rescue: bool) -> None:
-        self._tried = self._pause = 0
-        self._persists, self.threads = rescue, payload.threads
-        self._decoder, self._hard, self._clock = FieldDecoder(payload), hard, clock
+        self.decoder, self.persists = FieldDecoder(payload), rescue
+        self._hard, self._clock = hard, clock
+        self.restart()
+
+    def restart(self) -> None:
+        """Positions begin again."""
+        self._tried, self._pause, self._effort = 0, 0, Effort()
 
     def decode(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         """Decode packets in `x` (antennas, n), whose first sample has the position `base`."""
-        ample = [i for i, (_, found) in enumerate(packets) if found.snr_db >= _AMPLE_DB]
-        results = dict(self._pass(x, base, packets, ample, careful=False))
-        rest = [i for i in range(len(packets)) if i not in results or not all(results[i].checks())]
-        for i, result in self._pass(x, base, packets, rest, careful=True):
-            if i not in results or sum(result.checks()) >= sum(results[i].checks()):
-                results[i] = result
+        if not packets:
+            return []
+        results, threads = dict[int, Decoded](), self.decoder.threads
+        order = sorted(range(len(packets)), key=lambda i: packets[i][0].mode.coded_bits)
+
+        def work(part: slice) -> None:
+            ample = [i for i in order[part] if packets[i][1].snr_db >= _AMPLE_DB]
+            results.update(self._pass(x, base, packets, ample, careful=False))
+            rest = [i for i in order[part] if i not in results or not results[i].outcome.whole]
+            for i, result in self._pass(x, base, packets, rest, careful=True):
+                if i not in results or sum(result.checks()) >= sum(results[i].checks()):
+                    results[i] = result
+
+        over_frames(work, len(order), threads, max(len(order) // threads, _SHARE))
         return [results[i] for i in range(len(packets))]
 
-    def _pass(
-        self, x: Samples, base: int, packets: _Packets, chosen: list[int], careful: bool
-    ) -> Iterator[tuple[int, Decoded]]:
-        for group in _grouped([(packets[i][0].mode.ht, packets[i][0].mode.chains) for i in chosen]):
-            numbers = [chosen[i] for i in group]
-            headers, found = zip(*(packets[i] for i in numbers), strict=True)
-            starts, turns = np.array([f.start - base for f in found]), [f.turn for f in found]
-            symbols = Symbols(Sightings(x, starts, np.array(turns)), headers, careful)
-            for i, first in enumerate(self._decode(symbols, found)):
-                again = careful and self._persists and not first.found.doubtful
-                failed = again and not all(first.checks())
-                yield numbers[i], self._rescue(symbols, i, first) if failed else first
+    def rescue(self, x: Samples, base: int, first: Decoded, found: Found) -> Decoded:
+        """Spend the further steps on a packet that `decode` was given as `found`, and failed."""
+        header, best = first.header, first.outcome
+        seen = Sightings(x, np.array([found.start - base]), np.array([found.turn]))
+        best = self._best(header, best, self._attempts(Symbols(seen, [header]), first))
+        if best.whole:
+            return first._replace(outcome=best)
+        step, low = 1 + header.mode.wide, max(found.start - _AROUND, base)
+        end = found.start + header.duration
+        stretch = cleaned(x[:, step * (low - base) : step * (end + _AROUND - base)], step * low)
+        if serves(header.mode):
+            best = Batch(stretch, header, [found], self.decoder).conclude(
+                0, best, self._effort, end
+            )
+        elif steps := stretch.steps(step * found.start, step * end):
+            seen = Sightings(
+                stretch.samples, np.array([found.start - stretch.origin // step]), seen.turns
+            )
+            best = self._best(header, best, _behind_notches(seen, header, "+".join(steps)))
+        return first._replace(outcome=best)
 
     def follow(self, x: Samples, base: int, header: Header, found: Found) -> list[Decoded]:
         """The packet, if all its frames pass when its channel is tracked.
@@ -109,13 +131,21 @@ class Demodulator:
         if self._clock >= SAMPLE_RATE and abs(found.start - self._tried) < self._pause:
             return []
         seen = Sightings(x, np.array([found.start - base]), np.array([found.turn]))
-        nothing = np.empty(0)
-        failed = Decoded(header, found, len(x), nothing, nothing, b"")
-        best = self._rescue(Symbols(seen, [header]), 0, failed)
-        whole = all(best.checks())
+        tracked = (("tracked", soft) for soft in Symbols(seen, [header]).on_the_move(0))
+        best, nothing = self._best(header, Outcome.of(header, b""), tracked), np.empty(0)
         self._tried = found.start
-        self._pause = 0 if whole else min(max(4 * self._pause, _PAUSES[0]), _PAUSES[1])
-        return [best] if whole else []
+        self._pause = 0 if best.whole else min(max(4 * self._pause, _PAUSES[0]), _PAUSES[1])
+        return [Decoded(header, found, len(x), nothing, nothing, b"", best)] * best.whole
+
+    def _pass(
+        self, x: Samples, base: int, packets: _Packets, chosen: list[int], careful: bool
+    ) -> Iterator[tuple[int, Decoded]]:
+        for group in _grouped([(packets[i][0].mode.ht, packets[i][0].mode.chains) for i in chosen]):
+            numbers = [chosen[i] for i in group]
+            headers, found = zip(*(packets[i] for i in numbers), strict=True)
+            starts, turns = np.array([f.start - base for f in found]), [f.turn for f in found]
+            symbols = Symbols(Sightings(x, starts, np.array(turns)), headers, careful)
+            yield from zip(numbers, self._decode(symbols, found), strict=True)
 
     def _decode(self, symbols: Symbols, found: Sequence[Found]) -> Iterator[Decoded]:
         headers, soft, fields = symbols.headers, dict[int, SoftBits](), dict[int, Any]()
@@ -125,55 +155,45 @@ class Demodulator:
             decoded = self._fields(np.stack([soft[i] for i in same]), headers[same[0]])
             fields.update(zip(same, decoded, strict=True))
         for i, measured in enumerate(_measured(symbols, found)):
-            yield Decoded(headers[i], measured, len(symbols.seen.x), *fields[i])
+            outcome = Outcome.of(headers[i], fields[i][2])
+            yield Decoded(headers[i], measured, len(symbols.seen.x), *fields[i], outcome)
 
     def _fields(self, soft: SoftBits, header: Header) -> Iterator[tuple[SoftBits, Bits, bytes]]:
         given = np.sign(soft) if self._hard else soft
-        bits = self._decoder.decode(given, header.mode, header.length)
+        bits = self.decoder.decode(given, header.mode, header.length)
         return zip(soft, bits, descramble(bits), strict=True)
 
-    def _rescue(self, symbols: Symbols, index: int, best: Decoded) -> Decoded:
-        for name, soft in self._attempts(symbols, index, best):
-            ((_, bits, psdu),) = self._fields(soft[None], best.header)
-            other = best._replace(soft=soft, bits=bits, psdu=psdu, rescued=name)
-            if sum(other.checks()) > sum(best.checks()):
-                best = other
-                if all(best.checks()):
-                    break
+    def _best(self, header: Header, best: Outcome, attempts: _Attempts) -> Outcome:
+        for name, soft in attempts:
+            ((_, _, psdu),) = self._fields(soft[None], header)
+            if (best := best.joined(Outcome.of(header, psdu, [name]))).whole:
+                break
         return best
 
-    def _attempts(
-        self, symbols: Symbols, index: int, failed: Decoded
-    ) -> Iterator[tuple[str, SoftBits]]:
-        header, mode, seen = failed.header, failed.header.mode, symbols.seen.some([index])
-        if failed.antennas > 1 and symbols.coloured[index]:
-            cleared = without_echoes(seen, [header.duration], 1 + mode.wide)
+    def _attempts(self, symbols: Symbols, failed: Decoded) -> _Attempts:
+        header, mode = failed.header, failed.header.mode
+        if failed.antennas > 1 and symbols.coloured[0]:
+            cleared = without_echoes(symbols.seen, [header.duration], 1 + mode.wide)
             filtered = Symbols(cleared, [header])
             yield "cancelled", filtered.soft([0], "mmse")[0]
             if mode.streams > 1:
                 yield "cancelled+ep", filtered.soft([0], "ep")[0]
         if mode.streams > 1:
-            yield "ep", symbols.soft([index], "ep")[0]
+            yield "ep", symbols.soft([0], "ep")[0]
         if failed.antennas > mode.streams and not mode.stbc:
-            bursts = symbols.under_bursts(index, failed.soft, steered=True)
+            bursts = symbols.under_bursts(0, failed.soft, steered=True)
             yield from (("cancelled", soft) for soft in bursts)
         if may_move(header, self._clock):
-            yield from (("tracked", soft) for soft in symbols.on_the_move(index))
-        if failed.psdu:  # else the single-antenna receiver has it, and excises by itself
-            yield from _behind_notches(symbols.given.some([index]), header)
+            yield from (("tracked", soft) for soft in symbols.on_the_move(0))
 
 
-def _behind_notches(seen: Sightings, header: Header) -> Iterator[tuple[str, SoftBits]]:
-    step, start = 1 + header.mode.wide, int(seen.starts[0])
-    first = max(start - _AROUND, 0)
-    clean = cleaned(seen.x[:, step * first : step * (start + header.duration + _AROUND)])
-    if clean is not None:
-        symbols = Symbols(Sightings(clean[0], seen.starts - first, seen.turns), [header])
-        (soft,) = symbols.soft([0], "mmse")
-        yield clean[1], soft
-        if not header.mode.stbc:
-            for refined in symbols.under_bursts(0, soft, steered=False):
-                yield f"{clean[1]}+refined", refined
+def _behind_notches(seen: Sightings, header: Header, steps: str) -> _Attempts:
+    symbols = Symbols(seen, [header])
+    (soft,) = symbols.soft([0], "mmse")
+    yield steps, soft
+    if not header.mode.stbc:
+        for refined in symbols.under_bursts(0, soft, steered=False):
+            yield f"{steps}+refined", refined
 
 
 def _measured(symbols: Symbols, found: Sequence[Found]) -> Iterator[Found]:

@@ -6,14 +6,21 @@ import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
+from neuralfec.kernels.ofdm.survey import survey
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.receivers.wifi import careful
+from neuralfec.receivers.wifi.excision import cleaned
 from neuralfec.receivers.wifi.headers import (
+    CONVINCING_DB,
+    HT_SIGNAL_END,
     SAME_PACKET,
     Found,
     HeaderReader,
+    Reading,
+    is_credible,
 )
+from neuralfec.receivers.wifi.marks import Marks
 from neuralfec.receivers.wifi.mimo import beams
-from neuralfec.receivers.wifi.mimo.cleaning import cleaned
 from neuralfec.receivers.wifi.mimo.headers import Sighting, is_clear, merit, read_headers, settled
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.simd.threads import over_frames
@@ -25,7 +32,7 @@ _STRETCH = 128 * BLOCK  # samples that share a beam
 _MOST_INTERFERERS = 2
 _WORTH_A_THREAD = 1 << 15  # samples
 _PROBES = LONG_TRAINING_AT + 14 * np.arange(26)  # the first 8 show if the training is mere silence
-_NO_PREAMBLE_DB = -4
+_NO_PREAMBLE_DB, _HIDDEN_DB = -4, 8
 
 
 class Held:
@@ -63,38 +70,64 @@ class Search:
             return []
         self.searched, new = end, dict[int, Sighting]()
         x = self.held.samples
-        self._look(x, (first, end), new, threads)
+        candidates, disturbed = dict[int, list[Found]](), list[bool]()
+
+        def work(part: slice) -> None:
+            for row in range(len(x))[part]:
+                candidates[row] = self._preambles(x[row], self.held.base, first, end, not row)
+                disturbed.append(
+                    survey(x[row, first - HISTORY // 4 - self.held.base :]).flags.any()
+                )
+
+        over_frames(work, len(x), threads if end - first > _WORTH_A_THREAD else 1, 1)
+        for row in range(len(x)):
+            self._read(x, candidates[row], new)
         hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
         for beam in range(max(map(len, hidden), default=0)):
             self._read(x, [f for each in hidden for f in each[beam]], new)
-        if (hidden or len(x) == 1) and (clean := cleaned(x)) is not None:
-            self._look(clean[0], (first, end), new, threads)
+        if any(disturbed):
+            self._look_cleaned(first, end, new)
         found = [new[start] for start in sorted(new)]
         self._recent = [
             (f, r) for f, r in self._recent + found if f.start + r.duration + HISTORY > end
         ]
         return found
 
-    def _look(
-        self, x: Samples, span: tuple[int, int], new: dict[int, Sighting], threads: int
-    ) -> None:
-        """Search each antenna of the samples held, or of a cleaned copy."""
-        candidates, plain = dict[int, list[Found]](), x is self.held.samples
-
-        def work(part: slice) -> None:
-            for row in range(len(x))[part]:
-                candidates[row] = self._preambles(x[row], self.held.base, *span, plain and not row)
-
-        over_frames(work, len(x), threads if span[1] - span[0] > _WORTH_A_THREAD else 1, 1)
-        for row in range(len(x)):
-            self._read(x, candidates[row], new)
+    def _look_cleaned(self, first: int, end: int, new: dict[int, Sighting]) -> None:
+        """Read with care the headers in which something was excised."""
+        stretch, known = cleaned(self.held.samples, self.held.base), sorted(new)
+        candidates = [
+            found
+            for each in stretch.antennas
+            for found in self._preambles(each.x, stretch.origin, first, end)
+        ] + [new[start][0] for start in known]
+        rivals = _nearest(np.array([found.start for found in candidates], np.int64), known)
+        taken, chosen = Marks[bool](), list[tuple[Found, int | None]]()
+        taken.add(*((f.start, True) for f, r in self._recent if r.header is not None))
+        for found, nearest in zip(candidates, rivals.tolist(), strict=True):
+            rival = nearest if abs(nearest - found.start) <= SAME_PACKET else None
+            if not taken.near(found.start) and stretch.steps(
+                found.start, found.start + HT_SIGNAL_END
+            ):
+                taken.add((found.start, True))
+                chosen.append((found, rival))
+        if not chosen:
+            return
+        read = careful.read_headers(stretch, [found for found, _ in chosen])
+        for (found, reading), (_, rival) in zip(read, chosen, strict=True):
+            if is_credible(reading):
+                if rival in new and not _outranks(reading, new[rival][1]):
+                    continue
+                new.pop(rival, None)
+                doubtful = reading.snr_db < CONVINCING_DB
+                new[found.start] = Found(found.start, found.turn, reading.snr_db, doubtful), reading
 
     def _preambles(
         self, row: Samples, base: int, first: int, end: int, counted: bool = False
     ) -> list[Found]:
         origin = first - LOOK_BACK * BLOCK
         starts, turns, triggers = find_preambles(
-            row[origin - base : end + LOOK_AHEAD * BLOCK - base]
+            row[origin - base : end + LOOK_AHEAD * BLOCK - base], False
         )
         if counted:
             self.triggers += triggers
@@ -146,6 +179,11 @@ class Search:
             if contested:
                 del new[rival]
             new[start], latest = (Found(start, *found[1:]), reading), start
+
+
+def _outranks(careful: Reading, other: Reading) -> bool:
+    """The other's SNR shows neither a pulse in the header, nor a tone on a subcarrier."""
+    return other.header is None or careful.snr_db > min(other.snr_db - _HIDDEN_DB, CONVINCING_DB)
 
 
 def _busy_until(starts: np.ndarray, known: list[Sighting]) -> np.ndarray:

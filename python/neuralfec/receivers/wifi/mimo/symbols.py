@@ -37,7 +37,7 @@ class Symbols:
     def __init__(self, seen: Sightings, headers: Sequence[Header], careful: bool = True) -> None:
         mode, self.headers = headers[0].mode, headers
         self._on = on = tones(mode.ht, mode.wide)
-        self.size, self.given = on.size, seen
+        self.size = on.size
         self.seen, noise = listen(seen, on, (5 if mode.ht else 3) if careful else 2, careful)
         facts = [(h.symbols, h.guard, h.data_at, careful and h.smoothing) for h in headers]
         counts, guards, firsts, smooth = np.array(facts).T
