@@ -4,14 +4,24 @@ import numpy as np
 import pytest
 
 from neuralfec.bench import interferers
-from neuralfec.kernels.ofdm import decisions, demod, fitting, layout, resample, sync
+from neuralfec.kernels.ofdm import decisions, demod, fitting, layout, resample, soft, sync
 from neuralfec.kernels.ofdm.excision import excise
+from neuralfec.kernels.ofdm.observe import Rows, observe
 from neuralfec.kernels.ofdm.periodicity import periodicity
-from neuralfec.kernels.ofdm.reference import equalising, excising, synchronisation
+from neuralfec.kernels.ofdm.reference import (
+    deciding,
+    equalising,
+    excising,
+    observing,
+    restoring,
+    synchronisation,
+)
 from neuralfec.kernels.ofdm.reference import fitting as plain
+from neuralfec.kernels.ofdm.restore import restore
 from neuralfec.kernels.ofdm.survey import HOP, MARGIN, NARROWBAND, survey
 from neuralfec.link import Constellation
 from neuralfec.receivers.wifi.careful import axis_of
+from neuralfec.receivers.wifi.soft import alphabet_of
 from support import air
 
 USED = np.abs(layout.TRAINING[0]).astype(np.float32)
@@ -119,7 +129,7 @@ def test_soft_decisions(rng, modulation):
     prior = rng.normal(0, 2, (len(points).bit_length() - 1, 64)).astype(np.float32)
     row = row_of(received, gain, 0.2)
     decisions.decide(row, axis_of(modulation), prior.ravel())
-    mean, variance = plain.decide(received, gain, 0.2, points, prior)
+    mean, variance = deciding.decide(deciding.Row(received, gain, 0.2, 1, 0, points, prior))
     assert close(row.mean, parts(mean), 1e-4) and close(row.variance, variance, 1e-3)
 
 
@@ -130,5 +140,63 @@ def test_a_burst_is_found_and_rebuilt(rng):
     row, nothing = row_of(np.fft.fft(samples), np.ones(64), 0.01), np.empty(0, np.float32)
     decisions.blank_burst(row, kept, axis_of("qpsk"), nothing)
     assert not kept[20:32].any() and kept.sum() >= 50
-    decisions.rebuild(row, kept, axis_of("qpsk"), nothing, 6)
+    points = Constellation("qpsk").points
+    theirs = deciding.Row(np.fft.fft(samples), np.ones(64), 0.01, 1, 0, points, np.empty((0, 64)))
+    assert np.array_equal(kept, deciding.without_burst(theirs))
+    for steps in (1, 3, 6):
+        row = row_of(theirs.received, np.ones(64), 0.01)
+        added = decisions.rebuild(row, kept, axis_of("qpsk"), nothing, steps)
+        rebuilt, their_added = deciding.rebuild(theirs, kept, steps)
+        assert close(row.received, parts(rebuilt.received), 1e-3)
+        assert added == pytest.approx(their_added, rel=1e-2, abs=1e-6)
     assert close(row.received, parts(sent), 0.1)
+
+
+@pytest.mark.parametrize("informed", [False, True])
+@pytest.mark.parametrize(
+    ("mode", "modulation", "guard", "training"),
+    [
+        ({"rate_mbps": 24}, "16qam", 16, [192, 256]),
+        ({"mcs": 2, "short_gi": True}, "qpsk", 8, [656]),
+    ],
+)
+def test_the_careful_equaliser(rng, mode, modulation, guard, training, informed):
+    x = np.pad(on_the_air(mode, rng) - np.float32(0.2), MARGIN)
+    x = x + 5 * interferers.pulses(len(x), rng) + interferers.gfsk(len(x), rng)
+    x[MARGIN + 1500 :][:14] += 1.5  # too weak to be blanked
+    stream, ht, start = excise(x, survey(x)), int("mcs" in mode), MARGIN + 200
+    bodies = np.r_[training, (720 if ht else 400) + guard + (64 + guard) * np.arange(22)]
+    pilots = np.pad(layout.pilot_values(bool(ht), 1 + 2 * ht, 22), ((len(training), 0), (0, 0)))
+    rows = Rows(ht, guard, len(training), bodies, pilots)
+    ours = observe(stream, np.array([start]), np.array([0.0185]), rows)
+    theirs = observing.observe(stream, start, 0.0185, rows)
+    assert close(ours.spectra[0], parts(theirs.spectra).swapaxes(0, 1), 1e-3)
+    assert close(ours.passed[0], theirs.passed, 1e-5) and theirs.passed.min() < 0.3
+    assert np.array_equal(ours.kept[0], theirs.kept) and not theirs.kept.all()
+    assert ours.centres[0] == pytest.approx(theirs.centre, abs=1e-3)
+    points = Constellation(modulation).points
+    prior = rng.normal(0, 0.5, (22, (len(points).bit_length() - 1) * informed, 64)).astype("f4")
+    restored = restore(ours, rows, axis_of(modulation), prior.reshape(1, 22, prior[0].size), 2)
+    values, variance = restoring.restore(theirs, rows, points, prior, 2)
+    assert np.abs((restored.points[0] - values) / np.sqrt(variance)).max() < 0.02
+    assert np.allclose(restored.variance[0], variance, rtol=0.02) and np.median(variance) < 0.1
+
+
+def test_threads_do_not_change_the_notch(rng):
+    x = interferers.gaussian(600 * HOP, rng) + 2 * interferers.gfsk(600 * HOP, rng)
+    one, three = (excise(x, survey(x), threads) for threads in (1, 3))
+    assert np.array_equal(one.x, three.x) and np.array_equal(one.notched, three.notched)
+    assert np.array_equal(one.gains[one.notched], three.gains[one.notched])
+    assert one.notched.sum() > 500
+
+
+def test_soft_bits_in_steps_and_in_the_code_s_order(rng):
+    points, variance = interferers.gaussian(150, rng), rng.uniform(0.01, 1, 150).astype("f4")
+    stepped = soft.demap_in_steps(points, variance, alphabet_of("qpsk"))
+    slope = 4 * Constellation("qpsk").points[3].real / variance.repeat(2)
+    exact = np.clip(points.view("f4") * slope, -soft.SURE, soft.SURE)
+    assert np.abs(stepped - exact).max() < 0.501 * soft.STEP and not (stepped % soft.STEP).any()
+    given, order = stepped.reshape(2, 3, 50), rng.permutation(50)
+    llr = soft.in_code_order(given, order.astype(np.uintp), 120, 140)
+    assert np.array_equal(llr[:, :120], given[..., order].reshape(2, -1)[:, :120])
+    assert (-np.abs(given).max(axis=(1, 2)) == llr[:, 120:].T).all()

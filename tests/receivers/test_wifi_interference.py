@@ -9,9 +9,17 @@ from click.testing import CliRunner
 
 from neuralfec.bench import interferers
 from neuralfec.cli import main
-from neuralfec.receivers.wifi import Receiver, Transmitter, aggregate, mac, receive, rescue
+from neuralfec.receivers.wifi import (
+    Receiver,
+    Transmitter,
+    aggregate,
+    fcs_list,
+    mac,
+    receive,
+    rescue,
+)
 from neuralfec.receivers.wifi.excision import Excision
-from support import air
+from support import air, antennas
 
 MODES = [{"rate_mbps": rate} for rate in (9, 12, 18, 24)] + [{"mcs": mcs} for mcs in (1, 2, 3)]
 
@@ -43,6 +51,38 @@ def test_packets_come_through_interference_and_say_how(kind, level_db, share, st
     assert all(step in p.metadata()["rescued"].split("+") for p in packets if p.psdu not in plain)
 
 
+def test_a_fast_sweep_is_notched():
+    rng = np.random.default_rng(0)
+    x, frames, _ = air.traffic(MODES * 2, rng, 120, 400)
+    turns = (np.arange(len(x)) / 2000 % 1 - 0.5) * 0.9  # across the channel in 100 µs
+    assert air.good(receive(air.noisy(x + np.exp(2j * np.pi * turns.cumsum()), 20, rng))) == frames
+
+
+@pytest.mark.parametrize(("kind", "level_db"), [("pulses", 15), ("pulses", 6), ("tone", 0)])
+@pytest.mark.parametrize("second", [1, 0])
+def test_a_second_antenna_does_no_harm_even_if_it_hears_no_packet(kind, level_db, second):
+    rng = np.random.default_rng(1)
+    x, frames = antennas.traffic([{"mcs": 3}, {"rate_mbps": 18}] * 8, 2, rng, 138, 0.5, 600)
+    added = getattr(interferers, kind)(x.shape[1], rng) * 10 ** (level_db / 20)
+    x = antennas.noisy(x * [[1], [second]] + np.outer([1, 1j], added), 20, rng, 0.01)
+    one, two = (len(set(air.good(receive(each))) & set(frames)) for each in (x[0], x))
+    assert two >= one >= 9 and (two == 16 or not second)
+
+
+@pytest.mark.parametrize("coding", [{"ldpc": True}, {"stbc": 1}])
+@pytest.mark.parametrize("kind", ["gfsk", "tone"])
+def test_one_antenna_reads_stbc_and_ldpc_under_interference(coding, kind):
+    rng = np.random.default_rng(0)
+    (x,), frames = antennas.traffic([{"mcs": 1, **coding}] * 8, 1, rng, 138, 0.5, 600)
+    x = antennas.noisy(x + getattr(interferers, kind)(len(x), rng), 22, rng, 0.01)
+    receiver = Receiver()
+    packets = [p for piece in np.array_split(x, 30) for p in receiver.push(piece)]
+    assert packets + receiver.flush() == (packets := receive(x))
+    assert air.good(packets) == frames and len(air.good(receive(x, rescue=False))) < 4
+    assert all(coding.items() <= p.metadata().items() for p in packets if p.fcs_ok)
+    assert sum("notch" in (packet.rescued or "") for packet in packets) > 4
+
+
 def test_real_packets_come_through_bluetooth(reference):
     rng, count = np.random.default_rng(0), 0
     for path, x, known in air.captures(reference):
@@ -62,6 +102,12 @@ def test_noise_costs_more_than_a_db_less():
         len(air.good(receive(air.noisy(x, 2.2, rng), rescue=False))), 25
     )
     assert {"refine", "refine+feedback+list"} <= {packet.rescued for packet in packets}
+
+
+def test_synchronisation_is_not_the_limit_in_noise():
+    rng = np.random.default_rng(0)
+    x, frames, _ = air.traffic([{"rate_mbps": 6}] * 150, rng, 30)
+    assert len(set(air.good(receive(air.noisy(x, 1, rng)))) & set(frames)) >= 148
 
 
 def test_clean_packets_are_not_touched():
@@ -105,6 +151,18 @@ def test_only_the_mended_frames_of_an_aggregate_are_marked():
     packets = receive(air.noisy(x, 25, rng))
     assert air.good(packets) == frames
     assert [packet.rescued is not None for packet in packets] == [False, True, False]
+
+
+@pytest.mark.parametrize(("mcs", "snr_db"), [(1, 1.3), (2, 4.4)])
+def test_the_frames_of_an_aggregate_share_a_list(monkeypatch, mcs, snr_db):
+    rng, checks, search = np.random.default_rng(0), [], fcs_list.list_viterbi
+    frames = [air.frame(200 + i, rng) for i in range(12)]
+    x = np.pad(Transmitter(mcs=mcs).modulate(aggregate(frames), aggregated=True), 300)
+    monkeypatch.setattr(fcs_list, "list_viterbi", lambda *a: checks.append(a[2].size) or search(*a))
+    packets = receive(air.noisy(x, snr_db, rng))
+    listed = [packet.psdu for packet in packets if "list" in (packet.rescued or "")]
+    assert len(listed) >= 3 and set(air.good(packets)) <= set(frames)
+    assert 3000 < sum(checks) <= 4096 - 21 * len(packets)
 
 
 def test_a_lost_packet_passes_falsely_less_than_once_in_a_million(monkeypatch):

@@ -13,10 +13,10 @@ from neuralfec.simd.leaf import leaf
 from neuralfec.simd.vector import fma, load, maximum, minimum, registers, splat, store, total
 
 _LANES = 16
-_DAMPING = 0.7
-#: A sample's log-likelihood ratio is _SLOPE * power - _COST, for a burst 5 dB above the rest.
-_SLOPE, _COST, _EVIDENCE = 0.7, 1.2, 4.0
-_LONGEST = 28  # samples; more cannot be rebuilt
+DAMPING = 0.7
+#: A sample's log-likelihood ratio is SLOPE * power - COST, for a burst 5 dB above the rest.
+SLOPE, COST, EVIDENCE = 0.7, 1.2, 4.0
+LONGEST = 28  # samples; more cannot be rebuilt
 
 
 class Axis(NamedTuple):
@@ -112,15 +112,15 @@ def blank_burst(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray) -> No
     power, level = re * re + im * im, math.inf
     for _ in range(4):
         level = total(minimum(power, 2 * level)) / SIZE
-    store(rest, 0, fma(power, _SLOPE / (level + 1e-30), -_COST))
-    best, running, first, low, high = _EVIDENCE, 0.0, 0, 0, 0
+    store(rest, 0, fma(power, SLOPE / (level + 1e-30), -COST))
+    best, running, first, low, high = EVIDENCE, 0.0, 0, 0, 0
     for n in range(SIZE):
         running += rest[0, n]
         if running <= 0:
             running, first = 0.0, n + 1
         elif running > best:
             best, low, high = running, first, n + 1
-    for n in range(low, high if high - low <= _LONGEST else low):
+    for n in range(low, high if high - low <= LONGEST else low):
         kept[n] = 0
 
 
@@ -152,7 +152,7 @@ def rebuild(row: Row, kept: np.ndarray, axis: Axis, prior: np.ndarray, steps: in
         decide(row, axis, prior)
         doubt = load(row.variance, 0, SIZE) * (gain[0] * gain[0] + gain[1] * gain[1])
         echo = min(total(doubt / (noise + added)) / SIZE, 0.9)  # of the input, in the decisions
-        mean, pace = times(read(row.mean), gain), _DAMPING / (1 - echo)
+        mean, pace = times(read(row.mean), gain), DAMPING / (1 - echo)
         write(
             guess, (re + (mean[0] - re - dr * echo) * pace, im + (mean[1] - im - di * echo) * pace)
         )

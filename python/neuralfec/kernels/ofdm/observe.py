@@ -38,10 +38,10 @@ from neuralfec.simd.vector import (
 
 _FINE = BINS // SIZE
 _SIDE = 8  # bins by which a gain may be read beyond the band's ends
-_TAPS = np.sinc(np.arange(1 - _FINE, _FINE) / _FINE) ** 2
-_TAPS = (_TAPS / _TAPS.sum()).astype(np.float32)
-_DC_ROWS = 48
-_GOOD_TWIN = 0.05
+TAPS = np.sinc(np.arange(1 - _FINE, _FINE) / _FINE) ** 2
+TAPS = (TAPS / TAPS.sum()).astype(np.float32)
+DC_ROWS = 48
+GOOD_TWIN = 0.05
 
 
 class Rows(NamedTuple):
@@ -76,9 +76,9 @@ def _carrier_gains(stream: Excised, frame: int, shift: int, wide: np.ndarray) ->
     store(wide, _SIDE + BINS, load(gains, HOP, _SIDE))
     for at in range(0, SIZE, 16):
         summed = splat(np.float32(0), SIZE)
-        for tap in range(len(_TAPS)):
+        for tap in range(len(TAPS)):
             first = _SIDE + shift + _FINE * at + tap + 1 - _FINE
-            summed = fma(load(wide, first, SIZE), _TAPS[tap], summed)
+            summed = fma(load(wide, first, SIZE), TAPS[tap], summed)
         store(wide, BINS + 2 * _SIDE + 8 + at, evens(evens(summed)))
     store(wide, 0, load(wide, BINS + 2 * _SIDE + 8, SIZE))
 
@@ -137,7 +137,7 @@ def _folded(
     """The spectrum of a window, with the guard folded in. A good twin replaces a blanked sample."""
     (own, twin), (here, there) = _with_twins(front, start), _kept(blanked, start)
     share = load(shares, 0, SIZE) * there
-    share = select(here > 0, share, select(share > _GOOD_TWIN, there, 0.0))
+    share = select(here > 0, share, select(share > GOOD_TWIN, there, 0.0))
     phasor = cmath.rect(1.0, -front.turn * (start - front.origin))
     mixed = fma(twin[0] - own[0], share, own[0]), fma(twin[1] - own[1], share, own[1])
     write(out, fft(times(mixed, (phasor.real, phasor.imag))))
@@ -160,7 +160,7 @@ def observe(stream: Excised, starts: np.ndarray, turns: np.ndarray, rows: Rows) 
     for p in range(packets):
         for s in range(count):
             windows[s] = starts[p] + rows.bodies[s] - BACK_OFF
-        front = front_end(stream.x.view(np.float32), turns[p], windows[:_DC_ROWS])
+        front = front_end(stream.x.view(np.float32), turns[p], windows[:DC_ROWS])
         training = starts[p] + (HT_TRAINING_AT if ht else LONG_TRAINING_AT) - BACK_OFF
         raw_channel(front, training, ht, channel)
         move, out.centres[p] = place_window(channel, ht, rows.guard)

@@ -23,14 +23,14 @@ _TRAINING = TRAINING.astype(np.float32)
 _USED, _UNKNOWN = np.abs(_TRAINING), IS_DATA.astype(np.float32)
 _DATA = np.argsort(~IS_DATA, axis=1, kind="stable").astype(np.uint32)
 _SLOPES = (BIN * (np.arange(SIZE) - CENTRE)).astype(np.float32)
-_DRIFT = 40e-6  # standard deviation of the sampling clock's error
-_TRAINING_SWEEPS = 3
-_STEPS, _LAST = 4, 6  # of rebuilding: in a sweep, and for the result
-_COOLING = 1 / 8  # the noise falls from a guess that is too high, and by no more in a sweep
-_NOTCHED = 0.5  # of the interference that a Wiener filter would leave
-_SMOOTHED, _BRIDGED = 0.3, 0.2  # of a measurement's error; and of the channel, across a notch
-_BURST = 1.4  # a row whose residuals are so many times its noise has been hit
-_HIT = 2.5  # and from this on it is searched for a pulse, once the decoder has had its say
+DRIFT = 40e-6  # standard deviation of the sampling clock's error
+TRAINING_SWEEPS = 3
+STEPS, LAST = 4, 6  # of rebuilding: in a sweep, and for the result
+COOLING = 1 / 8  # the noise falls from a guess that is too high, and by no more in a sweep
+NOTCHED = 0.5  # of the interference that a Wiener filter would leave
+SMOOTHED, BRIDGED = 0.3, 0.2  # of a measurement's error; and of the channel, across a notch
+BURST = 1.4  # a row whose residuals are so many times its noise has been hit
+HIT = 2.5  # and from this on it is searched for a pulse, once the decoder has had its say
 _PILOTS_ONLY, _DECIDING = 0, 1  # kinds of sweep
 
 
@@ -76,9 +76,9 @@ def _load_row(model: _Model, rows: Rows, s: int, row: Row) -> None:
     write(row.received, read(model.spectra[s]))
     write(row.gain, times(channel, (turn[0] * passed, turn[1] * passed)))
     power = total(channel[0] * channel[0] + channel[1] * channel[1]) / 52
-    left = passed * (1.0 - passed) * (_NOTCHED * power)
+    left = passed * (1.0 - passed) * (NOTCHED * power)
     data = np.float32(s >= rows.training)
-    unsure = minimum(load(model.doubt, 0, SIZE), _BRIDGED * power) * passed * passed * data
+    unsure = minimum(load(model.doubt, 0, SIZE), BRIDGED * power) * passed * passed * data
     store(row.noise, 0, maximum(load(model.noise[s], 0, SIZE) * model.burst[s], left) + unsure)
     store(row.unknown, 0, load(_UNKNOWN, rows.ht * SIZE, SIZE) * data)
     store(row.known, 0, load(_TRAINING, rows.ht * SIZE, SIZE) * (1 - data))
@@ -119,7 +119,7 @@ def _measure(model: _Model, row: Row, s: int, time: float, sums: _Sums) -> None:
 
 @inline
 def _fit_clock(sums: np.ndarray, clock: np.ndarray) -> None:
-    count, span, squares = sums[0] + 100.0, sums[1], sums[2] + 1 / _DRIFT**2
+    count, span, squares = sums[0] + 100.0, sums[1], sums[2] + 1 / DRIFT**2
     clock[1] = (count * sums[4] - span * sums[3]) / (count * squares - span * span)
     clock[0] = (sums[3] - clock[1] * span) / count
 
@@ -137,10 +137,10 @@ def _sweep(
         _load_row(model, rows, s, row)
         prior = model.prior[max(s - rows.training, 0)]
         usual, added = total(load(row.noise, 0, SIZE)) / SIZE, 0.0
-        if len(prior) and model.burst[s] > _HIT and total(load(model.kept[s], 0, SIZE)) == SIZE:
+        if len(prior) and model.burst[s] > HIT and total(load(model.kept[s], 0, SIZE)) == SIZE:
             blank_burst(row, model.kept[s], axis, prior)
         if total(load(model.kept[s], 0, SIZE)) < SIZE:
-            added = rebuild(row, model.kept[s], axis, prior, 1 if kind == _PILOTS_ONLY else _STEPS)
+            added = rebuild(row, model.kept[s], axis, prior, 1 if kind == _PILOTS_ONLY else STEPS)
         sums.noise_worth[s] = (usual / (usual + added) / model.burst[s]) ** 2 + 1e-6
         if kind == _PILOTS_ONLY or s < rows.training:
             write(row.mean, (load(row.known, 0, SIZE), splat(np.float32(0), SIZE)))
@@ -159,16 +159,16 @@ def _refit(model: _Model, used: np.ndarray, count: int, centre: float, sums: _Su
     """Fit the channel and the noise to a sweep over `count` rows."""
     weight, mask = load(sums.channel, 2 * SIZE, SIZE) + 1e-30, load(used, 0, SIZE)
     write(model.channel, times(read(sums.channel), (1.0 / weight, 0.0)))
-    store(model.doubt, 0, _SMOOTHED / weight)
+    store(model.doubt, 0, SMOOTHED / weight)
     fit_channel(model.channel, sums.channel[2], used, centre)
-    floor = model.noise[0, 0] * _COOLING  # an unused subcarrier holds the usual noise
+    floor = model.noise[0, 0] * COOLING  # an unused subcarrier holds the usual noise
     map_noise(sums.residual[:count], sums.noise_worth, used, model.noise)
     for s in range(len(model.noise)):
         noise = maximum(load(model.noise[min(s, count - 1)], 0, SIZE), floor)
         store(model.noise[s], 0, noise)
         if s < count:
             ratio = total(load(sums.residual[s], 0, SIZE) * mask / noise) / total(mask)
-            model.burst[s] = ratio if ratio > _BURST else 1.0
+            model.burst[s] = ratio if ratio > BURST else 1.0
 
 
 @kernel
@@ -185,11 +185,11 @@ def _fit(model: _Model, rows: Rows, axis: Axis, centre: float, rounds: int, row:
     re, im = read(model.spectra[0])
     for s in range(count):
         store(model.noise[s], 0, splat(np.float32(total(re * re + im * im) / 256 + 1e-9), SIZE))
-    for step in range(_TRAINING_SWEEPS + 1 + rounds):
-        reach = rows.training if step < _TRAINING_SWEEPS else count
-        kind = _PILOTS_ONLY if step == _TRAINING_SWEEPS else _DECIDING
+    for step in range(TRAINING_SWEEPS + 1 + rounds):
+        reach = rows.training if step < TRAINING_SWEEPS else count
+        kind = _PILOTS_ONLY if step == TRAINING_SWEEPS else _DECIDING
         _sweep(model, rows, axis, reach, kind, row, sums)
-        if step >= _TRAINING_SWEEPS:
+        if step >= TRAINING_SWEEPS:
             track_phase(sums.phasors, sums.phase_worth, rows.bodies, model.phases)
             _fit_clock(sums.clock, model.clock)
         if step == 0:  # without a channel the residuals say nothing
@@ -231,7 +231,7 @@ def restore(seen: Observed, rows: Rows, axis: Axis, prior: np.ndarray, rounds: i
         for s in range(count - rows.training):
             _load_row(model, rows, s + rows.training, row)
             if total(load(model.kept[s + rows.training], 0, SIZE)) < SIZE:
-                rebuild(row, model.kept[s + rows.training], axis, model.prior[s], np.int64(_LAST))
+                rebuild(row, model.kept[s + rows.training], axis, model.prior[s], np.int64(LAST))
             re, im = read(row.gain)
             power, noise = re * re + im * im, load(row.noise, 0, SIZE)
             inverse = 1.0 / (power + noise * 1e-6)

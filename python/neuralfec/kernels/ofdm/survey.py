@@ -32,8 +32,9 @@ NARROWBAND, PULSE = 1, 2  # flags of a hop
 LAGS = (5, 8)
 #: Hops averaged, and the least sum of the squared correlations: noise passes it once in 10⁷.
 SPAN, CORRELATED = 5, 0.03
-#: The same with each hop squared by itself, for a carrier that moves within the span.
-MOVING = 0.08
+#: The same for a carrier that moves within the span: each hop is squared by itself. Only the first
+#: lag counts, as the training fields of several transmit chains repeat at the second.
+MOVING = 0.06
 BLOCK = 16
 #: A block is examined if it is so many times stronger than the median on each side.
 SUSPECT = 2.0
@@ -131,9 +132,10 @@ def survey(x: np.ndarray) -> Survey:
         for i in range(len(LAGS)):
             summed = 0j
             for hop in range(first, first + SPAN):
-                each = correlation[hop, i]
-                summed, apart = summed + each, apart + each.real**2 + each.imag**2
+                summed += correlation[hop, i]
             strength += summed.real**2 + summed.imag**2
+        for hop in range(first, first + SPAN):
+            apart += correlation[hop, 0].real ** 2 + correlation[hop, 0].imag ** 2
         if strength > CORRELATED * SPAN**2 or apart > MOVING * SPAN:
             flags[first] = flags[first + SPAN - 1] = flags[first + SPAN // 2] = NARROWBAND
     count, around = 0, np.empty(_LANES)

@@ -11,7 +11,7 @@ from neuralfec.arrays import Bits, SoftBits
 from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.interleaver import Interleaver, make_interleaver
 from neuralfec.decoding import Decoder
-from neuralfec.errors import ConfigError
+from neuralfec.errors import ConfigError, InputError
 from neuralfec.kernels.ofdm.soft import in_code_order
 from neuralfec.options import check_keys
 from neuralfec.receivers.wifi.modes import LEGACY, SERVICE_BITS, TAIL_BITS, Mode
@@ -114,4 +114,6 @@ class PayloadDecoder:
 def _in_code_order(soft: SoftBits, mode: Mode, length: int, n: int) -> tuple[SoftBits, int]:
     """Frames of `n` soft bits, and how many of those were sent."""
     sent = -(-(SERVICE_BITS + 8 * length + TAIL_BITS) * mode.coded_bits // mode.data_bits)
+    if soft[0].size < sent:
+        raise InputError(f"a DATA field of {length} bytes has {sent} soft bits, not {soft[0].size}")
     return in_code_order(np.ascontiguousarray(soft, np.float32), mode.inverse, sent, n), sent

@@ -10,16 +10,13 @@ from neuralfec.kernels.ofdm.survey import BLOCK, HOP, SPAN
 
 def narrowband(x: np.ndarray) -> np.ndarray:
     """For each hop, whether a span that begins, ends or is centred on it is correlated."""
-    hops, strength, apart = x.astype(complex).reshape(-1, HOP), 0.0, 0.0
+    hops = x.astype(complex).reshape(-1, HOP)
     hops -= hops.mean(axis=1, keepdims=True)
-    for lag in settings.LAGS:
-        each = (hops[:, lag:] * hops[:, :-lag].conj()).sum(axis=1) / (np.abs(hops) ** 2).sum(axis=1)
-        strength = strength + np.abs(sliding_window_view(each, SPAN).mean(axis=1)) ** 2
-        apart = apart + sliding_window_view(np.abs(each) ** 2, SPAN).mean(axis=1)
-    places = np.isin(np.arange(SPAN), (0, SPAN // 2, SPAN - 1))
-    return np.convolve(
-        np.greater(strength, settings.CORRELATED) | np.greater(apart, settings.MOVING), places
-    )
+    each = [(hops[:, lag:] * hops[:, :-lag].conj()).sum(axis=1) for lag in settings.LAGS]
+    spans = sliding_window_view(each / (np.abs(hops) ** 2).sum(axis=1), SPAN, axis=1)
+    steady = (np.abs(spans.mean(axis=2)) ** 2).sum(axis=0) > settings.CORRELATED
+    moving = (np.abs(spans[0]) ** 2).mean(axis=1) > settings.MOVING
+    return np.convolve(steady | moving, np.isin(np.arange(SPAN), (0, SPAN // 2, SPAN - 1)))
 
 
 def blanked(x: np.ndarray) -> np.ndarray:

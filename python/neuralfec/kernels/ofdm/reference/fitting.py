@@ -1,4 +1,4 @@
-"""The steps of the careful equaliser: `fitting` and `decisions`."""
+"""The fits of the careful equaliser: `fitting`."""
 
 import numpy as np
 
@@ -41,15 +41,3 @@ def map_noise(residual: np.ndarray, worth: np.ndarray, used: np.ndarray) -> np.n
     for _ in range(5):
         usual = np.minimum(local.mean(axis=0)[used > 0], 1.5 * usual).mean()
     return np.maximum(TRUST * local, usual)  # type: ignore[no-any-return]
-
-
-def decide(
-    received: np.ndarray, gain: np.ndarray, noise: np.ndarray, points: np.ndarray, prior: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior mean and variance on each subcarrier. `prior` is (bits, 64) soft bits."""
-    labels = np.arange(len(points))[:, None] >> np.arange(len(prior))[::-1] & 1
-    scores = labels @ prior - np.abs(received - gain * points[:, None]) ** 2 / noise
-    chances = np.exp(scores - scores.max(axis=0))
-    chances /= chances.sum(axis=0)
-    mean = points @ chances
-    return mean, np.abs(points) ** 2 @ chances - np.abs(mean) ** 2

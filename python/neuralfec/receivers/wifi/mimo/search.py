@@ -6,7 +6,7 @@ import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
-from neuralfec.kernels.ofdm.survey import survey
+from neuralfec.kernels.ofdm.survey import HOP, MARGIN, survey
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.receivers.wifi import careful
 from neuralfec.receivers.wifi.excision import cleaned
@@ -29,6 +29,7 @@ LAG = 44 * BLOCK  # samples behind a trigger within which its packet's headers e
 HISTORY = 64 * BLOCK
 
 _STRETCH = 128 * BLOCK  # samples that share a beam
+_APART = 1 << 13  # samples between interferers that are excised each by itself
 _MOST_INTERFERERS = 2
 _WORTH_A_THREAD = 1 << 15  # samples
 _PROBES = LONG_TRAINING_AT + 14 * np.arange(26)  # the first 8 show if the training is mere silence
@@ -70,14 +71,13 @@ class Search:
             return []
         self.searched, new = end, dict[int, Sighting]()
         x = self.held.samples
-        candidates, disturbed = dict[int, list[Found]](), list[bool]()
+        candidates, flags = dict[int, list[Found]](), list[np.ndarray]()
+        origin = (first - HISTORY // 4) // HOP * HOP
 
         def work(part: slice) -> None:
             for row in range(len(x))[part]:
                 candidates[row] = self._preambles(x[row], self.held.base, first, end, not row)
-                disturbed.append(
-                    survey(x[row, first - HISTORY // 4 - self.held.base :]).flags.any()
-                )
+                flags.append(survey(x[row, origin - self.held.base :]).flags)
 
         over_frames(work, len(x), threads if end - first > _WORTH_A_THREAD else 1, 1)
         for row in range(len(x)):
@@ -85,8 +85,8 @@ class Search:
         hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
         for beam in range(max(map(len, hidden), default=0)):
             self._read(x, [f for each in hidden for f in each[beam]], new)
-        if any(disturbed):
-            self._look_cleaned(first, end, new)
+        for low, high in _spans(origin + HOP * np.flatnonzero(np.any(flags, 0))):
+            self._look_cleaned(max(low - LAG, first), min(high + 2 * HOP, end), new)
         found = [new[start] for start in sorted(new)]
         self._recent = [
             (f, r) for f, r in self._recent + found if f.start + r.duration + HISTORY > end
@@ -95,12 +95,16 @@ class Search:
 
     def _look_cleaned(self, first: int, end: int, new: dict[int, Sighting]) -> None:
         """Read with care the headers in which something was excised."""
-        stretch, known = cleaned(self.held.samples, self.held.base), sorted(new)
+        if end <= first:
+            return
+        low, base = first - HISTORY, self.held.base
+        stretch = cleaned(self.held.samples[:, low - base : end + LAG + MARGIN - base], low)
+        known = sorted(new)
         candidates = [
             found
             for each in stretch.antennas
             for found in self._preambles(each.x, stretch.origin, first, end)
-        ] + [new[start][0] for start in known]
+        ] + [new[start][0] for start in known if first - LAG // 2 <= start < end]
         rivals = _nearest(np.array([found.start for found in candidates], np.int64), known)
         taken, chosen = Marks[bool](), list[tuple[Found, int | None]]()
         taken.add(*((f.start, True) for f, r in self._recent if r.header is not None))
@@ -179,6 +183,12 @@ class Search:
             if contested:
                 del new[rival]
             new[start], latest = (Found(start, *found[1:]), reading), start
+
+
+def _spans(positions: np.ndarray) -> list[tuple[int, int]]:
+    """The first and the last of each cluster of rising positions."""
+    clusters = np.split(positions, 1 + np.flatnonzero(np.diff(positions) > _APART))
+    return [(int(each[0]), int(each[-1])) for each in clusters if len(each)]
 
 
 def _outranks(careful: Reading, other: Reading) -> bool:
