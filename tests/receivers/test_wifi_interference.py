@@ -153,7 +153,7 @@ def test_only_the_mended_frames_of_an_aggregate_are_marked():
     assert [packet.rescued is not None for packet in packets] == [False, True, False]
 
 
-@pytest.mark.parametrize(("mcs", "snr_db"), [(1, 1.3), (2, 4.4)])
+@pytest.mark.parametrize(("mcs", "snr_db"), [(1, 1.3), (2, 3.4)])
 def test_the_frames_of_an_aggregate_share_a_list(monkeypatch, mcs, snr_db):
     rng, checks, search = np.random.default_rng(0), [], fcs_list.list_viterbi
     frames = [air.frame(200 + i, rng) for i in range(12)]

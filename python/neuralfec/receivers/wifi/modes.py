@@ -64,6 +64,10 @@ class Mode:
     plain: ClassVar[bool] = True
     """One stream of the convolutional code in 20 MHz. `mimo.modes` has the others."""
 
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        """Modes are compared by identity, so a copy must be the original."""
+        return _plain_mode, (self.modulation, self.code_rate, self.mcs)
+
     @property
     def chains(self) -> int:
         """Space-time streams."""
@@ -134,6 +138,11 @@ HT = (
     ),
     Mode("64qam", "5/6", 7),
 )
+
+
+def _plain_mode(modulation: str, code_rate: str, mcs: int | None) -> Mode:
+    modes = LEGACY.values() if mcs is None else HT
+    return next(m for m in modes if (m.modulation, m.code_rate) == (modulation, code_rate))
 
 
 class Header(NamedTuple):
