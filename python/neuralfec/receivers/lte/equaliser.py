@@ -9,8 +9,8 @@ from neuralfec.link.backend import power
 from neuralfec.link.constellation import Constellation
 from neuralfec.link.detectors.base import Detector, soft_output
 from neuralfec.link.detectors.linear import MmseDetector
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.link.records import Estimate
-from neuralfec.receivers.lte.estimator import TINY
 
 QPSK = Constellation("qpsk", "lte")
 _MMSE = MmseDetector()

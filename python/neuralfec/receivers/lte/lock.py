@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec.link.backend import power
-from neuralfec.receivers.lte.estimator import TINY
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Timing, phasors, subcarriers
 from neuralfec.receivers.lte.pilots import Pilots
 from neuralfec.receivers.lte.standard.carrier import SPACING
@@ -50,6 +50,12 @@ def matched(comb: int) -> np.ndarray:
     return phasors(np.outer(subcarriers(NARROW_WIDTH)[comb::6] * SPACING, _DELAYS))
 
 
+def evened(powers: np.ndarray) -> np.ndarray:
+    """Weights for symbols of these powers, along the first axis: the loud hold others' traffic."""
+    mean = powers.mean(0) + TINY
+    return mean / (powers + 0.1 * mean)
+
+
 def clusters(timing: Timing, numbers: np.ndarray) -> np.ndarray:
     """Where each run of symbols around a subframe 0 or 5 begins."""
     return np.flatnonzero(np.diff((numbers // timing.symbols + 2) // 5, prepend=-(1 << 40)))
@@ -57,13 +63,14 @@ def clusters(timing: Timing, numbers: np.ndarray) -> np.ndarray:
 
 def read(timing: Timing, pilots: Pilots, reach: float) -> Reading:
     """Look within `reach` Hz and some microseconds of the timing."""
-    paths = np.empty((*pilots.values.shape[:3], len(_DELAYS)), np.complex64)
+    values = pilots.values * evened(power(pilots.values).mean((0, 1, 3)))[:, None]
+    paths = np.empty((*values.shape[:3], len(_DELAYS)), np.complex64)
     for comb in set(pilots.first.ravel().tolist()):
         own = pilots.first == comb
-        paths[:, own] = pilots.values[:, own] @ matched(comb)
+        paths[:, own] = values[:, own] @ matched(comb)
     edges, times = clusters(timing, pilots.numbers), timing.of_symbols(pilots.numbers)
     sizes = np.diff(edges, append=len(times))
-    energy = np.add.reduceat(power(pilots.values).sum(-1), edges, 2) + TINY
+    energy = np.add.reduceat(power(values).sum(-1), edges, 2) + TINY
     paths *= (energy**-0.5).repeat(sizes, 2)[..., None]
 
     # Each cluster adds up coherently at each frequency, and the clusters add up in power.

@@ -3,9 +3,10 @@
 import numpy as np
 
 from neuralfec.link.backend import power
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.link.grids.sequences import qpsk
 from neuralfec.receivers.lte import pilots
-from neuralfec.receivers.lte.estimator import TINY, Channel
+from neuralfec.receivers.lte.estimator import Channel
 from neuralfec.receivers.lte.mib import MibReader
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing
 from neuralfec.receivers.lte.standard import pbch

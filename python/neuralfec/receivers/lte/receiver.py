@@ -13,7 +13,6 @@ from neuralfec.captures.units import centre_frequency
 from neuralfec.errors import ConfigError
 from neuralfec.link.parts import Part
 from neuralfec.options import integer, number
-from neuralfec.receivers.lte.information import Stages
 from neuralfec.receivers.lte.limits import (
     FREQUENCIES,
     LOWEST_RATE,
@@ -25,6 +24,7 @@ from neuralfec.receivers.lte.messages import CellState, Message, Statistics
 from neuralfec.receivers.lte.report import Reporter
 from neuralfec.receivers.lte.standard.carrier import IDENTITIES
 from neuralfec.receivers.lte.stream import Stream
+from neuralfec.receivers.lte.subframes import Stages
 from neuralfec.receivers.lte.transport import BlockDecoder
 from neuralfec.receivers.options import checked_samples
 

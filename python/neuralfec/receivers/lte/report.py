@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from neuralfec.captures.clock import Clock, Mark
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte import schedule
-from neuralfec.receivers.lte.estimator import TINY
-from neuralfec.receivers.lte.information import Outcome
 from neuralfec.receivers.lte.messages import (
     Cell,
     CellState,
@@ -19,6 +18,7 @@ from neuralfec.receivers.lte.messages import (
 )
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
 from neuralfec.receivers.lte.standard.control import PHICH_RESOURCES
+from neuralfec.receivers.lte.subframes import Outcome
 from neuralfec.receivers.lte.track import Block, Heard, Track
 
 _KNOWN_CLOCK = 1.5e-6
@@ -115,7 +115,7 @@ class Reporter:
             if block is not None:
                 message = SystemInformation(
                     **self._shared("sib1" if sib1 else "si", track, time, _decibels(sinr)),
-                    payload=block.payload,
+                    payload=block.data,
                     frame=count // 10,
                     subframe=count % 10,
                     combined=block.combined,

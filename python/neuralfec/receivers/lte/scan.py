@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from neuralfec.link.backend import power
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte import pilots
-from neuralfec.receivers.lte.estimator import TINY
-from neuralfec.receivers.lte.lock import clusters, evidence, matched
+from neuralfec.receivers.lte.lock import clusters, evened, evidence, matched
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing
 from neuralfec.receivers.lte.search import Candidate
 from neuralfec.receivers.lte.standard import reference_signals
@@ -34,6 +34,12 @@ def scan(span: Span, carrier: Carrier, timing: Timing, numbers: np.ndarray) -> l
     places = zip(slots.tolist(), within.tolist(), strict=True)
     known = np.stack([_conjugates(bare.extended_prefix, *place) for place in places])
     combs = symbols.values.reshape(len(symbols.values), -1, 12, 6).swapaxes(2, 3)
+    combs = (
+        combs
+        * np.tile(evened(power(combs).reshape(len(combs), -1, 2, 3, 12).mean((0, 2, 4))), 2)[
+            ..., None
+        ]
+    )
     edges = clusters(timing, symbols.numbers).tolist()
     filters = np.stack([matched(comb)[:, 4:-4:2] for comb in range(6)])
     powers = np.zeros((2, 6, IDENTITIES // 6, filters.shape[2]), np.float32)

@@ -14,6 +14,8 @@ class Window(NamedTuple):
     """Its place in SIB1's list."""
     index: int
     """Subframes since the window began."""
+    left: int
+    """Subframes until it ends, this one included."""
 
 
 class Subframe(NamedTuple):
@@ -34,13 +36,13 @@ def window(sib1: Sib1 | None, count: int) -> Window | None:
     for message, (period, _) in enumerate(sib1.schedule if sib1 else ()):
         assert sib1 is not None
         if (index := (count - message * sib1.window_ms) % period) < sib1.window_ms:
-            return Window(message, index)
+            return Window(message, index, sib1.window_ms - index)
     return None
 
 
-def downlink(carrier: Carrier, sib1: Sib1 | None, count: int) -> Subframe | None:
+def downlink(carrier: Carrier, sib1: Sib1 | None, subframe: int) -> Subframe | None:
     """None for a subframe that has no shared channel, or is not known to have one."""
-    number = count % 10
+    number = subframe % 10
     if not carrier.tdd:
         return Subframe((1,), carrier.symbols)
     if sib1 is None or sib1.tdd_config is None or sib1.special_subframe is None:

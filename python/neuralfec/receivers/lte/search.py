@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from neuralfec.kernels.ofdm.reference import searching
 from neuralfec.kernels.ofdm.reference.searching import CHOICES, HOP, SIZE
 from neuralfec.link.backend import kernels, power
-from neuralfec.receivers.lte.estimator import TINY
+from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte.lock import evidence
 from neuralfec.receivers.lte.ofdm import (
     NARROW_RATE,
@@ -171,15 +171,15 @@ def _identify(span: Span, peak: _Peak) -> list[Candidate]:
     table = sss_table(peak.sector)
     # Axes: the framing, the half that is heard, the half that is sent, the group.
     sums = (halves @ table.reshape(-1, len(_TONES)).T).reshape(len(halves), 2, 2, -1)
-    scores = (
-        power(sums[:, 0] + sums[:, 1, ::-1]) / (power(halves).sum((1, 2)) + TINY)[:, None, None]
-    )
+    sums = sums[:, 0] + sums[:, 1, ::-1]
+    scores = power(sums) / (power(halves).sum((1, 2)) + TINY)[:, None, None]
     found = []
     for flat in np.argsort(-scores, axis=None)[:2].tolist():
         framing, late, group = map(int, np.unravel_index(flat, scores.shape))
         if (score := float(scores.flat[flat])) >= _SSS_SCORE:
             carrier = _FRAMINGS[framing]._replace(pci=3 * group + peak.sector)
             start = float(peak.times[0] - peak.stretch * (_places()[framing, 0] + 5e-3 * late))
-            own = timing._replace(start=start, extended_prefix=carrier.extended_prefix)
+            rest = float(-np.angle(sums.flat[flat]) / (2 * np.pi * leads[1 + framing]))
+            own = Timing(start, peak.stretch, timing.frequency + rest, carrier.extended_prefix)
             found.append(Candidate(score, carrier, own))
     return found

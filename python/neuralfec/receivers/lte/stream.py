@@ -6,13 +6,14 @@ import numpy as np
 
 from neuralfec.link.backend import power
 from neuralfec.receivers.lte.history import History
-from neuralfec.receivers.lte.information import InformationReader, Source, Stages
+from neuralfec.receivers.lte.information import InformationReader
 from neuralfec.receivers.lte.limits import needed_rate
 from neuralfec.receivers.lte.messages import Message, Statistics
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
 from neuralfec.receivers.lte.report import Reporter
 from neuralfec.receivers.lte.roster import News, Roster
-from neuralfec.receivers.lte.track import Block
+from neuralfec.receivers.lte.subframes import Source, Stages
+from neuralfec.receivers.lte.track import Block, Track
 
 _BLOCK = 40 * SUBFRAME
 _LEAD = 0.5 * SUBFRAME  # a MIB begins so far into its subframe, whose start it does not need
@@ -76,18 +77,30 @@ class Stream:
         assert self._open is not None
         block, span, gain = self._open
         messages = self._report(self._roster.complete(block._replace(compiled=True)))
-        history, reporter = self._history, self._reporter
-        cells = [track for track in self._roster.heard if track.proven]
-        source = Source(history, block.end, gain, cells, stages)
         for track in self._roster.tracks.values():
-            pci = track.carrier.pci
-            if track.proven and reporter.wants(pci):
-                too_wide = needed_rate(track.carrier.prb) + 2 * abs(history.offset) > history.rate
-                reporter.update(track, block, span, gain, too_wide)
-                if track in cells and track.reader.lead is not None and not too_wide:
-                    reader = self._readers.setdefault(pci, InformationReader(track))
-                    messages += reporter.information(track, reader.read(source), self._statistics)
+            if track.proven and self._reporter.wants(track.carrier.pci):
+                self._reporter.update(track, block, span, gain, not self._fits(track))
+        messages += self._information(block, gain, stages)
         self._open, self._index = None, self._index + 1
+        return messages
+
+    def _fits(self, track: Track) -> bool:
+        return needed_rate(track.carrier.prb) + 2 * abs(self._history.offset) <= self._history.rate
+
+    def _information(self, block: Block, gain: float, stages: Stages) -> list[Message]:
+        """The strongest cell first, since what it sent is cancelled for the weaker."""
+        cells = [track for track in self._roster.heard if track.proven and self._fits(track)]
+        for track in cells:
+            if track.carrier.pci not in self._readers:
+                self._readers[track.carrier.pci] = InformationReader(track)
+        readers = [self._readers[track.carrier.pci] for track in cells]
+        source = Source(self._history, gain, [reader.subframes for reader in readers], stages)
+        wanted, messages = [self._reporter.wants(track.carrier.pci) for track in cells], []
+        for n, (track, reader) in enumerate(zip(cells, readers, strict=True)):
+            if any(wanted[n:]) and track.reader.lead is not None:
+                outcomes = reader.read(source, block.end)
+                if wanted[n]:
+                    messages += self._reporter.information(track, outcomes, self._statistics)
         return messages
 
     def _report(self, news: News) -> list[Message]:

@@ -15,7 +15,7 @@ from neuralfec.receivers.lte.standard import pbch
 from neuralfec.receivers.lte.standard.carrier import Carrier
 
 _FOUND, _KEPT = 17.0, 10.0  # the evidence for a cell at a new timing, and at its own
-_WIDE_REACH, _REACH = 4500.0, 625.0  # Hz
+_WIDE_REACH, _REACH = 1875.0, 625.0  # Hz; the reference signals repeat at 4 kHz
 _ROUGH_CLOCK = 20e-6  # the doubt that a search leaves
 
 

@@ -22,11 +22,13 @@ _COMBINED = 8
 _TYPICAL = 176, 1368  # the size and the length of a SIB1
 
 
-class Block(NamedTuple):
+class Payload(NamedTuple):
     """A transport block whose CRC passed."""
 
-    payload: bytes
+    data: bytes
     combined: int
+    word: np.ndarray
+    """The coded bits of its last transmission."""
 
 
 class BlockDecoder:
@@ -83,7 +85,7 @@ class Combiner:
     def __init__(self) -> None:
         self._failed: deque[tuple[Code, np.ndarray]] = deque(maxlen=_COMBINED - 1)
 
-    def decode(self, decoder: BlockDecoder, code: Code, soft: np.ndarray) -> Block | None:
+    def decode(self, decoder: BlockDecoder, code: Code, soft: np.ndarray) -> Payload | None:
         """Try a transmission alone, and then with the failed ones of its size."""
         parts = [(code, soft)]
         bits = decoder.decode(code, soft)
@@ -98,7 +100,7 @@ class Combiner:
                 if agreement(llr, each.encode(bits)) > 4:  # It may have had a wrong grant.
                     decoder.recording.add(llr, bits, each)
         self._failed.clear()
-        return Block(np.packbits(bits).tobytes(), len(parts))
+        return Payload(np.packbits(bits).tobytes(), len(parts), code.encode(bits))
 
     def keep(self, code: Code, soft: np.ndarray) -> None:
         """Add a transmission that failed."""

@@ -10,15 +10,25 @@ import numpy as np
 from neuralfec.link.backend import power
 from neuralfec.link.detectors.base import Detector
 from neuralfec.link.estimators.base import Estimator, estimated
+from neuralfec.link.estimators.lmmse.statistics import TINY
+from neuralfec.link.grids.sequences import qpsk
 from neuralfec.link.layout import Layout, Places
 from neuralfec.link.records import Observation
 from neuralfec.receivers.lte import pilots
 from neuralfec.receivers.lte.equaliser import Elements, Soft, equalise
-from neuralfec.receivers.lte.estimator import TINY, Channel, estimate
+from neuralfec.receivers.lte.estimator import Channel, estimate
 from neuralfec.receivers.lte.ofdm import subcarriers
 from neuralfec.receivers.lte.pilots import Symbols
 from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
+from neuralfec.receivers.lte.standard.diversity import precode
 from neuralfec.receivers.lte.standard.timing import USEFUL, prefixes
+
+
+class Sent(NamedTuple):
+    """The bits of one channel, scrambled."""
+
+    places: np.ndarray
+    bits: np.ndarray
 
 
 class Neighbour(NamedTuple):
@@ -28,6 +38,8 @@ class Neighbour(NamedTuple):
     lead: int
     """Its number of a symbol, less that cell's."""
     stronger: bool
+    decoded: Sequence[Sent]
+    """What else it is known to have sent, at places that count from that cell's symbol 0."""
 
 
 class View(NamedTuple):
@@ -73,21 +85,34 @@ def _without(
     neighbours: Sequence[Neighbour], carrier: Carrier, symbols: Symbols, known: np.ndarray
 ) -> Symbols:
     """Each cell is estimated in turn on what the others leave, the strong ones twice."""
-    own = Neighbour(carrier, 0, True)
-    strong = [*(each for each in neighbours if each.stronger), own]
-    order = [*strong, *(each for each in neighbours if not each.stronger), *strong[:-1]]
-    left, taken = symbols.values.copy(), {}
-    for each in order:
-        rows = symbols.rows(pilots.with_pilots(each.carrier, known + each.lead) - each.lead)
-        numbers = symbols.numbers[rows] + each.lead
-        if each in taken:
-            left[:, rows] += taken[each]
-        if len(numbers):
-            response = _estimate(each.carrier, Symbols(numbers, left[:, rows]), numbers).at(numbers)
-            taken[each] = (response * pilots.sent(each.carrier, numbers)).sum(1)
-            left[:, rows] -= taken[each]
-    left[:, symbols.rows(pilots.with_pilots(carrier, known))] += taken[own]
-    return symbols._replace(values=left)
+    cells = [Neighbour(carrier, 0, True, ()), *neighbours]
+    strong = [n for n, each in enumerate(cells) if n and each.stronger]
+    weak = [n for n, each in enumerate(cells) if not each.stronger]
+    left, taken = symbols.values.copy(), np.zeros((len(cells), *symbols.values.shape), np.complex64)
+    for n in (*strong, 0, *weak, *strong):
+        left += taken[n]
+        taken[n] = _rebuilt(cells[n], symbols._replace(values=left), known)
+        left -= taken[n]
+    return symbols._replace(values=left + taken[0])
+
+
+def _rebuilt(cell: Neighbour, symbols: Symbols, known: np.ndarray) -> np.ndarray:
+    """What is known of a cell, as it arrived in these symbols."""
+    carrier, numbers = cell.carrier, symbols.numbers + cell.lead
+    channel = _estimate(carrier, symbols._replace(numbers=numbers), known + cell.lead)
+    response = channel.at(numbers)
+    built = (response * pilots.sent(carrier, numbers)).sum(1)
+    for places, bits in cell.decoded:
+        symbol, column = np.divmod(places, carrier.width)
+        if symbols.holds(symbol):
+            rows = symbols.rows(symbol)
+            own = (response[:, :, rows, column] * precode(qpsk(bits), carrier.ports)).sum(1)
+            # Data have a level of their own, and another in symbols with reference signals.
+            kind = pilots.table(carrier).first.max(0)[symbol % carrier.symbols] >= 0
+            match = (symbols.values[:, rows, column] * own.conj()).real.sum(0)
+            levels = np.bincount(kind, match) / (np.bincount(kind, power(own).sum(0)) + TINY)
+            built[:, rows, column] += own * levels.clip(0, 3)[kind.astype(int)]
+    return built
 
 
 def _whitening(
