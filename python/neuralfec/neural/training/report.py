@@ -25,22 +25,25 @@ def format_scores(records: Sequence[Mapping[str, Any]]) -> str:
 
 
 def plot_progress(progress: Progress, recipe: Recipe, path: Path) -> None:
-    """Draw the loss, and beside it each decoder's BER, averaged over the validation points."""
+    """Draw the loss, and beside it any validation: each decoder's mean BER over the points."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    loss_axes, score_axes = figure.subplots(1, 2)
+    error_rates = _error_rates(progress)
+    panels = 2 if error_rates else 1
+    figure = Figure(figsize=(5 * panels, 4), layout="constrained")
+    loss_axes, *score_axes = figure.subplots(1, panels, squeeze=False)[0]
     steps, losses = zip(*progress.losses, strict=True)
     loss_axes.plot(steps, losses)
-    loss_axes.set(xlabel="step", ylabel="loss", yscale="log" if min(losses) > 0 else "linear")
+    wide = 0 < 10 * min(losses) < max(losses)
+    loss_axes.set(xlabel="step", ylabel="loss", yscale="log" if wide else "linear")
     for boundary in accumulate(stage.steps for stage in recipe.stages[:-1]):
         loss_axes.axvline(boundary, color="grey", linestyle=":")
-    for name, by_step in _error_rates(progress).items():
-        means = [sum(rates) / len(rates) for rates in by_step.values()]
-        score_axes.plot(list(by_step), means, marker="o", label=name)
-    score_axes.set(xlabel="step", ylabel="validation BER")
-    if score_axes.lines:
-        score_axes.legend()
+    for axes in score_axes:
+        for name, by_step in error_rates.items():
+            means = [sum(rates) / len(rates) for rates in by_step.values()]
+            axes.plot(list(by_step), means, marker="o", label=name)
+        axes.set(xlabel="step", ylabel="validation BER")
+        axes.legend()
     figure.suptitle(recipe.name)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100)
