@@ -8,7 +8,17 @@ SPACING = 15e3
 STILL = ((0, 0),)
 EVA = ((0, 0), (0.03, -1.5), (0.15, -1.4), (0.31, -3.6), (0.37, -0.6), (0.71, -9.1), (1.09, -7))
 EVA += ((1.73, -12), (2.51, -16.9))
-ETU = ((0, -1), (0.05, -1), (0.12, -1), (0.2, 0), (0.23, 0), (0.5, 0), (1.6, -3), (2.3, -5), (5, -7))
+ETU = (
+    (0, -1),
+    (0.05, -1),
+    (0.12, -1),
+    (0.2, 0),
+    (0.23, 0),
+    (0.5, 0),
+    (1.6, -3),
+    (2.3, -5),
+    (5, -7),
+)
 """Paths as (µs, dB)."""
 
 
@@ -45,7 +55,9 @@ def heard(
             rays = 8 if doppler else 1
             turns = np.outer(knots / rate, doppler * np.cos(2 * np.pi * rng.random(rays)))
             fading = np.exp(2j * np.pi * (turns + rng.random(rays))).sum(1) * gain / np.sqrt(rays)
-            samples[antenna] += path[port] * (np.interp(times, knots, fading) if doppler else fading[0])
+            samples[antenna] += path[port] * (
+                np.interp(times, knots, fading) if doppler else fading[0]
+            )
     return cell, (samples * np.exp(2j * np.pi * hertz / rate * times)).astype(np.complex64)
 
 

@@ -28,10 +28,13 @@ class _Steps(Protocol):
     memory: int
     states: int
     outputs: int
-    next_state: np.ndarray
-    output: np.ndarray
-    tail_input: np.ndarray
 
+    @property
+    def next_state(self) -> np.ndarray: ...
+    @property
+    def output(self) -> np.ndarray: ...
+    @property
+    def tail_input(self) -> np.ndarray: ...
     def __hash__(self) -> int: ...
 
 
