@@ -16,7 +16,7 @@ from neuralfec.simd.vector import convert, fma, maximum, minimum, view
 
 _LOG_2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
-_ROUND = 1.5 * 2**23
+ROUND = 1.5 * 2**23
 """Adding this leaves the nearest integer in the low bits of a float32."""
 _LEAST_EXPONENT = -40.0
 """Far enough from underflow that squares of the result stay clear of slow denormal numbers."""
@@ -26,8 +26,8 @@ _LEAST_EXPONENT = -40.0
 def exp(x: Any) -> Any:
     """Return e**x for x up to 80. Below -40 it stays at e**-40."""
     x = maximum(_LEAST_EXPONENT, x)
-    rounded = fma(x, 1 / _LOG_2, _ROUND)
-    rest = fma(rounded - _ROUND, -_LOG_2, x)
+    rounded = fma(x, 1 / _LOG_2, ROUND)
+    rest = fma(rounded - ROUND, -_LOG_2, x)
     series = fma(fma(fma(rest, 1 / 720, 1 / 120), rest, 1 / 24), rest, 1 / 6)
     series = fma(fma(fma(series, rest, 1 / 2), rest, 1.0), rest, 1.0)
     return series * view((view(rounded, np.int32) + 127) << 23, np.float32)
@@ -88,7 +88,7 @@ def rough_log(x: Any) -> Any:
 @inline
 def rough_exp(x: Any) -> Any:
     """Return e to the power of numbers within ±80, to 1 part in 100,000."""
-    shifted = fma(x, 1 / _LOG_2, _ROUND)
-    rest = fma(x, 1 / _LOG_2, _ROUND - shifted)
+    shifted = fma(x, 1 / _LOG_2, ROUND)
+    rest = fma(x, 1 / _LOG_2, ROUND - shifted)
     bits = view(_quartic(rest, _EXP2_TERMS), np.int32) + (view(shifted, np.int32) << 23)
     return view(bits, np.float32)

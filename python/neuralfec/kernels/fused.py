@@ -19,6 +19,9 @@ from neuralfec.kernels.modem.noise import add_keyed
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.simd.jit import inline, kernel
 
+# For a plain number, Numba would compile the noise again.
+_FIRST_DRAW, _SECOND_DRAW = np.int64(1), np.int64(2)
+
 
 class Modem(NamedTuple):
     """Both ends of the link."""
@@ -95,7 +98,7 @@ def over_awgn(coded: Any, variance: Any, keys: Any, modem: Modem, step: int, sof
         symbols = room[: len(keys[rows]) * length]
         level = variance[rows] if len(variance) > 1 else variance
         _modulate(coded[rows], modem, sent, symbols)
-        add_keyed(symbols, level, keys[rows], 1, symbols)
+        add_keyed(symbols, level, keys[rows], _FIRST_DRAW, symbols)
         _demodulate(symbols, level, modem, heard, soft[rows])
 
 
@@ -103,11 +106,11 @@ def over_awgn(coded: Any, variance: Any, keys: Any, modem: Modem, step: int, sof
 def _respond(keys: Any, fading: Fading, channel: Any) -> None:
     unit, entries = np.ones(1, np.float32), fading.rx * fading.tx
     if not len(fading.steering):
-        add_keyed(channel[:0], unit, keys, 1, channel)
+        add_keyed(channel[:0], unit, keys, _FIRST_DRAW, channel)
         return
     count = len(fading.steering) * entries * len(keys) // len(channel)
     taps = np.empty(len(keys) * count * entries, np.complex64)
-    add_keyed(taps[:0], unit, keys, 1, taps)
+    add_keyed(taps[:0], unit, keys, _FIRST_DRAW, taps)
     weigh_rows(fading.steering, taps, count, entries, channel)
 
 
@@ -152,7 +155,7 @@ def over_fading(
         _modulate(coded[rows], modem, sent, symbols)
         _respond(keys[rows], fading, channel)
         propagate(channel, symbols, rx, tx, samples)
-        add_keyed(samples, level, keys[rows], 2, samples)
+        add_keyed(samples, level, keys[rows], _SECOND_DRAW, samples)
         if slots:
             _estimate(keys[rows], level, fading, pilots, channel)
         error = np.full(1, level[0] / np.float32(slots) if slots else 0, np.float32)

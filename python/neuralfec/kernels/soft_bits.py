@@ -13,6 +13,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN
+from neuralfec.kernels.elementary import ROUND
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import (
     convert,
@@ -29,8 +30,6 @@ from neuralfec.simd.vector import (
 )
 
 _BLOCK = 32
-#: Adding this leaves the nearest integer in the low bits of a float32.
-_ROUND = 1.5 * 2**23
 _CACHE_LINE = 64
 #: From this rate on, a frame may be clipped at so many times its geometric mean magnitude.
 _HIGH_RATE, _CLIP = 0.6, 3.0
@@ -96,7 +95,7 @@ def _quantise_to(peak: float, llr: Array, k: int, limit: int, coarse: int, out: 
     for start in range(0, len(llr), _BLOCK):
         i = min(start, last)
         values = load(llr, i, _BLOCK)
-        steps = convert(view(values * scale + _ROUND, np.int32), np.int16)
+        steps = convert(view(values * scale + ROUND, np.int32), np.int16)
         store(out, i, steps)
         erased = count(values == 0)
         lost = count(abs(steps) <= coarse) - erased
@@ -126,7 +125,7 @@ def _clip_to(level: float, llr: Array, limit: int, coarse: int, out: Array) -> f
         i = min(start, last)
         values = load(llr, i, _BLOCK)
         patterns = view(values, np.int32)
-        sizes = view(minimum(abs(values) * scale, limit) + _ROUND, np.int32) & 0xFFFF
+        sizes = view(minimum(abs(values) * scale, limit) + ROUND, np.int32) & 0xFFFF
         sizes = maximum(sizes, minimum(patterns & 0x7FFFFFFF, 1))
         steps = convert((sizes ^ patterns >> 31) - (patterns >> 31), np.int16)
         store(out, i, steps)

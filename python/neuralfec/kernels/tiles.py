@@ -25,6 +25,7 @@ from neuralfec.simd.vector import (
 )
 
 LANES = 16
+LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 
 
 @kernel

@@ -133,7 +133,8 @@ def _fit(
     period: int,
     channel: Samples | None,
 ) -> Fits:
-    from neuralfec.kernels.modem import noise_fit, noise_sums, posterior
+    from neuralfec.kernels.modem import noise_fit, noise_sums
+    from neuralfec.kernels.tiles import LANES
 
     known = 0.0 if gain is None else number("gain", gain, _MIN_GAIN)
     (count, length), (model, axis) = frames.shape, _model(constellation)
@@ -145,7 +146,7 @@ def _fit(
         np.full((count, period), np.inf),
         _shapes(channel, count, period),
     )
-    grid = noise_sums.empty_grid(length, period if period > 1 else 3 * posterior.LANES)
+    grid = noise_sums.empty_grid(length, period if period > 1 else 3 * LANES)
     fit = noise_fit.fit_carriers if period > 1 else noise_fit.fit_frames
     fit(frames.view(np.float32), grid, model, fits)
     return fits._replace(gains=np.where(fits.gains > 0, fits.gains, 1.0))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neuralfec.kernels.elementary import ROUND
 from neuralfec.kernels.graph.layers import LEAST_INFORMATION, SATURATION, needed_information
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
@@ -29,7 +30,6 @@ LARGEST_INPUT, LARGEST_MESSAGE = 55, 63
 """In steps. A message can overrule any input, and two fit a posterior."""
 
 _LANES = 16
-_ROUND = 1.5 * 2**23
 #: The scale of a long frame is judged from about so many vectors, spread evenly.
 _SAMPLE = 192
 #: Keeps the sum of a sample's lane within float32.
@@ -106,5 +106,5 @@ def quantise(nodes: Any, step: float, word: Any) -> None:
     for i in range(0, len(nodes), _LANES):
         steps = load(nodes, i, _LANES) * root * -root
         steps = minimum(maximum(steps, -LARGEST_INPUT), LARGEST_INPUT)
-        store(word, i, convert(view(steps + _ROUND, np.int32), np.int8))
+        store(word, i, convert(view(steps + ROUND, np.int32), np.int8))
         store(nodes, i, splat(np.float32(0), _LANES))

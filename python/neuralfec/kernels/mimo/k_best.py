@@ -20,7 +20,7 @@ from neuralfec.kernels.mimo.records import FAR, Beam, Groups
 from neuralfec.kernels.mimo.search import find_centres, step_cost, triangulate
 from neuralfec.kernels.modem.demapper import limit
 from neuralfec.kernels.soft_bits import aligned_zeros
-from neuralfec.kernels.tiles import LANES, constant, get_real, put_real, scratch
+from neuralfec.kernels.tiles import LANE_NUMBERS, LANES, constant, get_real, put_real, scratch
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import (
     convert,
@@ -36,7 +36,6 @@ from neuralfec.simd.vector import (
 
 _SPARE = (1 << 29) - 1
 """The bits that a float64 has beyond a float32."""
-_LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 
 
 class _Survivors(NamedTuple):
@@ -99,7 +98,7 @@ def _extend(groups: Any, group: int, alive: int, work: Any, old: Any, new: Any) 
             put_real(
                 new, start + group * span + axis, gather(groups.levels, work.sources, 0, LANES)
             )
-        source = (number >> groups.width) * (2 * n * LANES) + load(_LANE_NUMBERS, 0, LANES)
+        source = (number >> groups.width) * (2 * n * LANES) + load(LANE_NUMBERS, 0, LANES)
         for row in range((group + 1) * span, n + n // span):
             if row < n or row > n + group:
                 store(work.sources, 0, source + row * LANES)

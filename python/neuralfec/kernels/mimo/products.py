@@ -11,6 +11,7 @@ import numpy as np
 
 from neuralfec.kernels.mimo.transposes import deliver, fetch_fast
 from neuralfec.kernels.tiles import (
+    LANE_NUMBERS,
     LANES,
     add_product,
     constant,
@@ -26,8 +27,7 @@ from neuralfec.simd.vector import each_of, fma, load, load_every, permute, regis
 PAIRS = LANES // 2
 _HELD = 8
 """Tiles that stay in registers."""
-_LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
-_SWAP = _LANE_NUMBERS ^ 1
+_SWAP = LANE_NUMBERS ^ 1
 _SIGNS = np.tile(np.array([-1, 1], np.float32), PAIRS)
 
 
@@ -81,7 +81,7 @@ def _weigh_four(weights: Any, rows: Any, out: Any, start: int) -> None:
 @inline
 def _repeated(row: Any, lanes: int) -> Any:
     """Fill both vectors of a row with their first ``lanes`` lanes, a power of two."""
-    places = load(_LANE_NUMBERS, 0, LANES) & (lanes - 1)
+    places = load(LANE_NUMBERS, 0, LANES) & (lanes - 1)
     return permute(row[0], places), permute(row[1], places)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from neuralfec.kernels.mimo.matrices import Product, invert, multiply
 from neuralfec.kernels.mimo.products import PAIRS
 from neuralfec.kernels.tiles import (
+    LANE_NUMBERS,
     LANES,
     add_product,
     conjugate,
@@ -26,7 +27,6 @@ from neuralfec.kernels.tiles import (
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import fma, load, load_every, select, store_every, total
 
-_LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 _SUSPECT_SIGMAS = 4.0
 
 
@@ -196,7 +196,7 @@ def _is_suspect(residual: Any, carriers: int, rx: int, variance: float) -> bool:
     for first in range(0, carriers, LANES):
         count = min(carriers - first, LANES)
         fetch(residual, first, rx * slots, count, work, 0)
-        there, scale = load(_LANE_NUMBERS, 0, LANES) < count, 1 / (variance * count * slots)
+        there, scale = load(LANE_NUMBERS, 0, LANES) < count, 1 / (variance * count * slots)
         for i in range(rx):
             for j in range(i + 1):
                 sums = zero()

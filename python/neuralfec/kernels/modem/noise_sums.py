@@ -5,15 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neuralfec.kernels.elementary import rough_log
 from neuralfec.kernels.modem.mixture import Mixture
-from neuralfec.kernels.modem.posterior import (
-    LANES,
-    axis_posterior,
-    bounded,
-    log,
-    pair_posterior,
-    posterior,
-)
+from neuralfec.kernels.modem.posterior import axis_posterior, bounded, pair_posterior, posterior
+from neuralfec.kernels.tiles import LANE_NUMBERS, LANES
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import convert, evens, fma, load, odds, select, splat, store
 
@@ -22,7 +17,6 @@ from neuralfec.simd.vector import convert, evens, fma, load, odds, select, splat
 COUNT, DISTANCE, PULL, LIKELIHOOD = range(4)
 
 _PAIRS = 2 * LANES
-_LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 
 
 class Grid(NamedTuple):
@@ -56,7 +50,7 @@ def fill(grid: Grid, symbols: np.ndarray, period: int, axes: int) -> None:
     _, rows, columns = grid.parts.shape
     tail = np.zeros(2 * LANES, np.float32)
     for column in range(0, columns, LANES):
-        inside = load(_LANE_NUMBERS, 0, LANES) < min(period - column, LANES)
+        inside = load(LANE_NUMBERS, 0, LANES) < min(period - column, LANES)
         count = energy = splat(0.0, LANES)
         for row in range(rows):
             at = 2 * (row * period + column)
@@ -111,7 +105,7 @@ def add_up(grid: Grid, model: Mixture, gain: float, stride: int, likelihood: boo
                 distance, pull, nearest, mass = _terms(real, imag, precision, model)
                 distances, pulls = fma(used, distance, distances), fma(used, pull, pulls)
                 if likelihood:
-                    fits = fma(used, log(mass) - nearest * precision, fits)
+                    fits = fma(used, rough_log(mass) - nearest * precision, fits)
         store(grid.sums, COUNT * columns + column, convert(count, np.float64))
         store(grid.sums, DISTANCE * columns + column, convert(distances, np.float64))
         store(grid.sums, PULL * columns + column, convert(pulls, np.float64))

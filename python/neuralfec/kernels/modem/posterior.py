@@ -9,12 +9,10 @@ from neuralfec.kernels.modem.mixture import HIGHEST_DB, LOWEST_DB, Mixture
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import convert, fma, maximum, minimum, splat, view
 
-LANES = 16
 #: No variance is taken to be smaller; float32 symbols cannot show one.
 MIN_VARIANCE = 1e-12
 
 _LOG2_E = math.log2(math.e)
-_LN_2 = math.log(2)
 _DB_AN_OCTAVE = 10 * math.log10(2)
 _FARTHEST = 1e9
 
@@ -27,16 +25,6 @@ def exp2(x: Any) -> Any:
     f = x - convert(whole, np.float32)
     power = fma(fma(fma(fma(f, 0.009618, 0.055875), f, 0.240227), f, 0.693124), f, 1.0)
     return view(view(power, np.int32) + (whole << 23), np.float32)
-
-
-@inline
-def log(x: Any) -> Any:
-    """The natural logarithm of positive float32 values, to 0.0002."""
-    bits = view(x, np.int32)
-    mantissa = view((bits & 0x7FFFFF) | 0x3F800000, np.float32)
-    t = (mantissa - 1.0) / (mantissa + 1.0)
-    series = fma(fma(t * t, 0.4, 2 / 3), t * t, 2.0) * t
-    return fma(convert((bits >> 23) - 127, np.float32), _LN_2, series)
 
 
 @inline

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from neuralfec.kernels.modem.posterior import LANES, log
+from neuralfec.kernels.elementary import rough_log
+from neuralfec.kernels.tiles import LANES
 from neuralfec.simd.jit import kernel
 from neuralfec.simd.vector import convert, lane, load, maximum, splat, store
 
@@ -38,7 +39,7 @@ def smooth(values: np.ndarray, weights: np.ndarray) -> float:
         store(factors, 3 * i * LANES, right * inverse)
         store(factors, (3 * i + 1) * LANES, near)
         store(factors, (3 * i + 2) * LANES, far)
-        cost = cost + convert(log(convert(diagonal, np.float32)), np.float64)
+        cost = cost + convert(rough_log(convert(diagonal, np.float32)), np.float64)
         cost = cost + weights[i] * values[i] ** 2 - right * right * inverse
     best = 0
     for choice in range(LANES):

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.modem.mixture import PHASE, Mixture
-from neuralfec.kernels.modem.posterior import LANES, posterior, table_row
+from neuralfec.kernels.modem.posterior import posterior, table_row
+from neuralfec.kernels.tiles import LANES
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import evens, fma, load, odds, select, splat, total
 

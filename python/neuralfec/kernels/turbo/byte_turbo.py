@@ -13,6 +13,7 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
+from neuralfec.kernels.elementary import ROUND
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.turbo.byte_passes import LANES, SCALING, half_iteration, hand_to_other
 from neuralfec.kernels.turbo.layout import (
@@ -57,8 +58,6 @@ _PEAK, _LOST = 24, 1 / 8
 #: The fewest values within a factor of 2 of the mean, for each value and for each data bit. With
 #: fewer, the weak values decide the frame, and their steps are too coarse.
 _TYPICAL, _TYPICAL_PER_BIT = 1 / 4, 3 / 4
-#: Adding this leaves the nearest integer in the low bits of a float32.
-_ROUND = 1.5 * 2**23
 
 
 def suits_bytes(code: LteTurboCode, settings: TurboSettings) -> bool:
@@ -99,7 +98,7 @@ def _quantise(llr: Array, k: int, out: Array) -> bool:
     scale, kept, typical = np.float32(_MEAN / mean), 0, 0
     for start in range(0, len(llr), LANES):
         i = min(start, last)
-        rounded = convert(view(load(llr, i, LANES) * scale + _ROUND, np.int32), np.int16)
+        rounded = convert(view(load(llr, i, LANES) * scale + ROUND, np.int32), np.int16)
         steps = convert(minimum(maximum(rounded, -_LIMIT), _LIMIT), np.int8)
         store(out, i, steps)
         kept += count(steps != 0)
