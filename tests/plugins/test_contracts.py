@@ -121,3 +121,18 @@ def test_a_broken_part_of_the_link_is_caught(example, part, method, change, mess
             testing.check_estimator(broken, channel="rician")
         else:
             testing.check_detector(broken)
+
+
+def test_a_code_whose_filler_comes_last_keeps_the_contract():
+    class Padded(nf.Code):
+        name = family = "padded"
+        filler, filler_last = 3, True
+        known_zeros = np.arange(13, 16)
+
+        def __init__(self):
+            super().__init__(16, 16, np.arange(13), {})
+
+        def _encode_mother(self, bits):
+            return bits * (np.arange(16) < 13)
+
+    testing.check_code(Padded())

@@ -4,17 +4,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from neuralfec import registry
-from neuralfec.bench.harness import YARDSTICK, Contender
-from neuralfec.bench.workload import Workload, make_workload, viterbi_workload
+from neuralfec.bench.harness import Contender
+from neuralfec.bench.workload import Workload, for_these_vectors, make_workload, viterbi_workload
 from neuralfec.codes import WifiCode
-from neuralfec.simd.jit import register_bytes
 
 TITLE = "K=7, k=960, rate 1/2, 3 dB, with extrinsics, one core"
 
 
 def contenders() -> Iterator[Contender]:
     """Max-log on a batch, on a few frames, on one and when punctured; and log-MAP."""
-    target = {YARDSTICK: 1.2 if register_bytes() == 64 else 0.6}
+    target = for_these_vectors(1.2, 0.6)
     yield in_full("neuralfec bcjr, max-log", "bcjr", viterbi_workload(), target)
     yield in_full("neuralfec bcjr, 8 frames a call", "bcjr", viterbi_workload(8))
     yield in_full("neuralfec bcjr, 1 frame a call", "bcjr", viterbi_workload(1))

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from neuralfec import registry
-from neuralfec.bench.harness import YARDSTICK, Contender
+from neuralfec.bench.harness import Contender
+from neuralfec.bench.workload import for_these_vectors
 from neuralfec.codes import WifiCode
 from neuralfec.link import Link
-from neuralfec.simd.jit import register_bytes
 
 TITLE = "802.11 k=960, 16-QAM, 4x4, 3 taps, LMMSE, BCJR, 9 dB: link.decode, one core"
 
@@ -20,7 +20,7 @@ _EBN0_DB = 9.0
 
 def contenders() -> Iterator[Contender]:
     """Each detector in one pass, and those that are meant for it in four."""
-    yield _receiver("ep", 4, targets={YARDSTICK: 0.08 if register_bytes() == 64 else 0.04})
+    yield _receiver("ep", 4, targets=for_these_vectors(0.08, 0.04))
     yield from (_receiver(name, 4) for name in ("mmse-pic", "learned"))
     yield _receiver("learned", 4, declip=False)
     yield _receiver("ep", 4, declip=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
-from neuralfec.bench.workload import Workload, viterbi_workload
+from neuralfec.bench.workload import Workload, for_these_vectors, viterbi_workload
 from neuralfec.errors import require
 from neuralfec.link import Link
 
@@ -31,7 +31,6 @@ def _link(name: str, work: Workload) -> Contender:
     """16-QAM, LS estimates and MMSE. Building and starting the flowgraph is counted too."""
     require("gnuradio.gr", "a flowgraph")
     from neuralfec.blocks.peers import LinkGraph
-    from neuralfec.simd.jit import register_bytes
 
     graph = LinkGraph(work.sent, work.code, Link("16qam", "mimo", csi="ls"), 16)
     return Contender(
@@ -39,7 +38,7 @@ def _link(name: str, work: Workload) -> Contender:
         functools.partial(graph.run, _LINK_PASSES),
         _LINK_PASSES * work.sent.size,
         lambda _: work.errors(graph.output()),
-        targets={YARDSTICK: 0.25 if register_bytes() == 64 else 0.17},
+        targets=for_these_vectors(0.25, 0.17),
     )
 
 

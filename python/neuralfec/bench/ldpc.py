@@ -4,13 +4,12 @@ import functools
 from collections.abc import Iterator
 
 from neuralfec.bench import peers
-from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
-from neuralfec.bench.workload import Workload, make_workload
+from neuralfec.bench.harness import Absent, Contender, where_installed
+from neuralfec.bench.workload import Workload, for_these_vectors, make_workload
 from neuralfec.codes.ldpc.code import LdpcCode
 from neuralfec.codes.ldpc.nr import NrLdpcCode
 from neuralfec.codes.ldpc.nr_transport import NrTransportBlock
 from neuralfec.codes.ldpc.wifi import WifiLdpcCode
-from neuralfec.simd.jit import register_bytes
 
 TITLE = "5G NR unless named, k=8448, int8 min-sum, 10 iterations, no early stop, one core"
 #: For each rate: n, an Eb/N0 at which a few frames may fail, and the yardsticks with AVX-512.
@@ -19,7 +18,7 @@ _ITERATIONS = 10
 
 
 def _ours(work: Workload, name: str, yardsticks: float = 0, **options: object) -> Contender:
-    targets = {YARDSTICK: round(yardsticks / (1 if register_bytes() == 64 else 2), 3)}
+    targets = for_these_vectors(round(yardsticks, 3), round(yardsticks / 2, 3))
     options = {"early_stop": False, **options}
     return work.ours(f"neuralfec {name}", "ldpc", targets if yardsticks else {}, **options)
 

@@ -9,11 +9,11 @@ import numpy as np
 from neuralfec import registry
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
 from neuralfec.bench.peers import on_one_torch_thread
+from neuralfec.bench.workload import for_these_vectors
 from neuralfec.codes import WifiCode
 from neuralfec.devices import resolve_device
 from neuralfec.errors import require
 from neuralfec.link import Link, MimoChannel, pilot_matrix
-from neuralfec.simd.jit import register_bytes
 from neuralfec.simd.threads import available_cores
 from neuralfec.simulation import Scenario, simulate
 from neuralfec.simulation.batches import Batch, Trial
@@ -44,11 +44,11 @@ def contenders() -> Iterator[Contender | Absent]:
         "neuralfec link",
         functools.partial(trial.run, batch),
         batch.frames * _CODE.k,
-        lambda errors: (errors[0][0], batch.frames),
+        lambda errors: (errors[0].frames, batch.frames),
         {YARDSTICK: 0.4, _SIONNA: 10},
     )
     yield where_installed(_SIONNA, _sionna)
-    yield _from_python(_TRANSMIT, _LINK, {YARDSTICK: 0.5 if register_bytes() == 64 else 0.33})
+    yield _from_python(_TRANSMIT, _LINK, for_these_vectors(0.5, 0.33))
     yield _from_python("the same, one frame a call", _LINK, {}, frames=1)
     for name, value in _VARIANTS:
         yield _from_python(f"{name}={value}", _LINK.replace(**{name: value}), {_TRANSMIT: 0.4})

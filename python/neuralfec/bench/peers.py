@@ -15,6 +15,7 @@ import numpy as np
 from neuralfec.bench.harness import YARDSTICK, Absent, Contender, where_installed
 from neuralfec.bench.workload import Workload, viterbi_workload
 from neuralfec.errors import MissingDependencyError, require
+from neuralfec.torch_state import torch_threads
 
 #: gr-fec decodes so many copies of the frames, which makes its flowgraph's start-up negligible.
 _COPIES = 20
@@ -166,12 +167,7 @@ def on_one_torch_thread(function: Callable[[], Any]) -> Callable[[], Any]:
     torch = require("torch", "this peer")
 
     def run() -> Any:
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            with torch.no_grad():
-                return function()
-        finally:
-            torch.set_num_threads(threads)
+        with torch_threads(1), torch.no_grad():
+            return function()
 
     return run

@@ -34,7 +34,7 @@ def check_code(code: Code, *, seed: int = 0) -> None:
     if not code.continuous:
         contract.keeps_frames_apart(code.encode, bits)
     with contract.rule("give different messages different words") as holds:
-        places = np.unique(np.linspace(code.filler, code.k - 1, 256).astype(int))
+        places = np.unique(np.linspace(code.data.start, code.data.stop - 1, 256).astype(int))
         near = np.tile(bits[0], (len(places), 1))
         near[np.arange(len(places)), places] ^= 1
         words = [code.encode_mother(message).tobytes() for message in (bits[0], *near)]
@@ -109,5 +109,5 @@ def _check_soft_outputs(
 
 def _messages(code: Code, rng: np.random.Generator) -> np.ndarray:
     bits = rng.integers(0, 2, (_FRAMES, code.k), np.uint8)
-    bits[:, : code.filler] = 0
+    bits[:, : code.data.start] = bits[:, code.data.stop :] = 0
     return bits
