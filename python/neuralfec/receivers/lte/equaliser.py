@@ -31,9 +31,11 @@ class Elements(NamedTuple):
 
     @classmethod
     def at(cls, values: np.ndarray, channel: np.ndarray, places: np.ndarray) -> "Elements":
-        """From `values`, (antennas, symbols, width), and their `channel`."""
+        """From `values`, (antennas, symbols, width), and a `channel` with those rows or one."""
         heard, response = values.reshape(len(values), -1), channel.reshape(*channel.shape[:2], -1)
-        return cls(heard[:, places], response[..., places], *np.divmod(places, values.shape[2]))
+        row, column = np.divmod(places, values.shape[2])
+        at = places if channel.shape[2] > 1 else column
+        return cls(heard.take(places, 1), response.take(at, 2), row, column)
 
 
 class Soft(NamedTuple):
@@ -45,11 +47,22 @@ class Soft(NamedTuple):
 
 
 def equalise(
-    elements: Elements, ports: int, compiled: bool = True, detector: Detector | None = None
+    elements: Elements,
+    ports: int,
+    compiled: bool = True,
+    detector: Detector | None = None,
+    noise: float | None = None,
 ) -> Soft:
-    """Undo the diversity of `ports`. `detector` gives the soft bits in place of MMSE."""
+    """Undo the diversity of `ports`. `detector` gives the soft bits in place of MMSE.
+
+    `noise` is over the mean signal. By default it is measured for each element.
+    """
     values, channel = elements.values, _sending(elements.channel, ports)
-    scale = _noise(elements, power(channel).sum(1)) ** np.float32(-0.5)
+    if noise is None:
+        scale = _noise(elements, power(channel).sum(1)) ** np.float32(-0.5)
+    else:
+        signal = np.vdot(channel, channel).real / values.size
+        scale = np.full((1, 1), (noise * signal + TINY) ** -0.5, np.float32)
     values, channel = values * scale, channel * scale[:, None]
     if ports > 1:
         # The pair (a, b) arrives as h₀a - h₁b* and as h₀b + h₁a*: linear in (a, b*).

@@ -1,6 +1,7 @@
 """The latest samples of the stream, at their own rate and narrowed to a cell's middle."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ _HUGE = 1e30  # a filter could overflow float32 beyond it
 _HALF_SPAN = 5  # output samples on each side: flat to 690 kHz, and -45 dB from 1230 kHz
 _KAISER_BETA = 4.2
 _PHASES = 256  # in the time of one output sample
-_DC_SAMPLES = 3840
+_PIECE = 3840  # narrow samples whose mean is taken for the DC spike
 
 
 class History:
@@ -61,24 +62,30 @@ class History:
         """The same at 1.92 MS/s, centred on the cell and without the radio's DC spike."""
         first = math.ceil(max(start, self.start) * NARROW_RATE)
         count = max(math.floor(min(end, self.end) * NARROW_RATE + 1e-6) - first, 0)
-        step = self.rate / NARROW_RATE
+        out = np.empty((len(self._ring), count), np.complex64)
+        edges = np.linspace(0, count, max(count // _PIECE, 1) + 1).astype(int).tolist()
+        for low, high in itertools.pairwise(edges if count else ()):
+            self._narrow(first + low, out[:, low:high], compiled)
+        return Span(out, first / NARROW_RATE, NARROW_RATE)
+
+    def _narrow(self, first: int, out: np.ndarray, compiled: bool) -> None:
+        step, count = self.rate / NARROW_RATE, out.shape[1]
         bank = _bank(step)
         taps = bank.shape[1] // 2
         position = first * step - (taps // 2 - 1)
         low = math.floor(position)
         wide = self._read(low, low + math.ceil(count * step) + taps + 1)
         if self.offset:
-            wide = _mixed(
-                _without_dc(wide, round(_DC_SAMPLES * step)), low, self.offset / self.rate
+            wide = (wide - wide.mean(1, keepdims=True)) * _oscillator(
+                low, wide.shape[1], -self.offset / self.rate
             )
-        out = np.empty((len(wide), count), np.complex64)
         if step == 1:
             out[:] = wide[:, taps // 2 - 1 :][:, :count]
         else:
             module = kernels("ofdm.decimation") if compiled else searching
             for samples, row in zip(wide, out, strict=True):
                 module.decimate(samples.view(np.float32), bank, position - low, step, row)
-        return Span(_without_dc(out, _DC_SAMPLES), first / NARROW_RATE, NARROW_RATE)
+        out -= out.mean(1, keepdims=True)
 
     def _read(self, first: int, last: int) -> np.ndarray:
         """Samples by their numbers, with 0 for those that are not here."""
@@ -104,14 +111,9 @@ def _bank(step: float) -> np.ndarray:
     return (bank / bank.sum(1, keepdims=True)).astype(np.float32).repeat(2, 1)
 
 
-def _without_dc(samples: np.ndarray, length: int) -> np.ndarray:
-    pieces = np.array_split(samples, max(samples.shape[1] // length, 1), 1)
-    return np.concatenate([x - x.sum(1, keepdims=True) / max(x.shape[1], 1) for x in pieces], 1)
-
-
-def _mixed(samples: np.ndarray, first: int, turn: float) -> np.ndarray:
-    """Moved down by `turn` a sample, in place. They begin with sample number `first`."""
-    fine = phasors(-turn * np.arange(1024))
-    coarse = phasors(-turn * np.arange(first, first + samples.shape[1], len(fine)))
-    samples *= np.outer(coarse, fine).ravel()[: samples.shape[1]]
-    return samples
+def _oscillator(first: int, count: int, turn: float) -> np.ndarray:
+    """exp(2πi · turn · n) for `count` sample numbers n from `first` on."""
+    fine = phasors(turn * np.arange(256))
+    return np.outer(phasors(turn * np.arange(first, first + count, len(fine))), fine).ravel()[
+        :count
+    ]

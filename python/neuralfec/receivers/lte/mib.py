@@ -91,6 +91,11 @@ class MibReader:
         """The numbers of ports that the cell may have."""
         return tuple(pbch.MASKS) if self.last is None else (self.last.carrier.ports,)
 
+    @property
+    def current(self) -> bool:
+        """Whether one of the last two MIBs was decoded, so that `lead` is surely right."""
+        return max(self._soft, default=math.inf) - self._delivered < 8
+
     def add(self, ports: int, indices: list[int], bits: np.ndarray) -> None:
         """Take (frames, bits) soft bits that were equalised for so many ports."""
         pci, extended = self._carrier.pci, self._carrier.extended_prefix
@@ -118,7 +123,7 @@ class MibReader:
     def read(self, indices: list[int], compiled: bool) -> list[Decoded]:
         """The MIBs that these frames complete, and that have not been given yet."""
         found = self._decode(self._within_mibs(indices), compiled)
-        if not found and self.lead is None and len(self._soft) > 1:
+        if not found and not self.current and len(self._soft) > 1:
             found = self._decode(self._across_mibs(indices[-1]), compiled)
         fresh = []
         for each in found:
@@ -165,10 +170,12 @@ class MibReader:
     def _decode(self, guesses: _Guesses, compiled: bool) -> list[Decoded]:
         words = tail_biting.decode(guesses.mother, compiled)
         masks = np.stack([pbch.MASKS[ports] for ports in guesses.ports])
-        found = []
+        found: list[Decoded] = []
         for row in np.flatnonzero(tail_biting.passes(words, masks)).tolist():
             _, ports, index, phase, combined, counts = (field[row] for field in guesses)
             bits = words[row, :_BITS]
+            if found and found[-1].index - found[-1].frame % 4 == index - phase:
+                continue
             if (fields := pbch.unpack_mib(bits, self._carrier, ports)) is None:
                 continue
             carrier, first = fields
@@ -182,7 +189,7 @@ class MibReader:
         if self.last is None:
             return proof >= _PROVEN
         same = (np.delete(each.bits ^ self.last.bits, _COUNT) == 0).all()
-        if same and self.lead in (None, (each.frame - each.index) % FRAMES):
+        if same and (not self.current or self.lead == (each.frame - each.index) % FRAMES):
             return proof >= _RECOGNISED
         # A wrong word near the right one passes the CRC now and then, but never this clearly.
         return proof >= 0.85 * math.sqrt(_MOTHER)

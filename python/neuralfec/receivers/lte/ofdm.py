@@ -104,6 +104,14 @@ def demodulate(span: Span, timing: Timing, times: np.ndarray, width: int) -> np.
     return values
 
 
+def retimed(before: Timing, after: Timing, numbers: np.ndarray) -> np.ndarray:
+    """What turns narrow symbols into those that a slightly different timing would have given."""
+    old, new = before.of_symbols(numbers), after.of_symbols(numbers)
+    middle = old + 0.5 / SPACING - before.early
+    carrier = (middle - before.start) * before.frequency - (middle - after.start) * after.frequency
+    return phasors(np.outer((new - old) * SPACING, subcarriers(NARROW_WIDTH)) + carrier[:, None])
+
+
 def subtract(span: Span, timing: Timing, numbers: np.ndarray, values: np.ndarray) -> None:
     """Take symbols, as `demodulate` gives them, out of a span at the narrow rate."""
     size, times = round(NARROW_RATE / SPACING), timing.of_symbols(numbers)

@@ -12,7 +12,8 @@ from neuralfec.captures.clock import Mark
 from neuralfec.captures.units import centre_frequency
 from neuralfec.errors import ConfigError
 from neuralfec.link.parts import Part
-from neuralfec.options import integer, number
+from neuralfec.options import flag, integer, number
+from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.limits import (
     FREQUENCIES,
     LOWEST_RATE,
@@ -22,8 +23,9 @@ from neuralfec.receivers.lte.limits import (
 )
 from neuralfec.receivers.lte.messages import CellState, Message, Statistics
 from neuralfec.receivers.lte.report import Reporter
+from neuralfec.receivers.lte.roster import Attention
 from neuralfec.receivers.lte.standard.carrier import IDENTITIES
-from neuralfec.receivers.lte.stream import Stream
+from neuralfec.receivers.lte.stream import MEMORY, Stream
 from neuralfec.receivers.lte.subframes import Stages
 from neuralfec.receivers.lte.transport import BlockDecoder
 from neuralfec.receivers.options import checked_samples
@@ -44,7 +46,9 @@ class Receiver:
     Args:
         frequency: the radio's tuning, which turns frequency errors into ppm.
         offset: Hz by which the cells lie above the centre of the samples.
-        pci: report only this cell, or these. The others are still followed, to be cancelled.
+        pci: report only this cell, or these. Stronger ones are still followed, to be cancelled.
+        thorough: search and follow all cells all the time. By default, after the first second,
+            only the strongest and those in `pci` are; the rest are visited every 280 ms.
         csi, detector: one of the link's estimators, and of its detectors, for system information.
         recording: is given the soft bits of each transmission whose transport block was decoded.
     """
@@ -59,6 +63,7 @@ class Receiver:
         frequency: float | None = None,
         offset: float = 0.0,
         pci: int | Iterable[int] | None = None,
+        thorough: bool = False,
         csi: Part | None = None,
         detector: Part | None = None,
         recording: "RecordingWriter | None" = None,
@@ -73,7 +78,8 @@ class Receiver:
         self._detector = None if detector is None else registry.link.DETECTORS.build(detector)
         self.set_decoder(decoder, decoder_options, device=device, **options)
         tuning = centre_frequency("frequency", frequency, FREQUENCIES)
-        self._reporter = Reporter(self.sample_rate, tuning, self.offset, _identities(pci))
+        attention = Attention(_identities(pci), flag("thorough", thorough))
+        self._reporter = Reporter(self.sample_rate, tuning, self.offset, attention)
         self._restart()
 
     def checked_rate(self, sample_rate: object) -> float:
@@ -122,9 +128,8 @@ class Receiver:
 
     def _restart(self) -> None:
         self._reporter.begin()
-        self._stream = Stream(
-            self.antennas, self.sample_rate, self.offset, self._reporter, self.statistics
-        )
+        history = History(self.antennas, self.sample_rate, self.offset, MEMORY)
+        self._stream = Stream(history, self._reporter, self.statistics)
 
     def _follow(self, mark: Mark) -> list[Message]:
         """Another rate or frequency ends the cells. A gap needs no mark: they are found again."""

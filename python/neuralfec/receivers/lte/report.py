@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from neuralfec.captures.clock import Clock, Mark
-from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte import schedule
 from neuralfec.receivers.lte.messages import (
     Cell,
@@ -17,6 +16,7 @@ from neuralfec.receivers.lte.messages import (
     SystemInformation,
 )
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
+from neuralfec.receivers.lte.roster import Attention
 from neuralfec.receivers.lte.standard.control import PHICH_RESOURCES
 from neuralfec.receivers.lte.subframes import Outcome
 from neuralfec.receivers.lte.track import Block, Heard, Track
@@ -25,20 +25,22 @@ _KNOWN_CLOCK = 1.5e-6
 
 
 def _decibels(ratio: float) -> float:
-    return round(10 * math.log10(max(ratio, TINY)), 1)
+    return round(10 * math.log10(max(ratio, math.ulp(0))), 1)
 
 
 class Reporter:
-    """Attributes:
-    clock: Of all samples since the input began.
-    frequency: The radio's latest tuning.
-    states: Of the cells, by a number for the tuning and their identity.
+    """Gives messages their times, and tells each cell once.
+
+    Attributes:
+        clock: Of all samples since the input began.
+        frequency: The radio's latest tuning.
+        states: Of the cells, by the tuning at which they were found and their identity.
     """
 
     def __init__(
-        self, rate: float, frequency: float | None, offset: float, wanted: frozenset[int] | None
+        self, rate: float, frequency: float | None, offset: float, attention: Attention
     ) -> None:
-        self.frequency, self._offset, self._wanted = frequency, offset, wanted
+        self.frequency, self._offset, self.attention = frequency, offset, attention
         self.states: dict[tuple[float | None, int], CellState] = {}
         self._tuning = frequency
         self.rewind(rate)
@@ -62,17 +64,12 @@ class Reporter:
             for state in self.states.values():
                 state.heard = False
 
-    def wants(self, pci: int) -> bool:
-        return self._wanted is None or pci in self._wanted
-
-    def mib(
-        self, track: Track, heard: Heard, block: Block, span: Span, gain: float
-    ) -> list[Message]:
+    def mib(self, track: Track, heard: Heard, block: Block, span: Span) -> list[Message]:
         """The MIB's message, after that of its cell if this is the first."""
         key, mib, messages = (self._tuning, track.carrier.pci), heard.mib, []
         if key not in self._told:
             self._told.add(key)
-            messages.append(cell := self._cell(track, heard.time, block, span, gain))
+            messages.append(cell := self._cell(track, heard.time, block, span))
             self.states.setdefault(key, CellState(cell)).cell = cell
         state = self.states[key]
         state.mib = Mib(
@@ -90,12 +87,12 @@ class Reporter:
         state.mibs += 1
         return [*messages, state.mib]
 
-    def update(self, track: Track, block: Block, span: Span, gain: float, too_wide: bool) -> None:
+    def update(self, track: Track, block: Block, span: Span, too_wide: bool) -> None:
         """Bring a cell's row up to the end of a block."""
         state, heard = self.states[self._tuning, track.carrier.pci], track.channel is not None
         whole = span.end > block.end  # The end of the input is no loss.
         if heard:
-            state.cell = self._cell(track, block.start + SUBFRAME / 2, block, span, gain)
+            state.cell = self._cell(track, block.start + SUBFRAME / 2, block, span)
             if track.clock.doubt < _KNOWN_CLOCK:
                 state.clock_error_ppm = round((track.timing.stretch - 1) * 1e6, 1)
         state.heard, state.too_wide = heard or (state.heard and not whole), too_wide
@@ -128,14 +125,14 @@ class Reporter:
                 messages.append(message)
         return [*messages]
 
-    def _cell(self, track: Track, time: float, block: Block, span: Span, gain: float) -> Cell:
-        sinr = _decibels(track.power / (track.disturbance(span, block) + TINY))
+    def _cell(self, track: Track, time: float, block: Block, span: Span) -> Cell:
+        sinr = _decibels(track.sinr(span, block))
         shared, error = self._shared("cell", track, time, sinr), track.timing.frequency
         centre = shared["frequency"] and shared["frequency"] + self._offset
         return Cell(
             **shared,
             extended_prefix=track.carrier.extended_prefix,
-            level_db=round(_decibels(track.power) - 20 * math.log10(gain), 1),
+            level_db=_decibels(track.power),
             frequency_error=float(round(error)),
             frequency_error_ppm=round(error / centre * 1e6, 2) if centre else None,
         )

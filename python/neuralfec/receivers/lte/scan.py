@@ -34,12 +34,8 @@ def scan(span: Span, carrier: Carrier, timing: Timing, numbers: np.ndarray) -> l
     places = zip(slots.tolist(), within.tolist(), strict=True)
     known = np.stack([_conjugates(bare.extended_prefix, *place) for place in places])
     combs = symbols.values.reshape(len(symbols.values), -1, 12, 6).swapaxes(2, 3)
-    combs = (
-        combs
-        * np.tile(evened(power(combs).reshape(len(combs), -1, 2, 3, 12).mean((0, 2, 4))), 2)[
-            ..., None
-        ]
-    )
+    loud = power(combs).reshape(len(combs), -1, 2, 3, 12).mean((0, 2, 4))
+    combs = combs * np.tile(evened(loud), 2)[..., None]
     edges = clusters(timing, symbols.numbers).tolist()
     filters = np.stack([matched(comb)[:, 4:-4:2] for comb in range(6)])
     powers = np.zeros((2, 6, IDENTITIES // 6, filters.shape[2]), np.float32)

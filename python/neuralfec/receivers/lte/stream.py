@@ -20,20 +20,19 @@ _LEAD = 0.5 * SUBFRAME  # a MIB begins so far into its subframe, whose start it 
 _MARGIN = 2.2 * SUBFRAME
 _SECOND_LOOK = 5 * SUBFRAME  # after the first, so that the clearest cell is told at once
 _SHORTEST = 1 * SUBFRAME
+MEMORY = 2 * (_BLOCK + _MARGIN) + _SECOND_LOOK
+"""Seconds of history, so that a cell that is found is read in the block before too."""
 
 
 class Stream:
     """Each block has two looks: one at the MIBs of known cells, and one at all the rest."""
 
-    def __init__(
-        self, antennas: int, rate: float, offset: float, reporter: Reporter, statistics: Statistics
-    ) -> None:
-        self._history = History(antennas, rate, offset, 2 * (_BLOCK + _MARGIN) + _SECOND_LOOK)
-        self._reporter, self._statistics = reporter, statistics
-        self._roster = Roster(statistics)
+    def __init__(self, history: History, reporter: Reporter, statistics: Statistics) -> None:
+        self._history, self._reporter, self._statistics = history, reporter, statistics
+        self._roster = Roster(reporter.attention, statistics)
         self._readers: dict[int, InformationReader] = {}
         self._index = 0
-        self._open: tuple[Block, Span, float] | None = None  # as it is, as it came, and its gain
+        self._open: tuple[Block, Span] | None = None  # with its span as it came
 
     @property
     def _start(self) -> float:
@@ -62,40 +61,39 @@ class Stream:
         # Numba takes longer to start than NumPy takes for the first block.
         start, compiled = self._start, self._index > 0
         span = self._history.narrow(start - _MARGIN, start + _BLOCK + _MARGIN, compiled)
-        peak = float(np.abs(span.samples.view(np.float32)).max(initial=0))
-        gain = 1.0
-        if peak > 1e-30:
-            span.samples[...] *= np.float32(1 / peak)
-            level = math.sqrt(power(span.samples).mean())
-            span.samples[...] *= np.float32(1 / level)
-            gain = 1 / (peak * level)
-        block = Block(span._replace(samples=span.samples.copy()), start, start + _BLOCK, compiled)
-        self._open = block, span, gain
+        gain = _normalise(span.samples)
+        block = Block(
+            span._replace(samples=span.samples.copy()), gain, start, start + _BLOCK, compiled
+        )
+        self._open = block, span
         return self._report(self._roster.follow(block))
 
     def _second_look(self, stages: Stages) -> list[Message]:
         assert self._open is not None
-        block, span, gain = self._open
+        block, span = self._open
         messages = self._report(self._roster.complete(block._replace(compiled=True)))
-        for track in self._roster.tracks.values():
-            if track.proven and self._reporter.wants(track.carrier.pci):
-                self._reporter.update(track, block, span, gain, not self._fits(track))
-        messages += self._information(block, gain, stages)
+        for track in self._roster.visited:
+            if track.proven and self._reporter.attention.wants(track.carrier.pci):
+                self._reporter.update(track, block, span, not self._fits(track))
+        messages += self._information(block, stages)
         self._open, self._index = None, self._index + 1
         return messages
 
     def _fits(self, track: Track) -> bool:
         return needed_rate(track.carrier.prb) + 2 * abs(self._history.offset) <= self._history.rate
 
-    def _information(self, block: Block, gain: float, stages: Stages) -> list[Message]:
+    def _information(self, block: Block, stages: Stages) -> list[Message]:
         """The strongest cell first, since what it sent is cancelled for the weaker."""
         cells = [track for track in self._roster.heard if track.proven and self._fits(track)]
         for track in cells:
             if track.carrier.pci not in self._readers:
                 self._readers[track.carrier.pci] = InformationReader(track)
         readers = [self._readers[track.carrier.pci] for track in cells]
-        source = Source(self._history, gain, [reader.subframes for reader in readers], stages)
-        wanted, messages = [self._reporter.wants(track.carrier.pci) for track in cells], []
+        source = Source(self._history, block.gain, [reader.subframes for reader in readers], stages)
+        wanted, messages = (
+            [self._reporter.attention.wants(track.carrier.pci) for track in cells],
+            [],
+        )
         for n, (track, reader) in enumerate(zip(cells, readers, strict=True)):
             if any(wanted[n:]) and track.reader.lead is not None:
                 outcomes = reader.read(source, block.end)
@@ -107,7 +105,18 @@ class Stream:
         assert self._open is not None
         messages = []
         for track, heard in news:
-            if self._reporter.wants(track.carrier.pci):
+            if self._reporter.attention.wants(track.carrier.pci):
                 self._statistics.mibs += 1
                 messages += self._reporter.mib(track, heard, *self._open)
         return messages
+
+
+def _normalise(samples: np.ndarray) -> float:
+    """Bring samples of any scale to power 1, and return the factor."""
+    peak = float(np.abs(samples.view(np.float32)).max(initial=0))
+    if peak < 1e-30:
+        return 1.0
+    samples *= np.float32(1 / peak)
+    level = math.sqrt(power(samples).mean())
+    samples *= np.float32(1 / level)
+    return 1 / (peak * level)

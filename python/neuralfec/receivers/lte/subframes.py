@@ -18,10 +18,19 @@ from neuralfec.receivers.lte.rrc import Sib1, read_sib1
 from neuralfec.receivers.lte.standard import control, dci, pdsch
 from neuralfec.receivers.lte.track import Track
 from neuralfec.receivers.lte.transport import BlockDecoder, Combiner, Payload
-from neuralfec.receivers.lte.view import Neighbour, Sent, View, make_view, with_estimator
+from neuralfec.receivers.lte.view import (
+    Neighbour,
+    Sent,
+    View,
+    make_view,
+    rough_view,
+    with_estimator,
+)
 
 _ALIGNED, _TUNED = 4e-6, 500.0  # seconds and Hz by which a neighbour's symbols may differ
 _NEIGHBOURS = 3
+_STRONG = 2.5  # the SINR from which a rough estimate is tried first
+_PAUSE = 8  # subframes for which it is not, once it has failed
 _KEPT = 32  # subframes whose bits are kept for weaker cells
 
 
@@ -70,6 +79,7 @@ class SubframeReader:
         self._grants = GrantFinder()
         self._combiners: defaultdict[int | str, Combiner] = defaultdict(Combiner)
         self._sent: dict[tuple[int, int], list[Sent]] = {}
+        self._pause = 0
 
     def count(self, subframe: int) -> int:
         """Ten times its system frame number, plus its number in the frame."""
@@ -104,6 +114,8 @@ class SubframeReader:
         carrier, kind = self.track.carrier, self.kind(subframe)
         assert kind is not None
         own = pilots.symbols_of(carrier, subframe, subframe + 1)[: kind.symbols]
+        if (outcome := self._glance(source, subframe, own, kind, given)) is not None:
+            return outcome
         around = pilots.certain(carrier, pilots.symbols_of(carrier, subframe - 1, subframe + 2))
         symbols = self._symbols(source, np.union1d(own, around))
         if not symbols.holds(own):
@@ -122,6 +134,31 @@ class SubframeReader:
             if outcome and (outcome.payload or (last and found.clear)):
                 return outcome
             given = found if found.clear else given
+        return None
+
+    def _glance(
+        self,
+        source: Source,
+        subframe: int,
+        own: np.ndarray,
+        kind: schedule.Subframe,
+        given: Found | None,
+    ) -> Outcome | None:
+        """A strong cell mostly decodes with the roughest estimate, in a third of the time."""
+        channel, (decoder, estimator, detector) = self.track.channel, source.stages
+        self._pause = max(self._pause - 1, 0)
+        if self._pause or channel is None or channel.power < _STRONG * channel.noise:
+            return None
+        if estimator or detector or decoder.recording is not None:
+            return None
+        if not (symbols := self._symbols(source, own)).holds(own):
+            return None
+        view = rough_view(self.track.carrier, symbols, channel.power / channel.noise)
+        found = given or self._grants.find(view, subframe, kind.phich_factors, thorough=False)
+        outcome = found and self._decode(source.stages, view, subframe, found, kind.symbols, False)
+        if outcome and outcome.payload:
+            return outcome
+        self._pause = _PAUSE
         return None
 
     def _symbols(self, source: Source, numbers: np.ndarray) -> Symbols:

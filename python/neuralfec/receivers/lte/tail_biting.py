@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from neuralfec import registry
-from neuralfec.codes.convolutional.lte_tail_biting import TRELLIS, LteTailBitingCode
+from neuralfec.codes.convolutional.code import ConvolutionalCode
+from neuralfec.codes.convolutional.lte_tail_biting import TRELLIS
 from neuralfec.codes.crc import CRCS
 from neuralfec.decoding import Decoder
 from neuralfec.kernels.trellis.circular_arrays import wrap_around_viterbi
@@ -15,7 +16,8 @@ CRC_BITS = 16
 
 @functools.lru_cache(maxsize=32)
 def _decoder(k: int) -> Decoder:
-    return registry.decoder("viterbi", LteTailBitingCode(k).unmatched(), device="cpu", threads=1)
+    code = ConvolutionalCode(3 * k, TRELLIS.polynomials, termination="truncated")
+    return registry.decoder("viterbi", code, device="cpu", threads=1)
 
 
 @functools.lru_cache(maxsize=32)
@@ -29,10 +31,14 @@ def _generator(k: int) -> np.ndarray:
 
 
 def decode(mother: np.ndarray, compiled: bool = True) -> np.ndarray:
-    """(guesses, k) bits from (guesses, 3 k) soft bits."""
+    """(guesses, k) bits from (guesses, 3 k) soft bits, as the middle of three rounds.
+
+    Most guesses are noise, on which the search for the exact best path takes thirty rounds.
+    """
+    k = mother.shape[1] // 3
     if compiled:
-        return _decoder(mother.shape[1] // 3).decode(mother)
-    return wrap_around_viterbi(mother.reshape(len(mother), -1, 3), TRELLIS)
+        return _decoder(k).decode(np.tile(mother, 3))[:, k : 2 * k]
+    return wrap_around_viterbi(mother.reshape(len(mother), k, 3), TRELLIS)
 
 
 def encode(bits: np.ndarray) -> np.ndarray:

@@ -9,13 +9,14 @@ from neuralfec.receivers.lte import lock, pilots
 from neuralfec.receivers.lte.equaliser import Elements, equalise
 from neuralfec.receivers.lte.estimator import Channel, estimate
 from neuralfec.receivers.lte.mib import Decoded, MibReader
-from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing, subtract
+from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing, retimed, subtract
 from neuralfec.receivers.lte.rebuild import in_pbch, pbch_frames, rebuild
 from neuralfec.receivers.lte.standard import pbch
 from neuralfec.receivers.lte.standard.carrier import Carrier
 
 _FOUND, _KEPT = 17.0, 10.0  # the evidence for a cell at a new timing, and at its own
 _WIDE_REACH, _REACH = 1875.0, 625.0  # Hz; the reference signals repeat at 4 kHz
+_SLIGHT_HERTZ, _SLIGHT_SECONDS = 200.0, 0.5e-6  # a correction that only turns the elements
 _ROUGH_CLOCK = 20e-6  # the doubt that a search leaves
 
 
@@ -24,6 +25,8 @@ class Block(NamedTuple):
 
     span: Span
     """Narrow, and of power 1. Cells are taken out of it as they are heard."""
+    gain: float
+    """The factor that gave it that power."""
     start: float
     end: float
     compiled: bool
@@ -45,8 +48,9 @@ class Track:
         carrier: Whole once there is a MIB.
         first_frame: The MIB reader's index of the frame from which `timing` counts.
         channel: In the latest block, if the cell was heard in it.
-        missed: Blocks since it was last heard.
-        age: Blocks since it was found.
+        power: Of a reference signal when it was last heard, at the stream's own scale.
+        missed: Visits since then.
+        age: Visits since it was found.
         jumps: How often its timing was found afresh.
     """
 
@@ -55,7 +59,7 @@ class Track:
         self.reader = MibReader(carrier)
         self.first_frame = self.missed = self.age = self.jumps = 0
         self.channel: Channel | None = None
-        self.evidence = self.power = 0.0
+        self.power = 0.0
         self._fresh, self._telling = True, 2
         self._taken: pilots.Symbols | None = None
 
@@ -76,11 +80,9 @@ class Track:
         self.first_frame += frames
         self.channel = self._taken = None
 
-    def take_over(self, found: "Track") -> None:
-        """Go on with the timing of a track that has found the same cell again."""
-        doubt = min(self.clock.doubt, found.clock.doubt)
-        stretch = (self if self.clock.doubt < found.clock.doubt else found).timing.stretch
-        self.timing, self.clock = found.timing._replace(stretch=stretch), lock.ClockFilter(doubt)
+    def jump(self, timing: Timing, doubt: float | None = None) -> None:
+        """Go on at another timing, since samples were lost. `doubt` is that of its stretch."""
+        self.timing, self.clock = timing, lock.ClockFilter(doubt or self.clock.doubt)
         self.reader.restart()
         self.jumps += 1
 
@@ -92,34 +94,29 @@ class Track:
     def hear(self, block: Block) -> pilots.Symbols | None:
         """Correct the timing, and return the symbols that `read` needs unless the cell is gone."""
         symbols = self._demodulated(block)
-        for _ in range(2 if self._fresh else 1):
-            both = self.narrow._replace(ports=min(self.narrow.ports, 2))
-            numbers = pilots.certain(both, symbols.numbers)
-            if len(numbers) < 2:
-                return None
-            reach = _WIDE_REACH if self._fresh else _REACH
-            reading = lock.read(self.timing, pilots.pilots_of(both, symbols, numbers)[0], reach)
-            self.evidence, self._telling = reading.evidence, 2 if self.proven else reading.ports
-            if reading.evidence < (_FOUND if self._fresh else _KEPT):
-                return None
-            before, self.timing = self.timing, self.clock.correct(self.timing, reading)
-            moved = max(abs(before.of_subframe(n) - self.timing.of_subframe(n)) for n in (0, 50))
-            settled = abs(reading.frequency) < 1 and moved < 3e-8
-            if settled:
-                self.timing = before
-            else:
-                symbols = self._demodulated(block)
-            self._fresh = False
-            if abs(reading.frequency) < _REACH:
-                break
-        return symbols
+        both = self.narrow._replace(ports=min(self.narrow.ports, 2))
+        numbers = pilots.certain(both, symbols.numbers)
+        if len(numbers) < 2:
+            return None
+        reach, needed = (_WIDE_REACH, _FOUND) if self._fresh else (_REACH, _KEPT)
+        reading = lock.read(self.timing, pilots.pilots_of(both, symbols, numbers)[0], reach)
+        if reading.evidence < needed:
+            return None
+        before, self.timing = self.timing, self.clock.correct(self.timing, reading)
+        self._fresh, self._telling = False, 2 if self.proven else reading.ports
+        late = self.timing.of_subframe(20) - before.of_subframe(20)
+        if abs(reading.frequency) > _SLIGHT_HERTZ or abs(late) > _SLIGHT_SECONDS:
+            return self._demodulated(block)
+        return symbols._replace(
+            values=symbols.values * retimed(before, self.timing, symbols.numbers)
+        )
 
     def read(self, block: Block, symbols: pilots.Symbols) -> list[Heard]:
         """Estimate the channel, and return the MIBs that the block completes."""
         carrier = self.narrow
         numbers = pilots.certain(carrier, symbols.numbers)
         self.channel = estimate(carrier, pilots.pilots_of(carrier, symbols, numbers), self._telling)
-        self.power = self.channel.power
+        self.power = self.channel.power / block.gain**2
         first, end = (self.timing.subframe_from(time) for time in (block.start, block.end))
         frames = [f for f in pbch_frames(carrier, symbols.numbers) if first <= 10 * f < end]
         if not frames:
@@ -142,15 +139,16 @@ class Track:
             heard.append(Heard(mib, time, points[mib.carrier.ports][row].copy()))
         return heard
 
-    def disturbance(self, span: Span, block: Block) -> float:
-        """The power of all else on the reference signals, in a span as it came."""
+    def sinr(self, span: Span, block: Block) -> float:
+        """Of the reference signals in the block's `span` as it came, with all other cells."""
         assert self.channel is not None
         carrier = self.narrow._replace(ports=1)
         numbers = pilots.certain(carrier, self.symbols(block))[:16]
         numbers, values = pilots.Symbols.of(span, self.timing, numbers, NARROW_WIDTH)
         sent = pilots.sent(carrier, numbers)[0]
         left = values - self.channel.at(numbers)[:, 0] * sent
-        return float(power(left[:, sent != 0]).mean()) if len(numbers) else self.channel.noise
+        noise = float(power(left[:, sent != 0]).mean()) if len(numbers) else 0.0
+        return self.channel.power / max(noise, self.channel.noise)
 
     def take_out(self, block: Block) -> None:
         """Subtract what is known of the cell from the block, unless that has been done."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _KEPT_DECODERS = 64
 _COMBINED = 8
+_MOST_WRONG = 0.4  # of the parity bits' weight; at rate 1/30 a block decodes with about 0.33
 _TYPICAL = 176, 1368  # the size and the length of a SIB1
 
 
@@ -58,15 +59,16 @@ class BlockDecoder:
     def _build(self, code: Code) -> Decoder:
         return registry.decoder(self._name, code, **self._options)
 
-    def decode(self, code: Code, soft: np.ndarray) -> np.ndarray | None:
-        """The bits, if they pass their CRC and the soft bits agree with their word."""
+    def decode(self, code: Code, soft: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """The bits and their word, if they pass their CRC and the soft bits agree with it."""
         found = self._decoder(code).decode_full(soft[None], want=("bits", "ok"))
         if not found.ok[0]:
             return None
         # Wrong bits that pass the CRC by chance have a word whose parity bits are unrelated.
         word, parity = code.encode(found.bits[0]), _parity(code)
-        hard = float(agreement(soft[parity], soft[parity] > 0))
-        return found.bits[0] if agreement(soft[parity], word[parity]) >= 0.25 * hard else None
+        sizes = np.abs(heard := soft[parity])
+        wrong = sizes @ ((heard > 0) != word[parity])
+        return (found.bits[0], word) if wrong <= _MOST_WRONG * sizes.sum() else None
 
 
 @functools.lru_cache(maxsize=_KEPT_DECODERS)
@@ -88,19 +90,20 @@ class Combiner:
     def decode(self, decoder: BlockDecoder, code: Code, soft: np.ndarray) -> Payload | None:
         """Try a transmission alone, and then with the failed ones of its size."""
         parts = [(code, soft)]
-        bits = decoder.decode(code, soft)
+        found = decoder.decode(code, soft)
         earlier = [part for part in self._failed if part[0].k == code.k]
-        if bits is None and earlier:
+        if found is None and earlier:
             parts += earlier
-            bits = decoder.decode(_whole(code.k), sum(c.rate_recover(llr) for c, llr in parts))
-        if bits is None:
+            found = decoder.decode(_whole(code.k), sum(c.rate_recover(llr) for c, llr in parts))
+        if found is None:
             return None
+        bits, word = found[0], found[1] if len(parts) == 1 else code.encode(found[0])
         if decoder.recording is not None:
             for each, llr in parts:
                 if agreement(llr, each.encode(bits)) > 4:  # It may have had a wrong grant.
                     decoder.recording.add(llr, bits, each)
         self._failed.clear()
-        return Payload(np.packbits(bits).tobytes(), len(parts), code.encode(bits))
+        return Payload(np.packbits(bits).tobytes(), len(parts), word)
 
     def keep(self, code: Code, soft: np.ndarray) -> None:
         """Add a transmission that failed."""

@@ -50,6 +50,8 @@ class View(NamedTuple):
     channel: np.ndarray
     """complex64 (antennas, ports, symbols, width)."""
     sinr: float
+    rough: bool = False
+    """The channel has one row for all symbols, and the noise is taken to be even."""
 
     def soft(self, subframe: int, places: np.ndarray, detector: Detector | None = None) -> Soft:
         """Equalise places of a subframe, whose symbols must be here from its first on."""
@@ -57,7 +59,20 @@ class View(NamedTuple):
         elements = Elements.at(
             self.symbols.values, self.channel, places + first * self.carrier.width
         )
-        return equalise(elements, self.carrier.ports, detector=detector)
+        noise = 1 / self.sinr if self.rough else None
+        return equalise(elements, self.carrier.ports, detector=detector, noise=noise)
+
+
+def rough_view(carrier: Carrier, symbols: Symbols, sinr: float) -> View:
+    """One subframe of a strong cell, with its pilots averaged over time and three subcarriers."""
+    parts = []
+    for pair in pilots.pilots_of(carrier, symbols, pilots.with_pilots(carrier, symbols.numbers)):
+        sides = (pair.first[:, None] // 3 == np.arange(2)[:, None]).astype(np.float32)
+        means = (sides / sides.sum(2, keepdims=True).clip(1)) @ pair.values
+        parts.append(means.swapaxes(2, 3).reshape(*means.shape[:2], 1, -1))
+    comb = np.concatenate(parts, 1)
+    comb[..., 1:-1] = (comb[..., :-2] + comb[..., 1:-1] + comb[..., 2:]) * np.float32(1 / 3)
+    return View(carrier, symbols, comb.repeat(3, -1), sinr, rough=True)
 
 
 def make_view(
