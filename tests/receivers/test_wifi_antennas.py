@@ -61,6 +61,16 @@ def test_a_40_mhz_channel_with_packets_in_each_half(rng):
     assert receiver.push(wide) == [] and receiver.statistics.unsupported == {"40 MHz": 1}
 
 
+def test_a_packet_in_both_halves_comes_once_however_it_is_cut_and_rescued(rng):
+    x, frames = antennas.traffic([{"rate_mbps": 12, "bandwidth": 40e6}] * 3, 1, rng, 60, 2, 800)
+    x[:, 300::700] += 30
+    x, receiver = antennas.noisy(x, 25, rng)[0], wifi.Receiver(40e6, bandwidth=40e6)
+    packets = [p for first in range(0, len(x), 32) for p in receiver.push(x[first : first + 32])]
+    assert air.good(packets + receiver.flush()) == frames
+    assert air.good(packets := wifi.receive(x, 40e6, bandwidth=40e6)) == frames
+    assert any(packet.rescued for packet in packets)
+
+
 def test_ldpc_fields_are_those_of_the_reference(reference):
     vectors = json.loads((reference / "wifi" / "ldpc_ppdu.json").read_text())["vectors"]
     decoder = coding.FieldDecoder(PayloadDecoder("viterbi"))

@@ -83,6 +83,20 @@ def test_one_antenna_reads_stbc_and_ldpc_under_interference(coding, kind):
     assert sum("notch" in (packet.rescued or "") for packet in packets) > 4
 
 
+@pytest.mark.parametrize(
+    ("mode", "rx"),
+    [({"mcs": 3, "stbc": 1}, 1), ({"mcs": 10}, 2), ({"mcs": 3, "bandwidth": 40e6}, 1)],
+)
+@pytest.mark.parametrize(("kind", "level_db"), [("pulses", 15), ("oqpsk", 0)])
+def test_several_chains_and_40_mhz_withstand_interference(mode, rx, kind, level_db):
+    rng, width = np.random.default_rng(0), mode.get("bandwidth", 20e6)
+    x, frames = antennas.traffic([mode] * 10, rx, rng, 138, 0.5, 1200)
+    added = getattr(interferers, kind)(x.shape[1], rng) * 10 ** (level_db / 20)
+    packets = receive(antennas.noisy(x + added, 27, rng, 0.01), width, bandwidth=width)
+    assert set(air.good(packets)) <= set(frames) and len(air.good(packets)) >= 9
+    assert any(packet.rescued for packet in packets)
+
+
 def test_real_packets_come_through_bluetooth(reference):
     rng, count = np.random.default_rng(0), 0
     for path, x, known in air.captures(reference):

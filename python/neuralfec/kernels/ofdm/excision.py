@@ -197,12 +197,11 @@ def excise(x: np.ndarray, seen: Survey, threads: int = 1) -> Excised:
     notched, gains = np.zeros(hops, np.bool_), np.empty((hops, BINS), np.float32)
     out = Excised(x.copy(), np.zeros(len(x), np.uint8), notched, gains)
     _blank(seen.pulses, out)
-    if frames := np.count_nonzero(wanted):
-        source = out.x.copy() if len(seen.pulses) else x
+    source = out.x.copy() if len(seen.pulses) and wanted.any() else x
 
-        def work(part: slice) -> None:
-            _notch(source, wanted, part.indices(hops)[:2], out)
+    def work(part: slice) -> None:
+        _notch(source, wanted, part.indices(hops)[:2], out)
 
-        grain = max(hops // (2 * threads), 1)
-        over_frames(work, hops, threads if frames >= _WORTH_A_THREAD else 1, grain)
+    busy = np.count_nonzero(wanted) >= _WORTH_A_THREAD
+    over_frames(work, hops, threads if busy else 1, max(hops // (2 * threads), 1))
     return out

@@ -91,13 +91,14 @@ class DataField:
         self._rows = _rows(mode.ht, first, header.guard, header.symbols, number)
         self._seen = _observed(stretch, batch, self._rows)
         self._axis = axis_of(mode.modulation)
+        prior = _no_prior(len(batch), self._rows)
+        self._first = _restored(self._seen, self._rows, self._axis, prior, _FIRST_ROUNDS)
 
-    def equalise(self) -> Restored:
-        """All the packets, without help from the code."""
-        prior = _no_prior(len(self._seen[0].centres), self._rows)
-        return _restored(self._seen, self._rows, self._axis, prior, _FIRST_ROUNDS)
+    def soft_bits(self) -> SoftBits:
+        """(packets, symbols, coded bits) in channel order, without help from the code."""
+        return self._demapped(self._first)
 
-    def equalise_again(self, packet: int, extrinsic: SoftBits) -> Restored:
+    def soft_bits_again(self, packet: int, extrinsic: SoftBits) -> SoftBits:
         """One packet, given a decoder's (symbols, coded bits) extrinsics in channel order."""
         mode, symbols = self._mode, len(extrinsic)
         prior = np.zeros((1, symbols, mode.bits * layout.SIZE), np.float32)
@@ -105,10 +106,14 @@ class DataField:
         seen = [Observed(*(field[packet : packet + 1] for field in one)) for one in self._seen]
         # A better prior may find a burst elsewhere.
         seen = [one._replace(kept=one.kept.copy()) for one in seen]
-        return _restored(seen, self._rows, self._axis, prior, _ROUNDS)
+        return self._demapped(_restored(seen, self._rows, self._axis, prior, _ROUNDS))
 
-    def soft_bits(self, restored: Restored) -> SoftBits:
-        """(packets, symbols, coded bits) in channel order."""
+    def promise(self, packet: int) -> float:
+        """What the subcarriers could carry, over the packet's data rate."""
+        capacity = np.minimum(np.log2(1 + 1 / self._first.variance[packet]), self._mode.bits)
+        return float(capacity.sum(axis=1).mean()) / self._mode.data_bits
+
+    def _demapped(self, restored: Restored) -> SoftBits:
         points, variance = restored.points.ravel(), restored.variance.ravel()
         soft: SoftBits = demap_in_steps(points, variance, alphabet_of(self._mode.modulation))
         return soft.reshape(*restored.points.shape[:2], -1)

@@ -94,7 +94,9 @@ class Receiver:
     ) -> None:
         """Decode the packets to come with another decoder, or with other options."""
         self._payload = PayloadDecoder(decoder, decoder_options, **options)
-        self._demodulator = Demodulator(self._payload, self._rate, self._hard, self._rescue)
+        self._demodulator = Demodulator(
+            self._payload, self.tuner.bandwidth, self._hard, self._rescue
+        )
 
     def _restart(self) -> None:
         self._first_sample, self._first_seconds = self._clock.samples, self._clock.seconds

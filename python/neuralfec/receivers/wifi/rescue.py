@@ -8,20 +8,19 @@ import numpy as np
 
 from neuralfec.arrays import SoftBits
 from neuralfec.receivers.wifi import mac
-from neuralfec.receivers.wifi.careful import DataField
+from neuralfec.receivers.wifi.careful import DataField, serves
 from neuralfec.receivers.wifi.excision import Stretch
 from neuralfec.receivers.wifi.fcs_list import LIST_SIZE, from_list, from_lists, has_list
 from neuralfec.receivers.wifi.headers import Found
 from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
+from neuralfec.receivers.wifi.mimo.refining import Refiner
 from neuralfec.receivers.wifi.modes import Header
 from neuralfec.receivers.wifi.payload import descramble
 
 _ROUNDS = 5  # of feedback from the decoder
 _EARLIER = 16  # attempts at most before those, on one antenna or on several
-#: The most FCS checks on one frame.
+#: The most FCS checks on one frame. The frames of an A-MPDU share them.
 MOST_CHECKS = _EARLIER + _ROUNDS + LIST_SIZE
-#: An A-MPDU has an FCS in each frame. Its checks are counted, and stop short of this.
-_AGGREGATE_CHECKS = 4096
 _DOUBTFUL, _PROGRESS = 4.0, 0.9  # each round must leave fewer posteriors below the first
 _SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
@@ -66,7 +65,9 @@ class Effort:
 
     _MOST, _A_SAMPLE, _A_RESCUE = 2e8, 4.0, 6e6
 
-    def __init__(self) -> None:
+    def __init__(self, copies: int = 1) -> None:
+        #: A packet that is heard as several `copies` has no more checks than another.
+        self.checks = LIST_SIZE // copies
         self._left, self._position = self._MOST, 0
 
     def allows(self, position: int, promise: float) -> bool:
@@ -75,9 +76,9 @@ class Effort:
         self._position = max(position, self._position)
         return self._left > 0 and promise > 1.1 - 0.2 * self._left / self._MOST
 
-    def spend_round(self, header: Header) -> None:
-        """For a run of BCJR and of the equaliser."""
-        self._left -= 1e5 + 3000 * header.symbols + 600 * header.length
+    def spend_round(self, header: Header, count: int = 1) -> None:
+        """For `count` runs of BCJR and of the equaliser."""
+        self._left -= count * (1e5 + 3000 * header.symbols + 600 * header.length)
 
     def spend_list(self, header: Header, paths: int) -> None:
         """For a list of which so many paths are looked at."""
@@ -92,40 +93,42 @@ class Effort:
 
 
 class Batch:
-    """Packets with one header. All are equalised with care and decoded when it is built."""
+    """Packets with one header. All are equalised with care and decoded when it is built.
+
+    With several transmit chains or 40 MHz, a batch is one packet.
+    """
 
     def __init__(
         self, stretch: Stretch, header: Header, batch: Sequence[Found], decoder: FieldDecoder
     ) -> None:
-        self._header, self._field = header, DataField(stretch, header, batch)
-        self._decoder, restored = decoder, self._field.equalise()
-        self._variance, self._soft = restored.variance, self._field.soft_bits(restored)
+        self._field = (
+            DataField(stretch, header, batch)
+            if serves(header.mode)
+            else Refiner(stretch, header, *batch)
+        )
+        self._header, self._decoder, self._soft = header, decoder, self._field.soft_bits()
         self._bits = decoder.decode(self._soft, header.mode, header.length)
         self._psdus = descramble(self._bits)
-        self._steps = [stretch.steps(f.start, f.start + header.duration) for f in batch]
+        step = 1 + header.mode.wide
+        self._steps = [
+            stretch.steps(step * f.start, step * (f.start + header.duration)) for f in batch
+        ]
 
     def conclude(self, packet: int, earlier: Outcome | None, effort: Effort, at: int) -> Outcome:
         """The best of an `earlier` outcome and ours, with the costly steps if `effort` allows."""
         best = Outcome.of(self._header, self._psdus[packet], [*self._steps[packet], "refine"])
         best = best if earlier is None else earlier.joined(best)
-        spare = _AGGREGATE_CHECKS - (_EARLIER + _ROUNDS) * len(best.frames)
-        if best.whole or spare < 0 or not effort.allows(at, self._promise(packet)):
+        size = min(effort.checks, _SHORT_LIST if self._steps[packet] else LIST_SIZE)
+        if self._header.aggregated:
+            size = min(size, effort.checks - (_EARLIER + _ROUNDS) * len(best.frames))
+        if best.whole or size < 0 or not effort.allows(at, self._field.promise(packet)):
             return best
-        size = _SHORT_LIST if self._steps[packet] else LIST_SIZE
-        for later in self._attempts(
-            packet, effort, min(size, spare) if self._header.aggregated else size
-        ):
+        for later in self._attempts(packet, effort, size):
             if (best := best.joined(later)).whole:
                 if not self._steps[packet]:
                     effort.reward()
                 break
         return best
-
-    def _promise(self, packet: int) -> float:
-        """What the subcarriers could carry, over the packet's data rate."""
-        mode = self._header.mode
-        capacity = np.minimum(np.log2(1 + 1 / self._variance[packet]), mode.bits).sum(axis=1)
-        return float(capacity.mean()) / mode.data_bits
 
     def _attempts(self, packet: int, effort: Effort, size: int) -> Iterator[Outcome]:
         """Rounds of feedback, for as long as they leave fewer bits in doubt; then the list."""
@@ -138,8 +141,7 @@ class Batch:
             earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
             if doubt >= _PROGRESS * earlier:
                 break
-            restored = self._field.equalise_again(packet, extrinsic[0] * _FEEDBACK)
-            soft = self._field.soft_bits(restored)
+            soft = self._field.soft_bits_again(packet, extrinsic[0] * _FEEDBACK)
             bits = self._decoder.decode(soft, header.mode, header.length)
             yield Outcome.of(header, descramble(bits)[0], [*steps, "feedback"])
         if has_list(header):

@@ -119,7 +119,12 @@ class AntennaArray:
 
     def _decode(self, end: int, demodulator: Demodulator) -> list[Decoded]:
         ready = [each for each in self._waiting if each.end <= end]
+        latest = [each for each in ready if each.end > end - SAME_PACKET]
         self._waiting = [each for each in self._waiting if each.end > end]
+        for each in [w for w in self._waiting if w.end <= end + SAME_PACKET]:
+            if any(w.header == each.header and w.half != each.half for w in latest):
+                ready.append(each)  # The two halves' copies of a packet go together.
+                self._waiting.remove(each)
         decoded: list[Decoded] = []
         for half, search in enumerate(self._searches):
             own = [(h, f) for h, f, at, _ in ready if at == half and not h.mode.wide]
@@ -167,8 +172,8 @@ def _once(decoded: list[Decoded]) -> list[Decoded]:
         twins = last.header == each.header and each.found.start - last.found.start <= SAME_PACKET
         if last is each or not twins:
             kept.append(each)
-        elif not all(last.checks()):
+        elif not last.outcome.whole:
             kept[-1] = max(last, each, key=lambda one: sum(one.checks()))
-        elif each.psdu != last.psdu and all(each.checks()):
+        elif each.outcome.frames != last.outcome.frames and each.outcome.whole:
             kept.append(each)
     return kept

@@ -76,7 +76,9 @@ class FieldDecoder:
         return bits.reshape(packets, 2, -1).swapaxes(1, 2).reshape(packets, -1)
 
     def extrinsics(self, soft: SoftBits, mode: Mode, length: int) -> SoftBits:
-        """As `PayloadDecoder.extrinsics`, for a mode with one encoder."""
+        """As `PayloadDecoder.extrinsics`. With two encoders they are all 0."""
+        if mode.encoders > 1:
+            return np.zeros_like(soft)
         if not mode.ldpc:
             return _bcjr().extrinsics(soft, mode, length)
         decoded = self._ldpc(mode, length).decode_full(mode.deinterleave(soft), want=("extrinsic",))

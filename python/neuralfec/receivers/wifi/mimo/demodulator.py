@@ -15,6 +15,7 @@ from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
 from neuralfec.receivers.wifi.mimo.echoes import without_echoes
 from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
+from neuralfec.receivers.wifi.mimo.refining import promise_of
 from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
@@ -25,6 +26,7 @@ from neuralfec.simd.threads import over_frames
 _PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
+_DEARER = 30  # rounds of feedback that the care for a packet with several chains counts as
 _SHARE = 8  # packets that are worth a thread
 
 _Packets = Sequence[tuple[Header, Found]]
@@ -72,16 +74,17 @@ def _grouped(keys: Sequence[Any]) -> list[list[int]]:
 
 
 class Demodulator:
-    """`clock` is the rate of the samples that positions count; the rest are `Receiver`'s."""
+    """The arguments are `Receiver`'s."""
 
-    def __init__(self, payload: PayloadDecoder, clock: float, hard: bool, rescue: bool) -> None:
+    def __init__(self, payload: PayloadDecoder, bandwidth: float, hard: bool, rescue: bool) -> None:
         self.decoder, self.persists = FieldDecoder(payload), rescue
-        self._hard, self._clock = hard, clock
+        self._hard, self._clock = hard, min(bandwidth, SAMPLE_RATE)
+        self._halves = round(bandwidth / self._clock)
         self.restart()
 
     def restart(self) -> None:
         """Positions begin again."""
-        self._tried, self._pause, self._effort = 0, 0, Effort()
+        self._tried, self._pause, self._effort = 0, 0, Effort(self._halves)
 
     def decode(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         """Decode packets in `x` (antennas, n), whose first sample has the position `base`."""
@@ -111,16 +114,12 @@ class Demodulator:
         step, low = 1 + header.mode.wide, max(found.start - _AROUND, base)
         end = found.start + header.duration
         stretch = cleaned(x[:, step * (low - base) : step * (end + _AROUND - base)], step * low)
-        if serves(header.mode):
-            best = Batch(stretch, header, [found], self.decoder).conclude(
-                0, best, self._effort, end
-            )
-        elif steps := stretch.steps(step * found.start, step * end):
-            seen = Sightings(
-                stretch.samples, np.array([found.start - stretch.origin // step]), seen.turns
-            )
-            best = self._best(header, best, _behind_notches(seen, header, "+".join(steps)))
-        return first._replace(outcome=best)
+        if not serves(header.mode) and not stretch.steps(step * found.start, step * end):
+            if not self._effort.allows(end, promise_of(first.soft, header.mode)):
+                return first._replace(outcome=best)  # In mere noise the gain is small for its cost.
+            self._effort.spend_round(header, _DEARER)
+        batch = Batch(stretch, header, [found], self.decoder)
+        return first._replace(outcome=batch.conclude(0, best, self._effort, end))
 
     def follow(self, x: Samples, base: int, header: Header, found: Found) -> list[Decoded]:
         """The packet, if all its frames pass when its channel is tracked.
@@ -181,19 +180,10 @@ class Demodulator:
         if mode.streams > 1:
             yield "ep", symbols.soft([0], "ep")[0]
         if failed.antennas > mode.streams and not mode.stbc:
-            bursts = symbols.under_bursts(0, failed.soft, steered=True)
+            bursts = symbols.under_bursts(0, failed.soft)
             yield from (("cancelled", soft) for soft in bursts)
         if may_move(header, self._clock):
             yield from (("tracked", soft) for soft in symbols.on_the_move(0))
-
-
-def _behind_notches(seen: Sightings, header: Header, steps: str) -> _Attempts:
-    symbols = Symbols(seen, [header])
-    (soft,) = symbols.soft([0], "mmse")
-    yield steps, soft
-    if not header.mode.stbc:
-        for refined in symbols.under_bursts(0, soft, steered=False):
-            yield f"{steps}+refined", refined
 
 
 def _measured(symbols: Symbols, found: Sequence[Found]) -> Iterator[Found]:

@@ -25,7 +25,7 @@ from neuralfec.receivers.wifi.mimo.headers import Sighting, is_clear, merit, rea
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.simd.threads import over_frames
 
-LAG = 44 * BLOCK  # samples behind a trigger within which its packet's headers end
+LAG = 64 * BLOCK  # behind a trigger: its packet's headers, and what their excision looks at
 HISTORY = 64 * BLOCK
 
 _STRETCH = 128 * BLOCK  # samples that share a beam

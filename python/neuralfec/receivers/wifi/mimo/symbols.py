@@ -18,7 +18,6 @@ from neuralfec.receivers.wifi.signal import MAX_DURATION
 
 _BURST = 3  # times the noise
 _REACHES = (100, 100, 20, 12)  # in subcarriers, for each round against bursts
-_CLOSE_REACHES = (12, 5)
 _constellation = functools.cache(Constellation)
 
 
@@ -114,11 +113,11 @@ class Symbols:
             observed = spectra[:, on.data], channel[:, on.data, :, None]
             yield detect_soft(*observed, 1.0, _constellation(modulation))
 
-    def under_bursts(self, packet: int, soft: SoftBits, steered: bool) -> Iterator[SoftBits]:
+    def under_bursts(self, packet: int, soft: SoftBits) -> Iterator[SoftBits]:
         """Soft bits against interference that the preamble did not show, if `soft` leaves any.
 
-        Each symbol gets a covariance of its own: that of what the decisions leave. If `steered`
-        and an antenna is spare, the first is that of all that was received.
+        Each symbol gets a covariance of its own: that of what the decisions leave, and at first
+        that of all that was received. It needs a spare antenna.
         """
         rows, on, mode = self._rows[packet], self._on, self.headers[packet].mode
         channel, points = self.training.channel[packet, on.data], _constellation(mode.modulation)
@@ -127,13 +126,11 @@ class Symbols:
             decided = points.map((soft > 0).view(np.uint8)).reshape(len(soft), -1, mode.streams, 1)
             return spectra[:, on.data] - product(channel, decided)[..., 0]
 
-        rest = left(self._spectra[rows], soft)
-        if np.mean(np.abs(rest) ** 2, axis=(1, 2)).max() < _BURST:
+        if np.mean(np.abs(left(self._spectra[rows], soft)) ** 2, axis=(1, 2)).max() < _BURST:
             return
         raw, expected = self._whitened(rows), self._expected(rows)
-        spare, identity = raw.shape[2] > mode.streams and steered, np.eye(raw.shape[2])
-        rest = raw[:, on.data] if spare else rest
-        for reach in _REACHES if spare else _CLOSE_REACHES:
+        rest, identity = raw[:, on.data], np.eye(raw.shape[2])
+        for reach in _REACHES:
             covariance = _local_covariance(rest, on, reach)
             weights = np.linalg.solve(covariance[:, on.pilots] + identity, expected[..., None])[
                 ..., 0
