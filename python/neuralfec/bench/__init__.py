@@ -20,5 +20,6 @@ SUITES = (
     "dvb",
     "device",
     "wifi",
+    "lte",
     "cne",
 )

@@ -17,7 +17,7 @@ from neuralfec.resources import data_dir
 
 _PYTHON = quoted(sys.executable)
 
-_NEEDED = ("numba", "safetensors", "tqdm", "matplotlib")
+_NEEDED = ("numba", "safetensors", "threadpoolctl", "tqdm", "matplotlib")
 _OPTIONAL = {
     "torch": "training, the recurrent decoders and GPUs",
     "sigmf": "SigMF recordings",

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from neuralfec.link.backend import power
+from neuralfec.receivers.blas import one_blas_thread
 from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.information import InformationReader
 from neuralfec.receivers.lte.limits import needed_rate
@@ -48,14 +49,18 @@ class Stream:
             if samples.shape[1] < wanted:
                 return messages
             samples = samples[:, wanted:]
-            messages += self._second_look(stages) if self._open else self._first_look()
+            messages += self._look(stages)
 
     def finish(self, stages: Stages) -> list[Message]:
         """Read what is left."""
         messages = []
         while self._open or self._history.end > max(self._start, 0) + _SHORTEST:
-            messages += self._second_look(stages) if self._open else self._first_look()
+            messages += self._look(stages)
         return messages
+
+    def _look(self, stages: Stages) -> list[Message]:
+        with one_blas_thread():
+            return self._second_look(stages) if self._open else self._first_look()
 
     def _first_look(self) -> list[Message]:
         # Numba takes longer to start than NumPy takes for the first block.
