@@ -12,7 +12,16 @@ from neuralfec.neural.models import shipped_models
 from neuralfec.resources import data_dir
 
 RELEASED = Path(__file__).resolve().parents[1] / "formats" / "public-surface.txt"
-MODULES = ("", ".link", ".simulation", ".receivers.ofdm", ".receivers.wifi", ".blocks", ".testing")
+MODULES = (
+    "",
+    ".link",
+    ".simulation",
+    ".receivers.ofdm",
+    ".receivers.wifi",
+    ".receivers.lte",
+    ".blocks",
+    ".testing",
+)
 #: Names that the manual shows, from modules whose other names are internal.
 SINGLE_NAMES = (
     "captures.capture.open_capture",

@@ -19,6 +19,7 @@ from neuralfec.blocks.link.mimo import MimoChannel
 from neuralfec.blocks.link.modem import Demapper, Mapper
 from neuralfec.blocks.link.ofdm import OfdmDemodulator, OfdmModulator
 from neuralfec.blocks.link.receiver import LinkReceiver
+from neuralfec.blocks.lte.receiver import LteReceiver
 from neuralfec.blocks.lte.transmitter import LteTransmitter
 from neuralfec.blocks.modems.noise import NoiseEstimator
 from neuralfec.blocks.modems.ofdm import OfdmReceiver
@@ -53,6 +54,7 @@ __all__ = [
     "Interleaver",
     "LinkReceiver",
     "LsEstimator",
+    "LteReceiver",
     "LteTransmitter",
     "Mapper",
     "MimoChannel",

@@ -30,6 +30,14 @@ _KEYS = {name: pmt.intern(name) for name in ("rx_time", "rx_freq", "rx_rate")}
 _SAME_RATE = 1e-3  # a radio rounds the rate that it is asked for
 
 
+class SidePort(LastWords):
+    """A further message port, whose subscribers learn of the end from the first."""
+
+    def release(self) -> None:
+        """Call in ``stop``, before the first port's `ending`."""
+        self._subscribe()
+
+
 class RadioReceiver(StreamBlock):
     """Complex samples in; PDUs and, if ``pcap`` names a file, pcap frames out.
 
@@ -40,7 +48,7 @@ class RadioReceiver(StreamBlock):
 
     _link_type: int
     _frequencies: Range
-    _not_copied: tuple[str, ...] = ("_receiver", "_pcap", "_out")
+    _not_copied: tuple[str, ...] = ("_receiver", "_pcap", "_out", "_side_ports")
     _writing: ClassVar[weakref.WeakSet[RadioReceiver]] = weakref.WeakSet()
 
     def __init__(self, name: str, receiver: Any, frequency: object, pcap: PathLike | None) -> None:
@@ -52,6 +60,7 @@ class RadioReceiver(StreamBlock):
         self._rate: float = receiver.sample_rate
         self._retuned = True
         self._out = LastWords(self, PDU_PORT)
+        self._side_ports: list[SidePort] = []
         self._pcap = self._open_pcap(pcap) if pcap and not previewing() else None
 
     def _deliver(self, packets: list[Any]) -> None:
@@ -73,6 +82,11 @@ class RadioReceiver(StreamBlock):
         self._frequency = centre_frequency("frequency", frequency, self._frequencies)
         self._retuned = True
 
+    def _side_port(self, name: str) -> SidePort:
+        """Add a message output besides ``pdus``."""
+        self._side_ports.append(SidePort(self, name))
+        return self._side_ports[-1]
+
     def _open_pcap(self, path: PathLike) -> PcapOutput:
         refuse_open_input("pcap", path)
         # Not the block's own logger: a pipe's thread would keep the block alive through it.
@@ -82,7 +96,8 @@ class RadioReceiver(StreamBlock):
 
     def _reset(self) -> None:
         super()._reset()
-        self._out.begin()
+        for port in (self._out, *self._side_ports):
+            port.begin()
         if self._pcap is not None:
             self._writing.add(self)
             others = [("the pcap of another block,", b._pcap.path) for b in self._rivals()]
@@ -96,6 +111,8 @@ class RadioReceiver(StreamBlock):
     def stop(self) -> bool:
         """Called by the scheduler after the last item, and when the flowgraph is locked."""
         self._writing.discard(self)
+        for port in self._side_ports:
+            port.release()
         with self._guard(), self._out.ending() as ended:
             if ended:
                 self._retuned, last = True, self._receiver.flush()

@@ -18,6 +18,7 @@ COMMANDS = (
     "demo",
     "doctor",
     "install-grc",
+    "lte-rx",
     "lte-tx",
     "models",
     "simulate",

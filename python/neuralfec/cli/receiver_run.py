@@ -80,7 +80,7 @@ class ReceiverRun:
         """Hook: whether anything was received."""
         raise NotImplementedError
 
-    def _advice(self, seconds: float) -> list[str]:
+    def _advice(self, seconds: float) -> Iterable[str]:
         """Hook: what to check if nothing was, after at most `seconds` of trials."""
         raise NotImplementedError
 
@@ -154,7 +154,8 @@ class ReceiverRun:
         """If nothing was received, say what to check."""
         if not self._succeeded():
             hurried = interrupts.was_pressed()
-            tell("\n".join(self._advice(_HURRIED if hurried else math.inf)))
+            for line in self._advice(_HURRIED if hurried else math.inf):
+                tell(line)
             for line in () if hurried else schema_faults(self._capture):
                 tell(line)
 
