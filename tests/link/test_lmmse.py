@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from neuralfec.errors import ConfigError
-from neuralfec.link import Constellation, Link, MimoChannel, complex_normal, receiver
+from neuralfec.link import Constellation, Grid, Link, MimoChannel, complex_normal, receiver
 from neuralfec.link.decisions import soft_symbols
 from neuralfec.link.estimators.lmmse import LmmseEstimator
 from neuralfec.link.products import adjoint, inverse, product
@@ -60,6 +60,18 @@ def test_an_inverse_survives_rows_that_are_nearly_alike():
 @pytest.mark.parametrize("antennas", ["2x2", "4x2"])
 def test_ports_that_share_pilots_in_a_narrow_band_still_beat_least_squares(blocks, antennas):
     link = on_grid("tdlc300", 0, {**NR, "resource_blocks": blocks}, antennas)
+    sent = link.send(np.zeros((24, link.slot_bits), np.uint8), 30, 0.5, 1)
+    ours, plain = (receiver.estimate(each, sent) for each in (link, link.replace(csi="ls")))
+    assert squared_error(ours, sent) < squared_error(plain, sent)
+
+
+@pytest.mark.parametrize(
+    ("grid", "tx"),
+    [(Grid(64, 4), 2), (Grid(64, 4), 8), (Grid(16, 4), 2), (Grid(128, 4, 8, 1, pilot_step=2), 4)],
+)
+def test_antennas_that_take_turns_on_the_pilots_beat_least_squares(grid, tx):
+    channel = {"name": "tdl-b", "delay_spread": grid.prefix / grid.sample_rate / 12}
+    link = Link("qpsk", channel, grid=grid, antennas=(tx, 2), csi="lmmse")
     sent = link.send(np.zeros((24, link.slot_bits), np.uint8), 30, 0.5, 1)
     ours, plain = (receiver.estimate(each, sent) for each in (link, link.replace(csi="ls")))
     assert squared_error(ours, sent) < squared_error(plain, sent)

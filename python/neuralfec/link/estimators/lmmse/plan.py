@@ -17,8 +17,6 @@ QUIET = 12
 """Delays on the grid, beyond those of the channel, at which the noise can be seen alone."""
 _EARLY = 0.25
 """Paths may come this share of the prefix early, since the timing follows the strongest."""
-_CROWDED = 96
-"""In a band of fewer carriers, antennas that share pilots leak into one another's delays."""
 _SPARSE = 0.25
 """A symbol with less than this share of the most pilots is left out: it only tracks phase."""
 _DOPPLER_STEP = 1.4
@@ -112,25 +110,31 @@ def _usable_groups(layout: Layout) -> np.ndarray:
     return groups
 
 
-def _is_crowded(layout: Layout, groups: np.ndarray) -> bool:
-    """Whether antennas are told apart by a code across carriers, as in NR, in a narrow band."""
-    carrier, antennas = layout.pilots.carrier[groups], layout.sent[groups].any(2).sum(1)
-    shared = (np.ptp(carrier, axis=1) > 0) & (antennas > 1)
-    return bool(shared.any() and np.ptp(carrier) + 2 < _CROWDED)
+def _apart_in_frequency(layout: Layout, groups: np.ndarray) -> bool:
+    """Whether antennas take turns on the carriers, or have codes across them as in NR."""
+    carrier, sent = layout.pilots.carrier[groups], layout.sent[groups] != 0
+    coded = (np.ptp(carrier, axis=1) > 0) & (sent.any(2).sum(1) > 1)
+    return bool(coded.any() or not np.isin(carrier, carrier[sent[:, 0]]).all())
 
 
-def _delay_grid(layout: Layout, groups: np.ndarray, longest: float) -> np.ndarray:
-    """Return delays in turns a carrier: the prefix and a quiet stretch, or all that can be told."""
+def _delay_grid(layout: Layout, groups: np.ndarray, longest: float) -> tuple[np.ndarray, bool]:
+    """Return delays in turns a carrier: the prefix and a quiet stretch, or all that can be told.
+
+    Also return whether they are crowded: beyond their ends lie the paths of other antennas.
+    """
     carrier, time = layout.pilots.carrier[groups], layout.pilots.symbol[groups].mean(1)
     first = np.abs(layout.sent[groups, 0]).any(1)
     own = np.sort(carrier.mean(1)[first & (time == time[first][0])])
     spacing = max(np.median(np.diff(own)), 1) if len(own) > 1 else 1
     step = 1 / (TAPER * (np.ptp(carrier) + (spacing if carrier.shape[1] == 1 else 1)))
     circle, late = round(1 / (spacing * step)), longest / layout.pilots.carriers / step
-    if circle < 2 * QUIET and _is_crowded(layout, groups):  # Further out lies the other antenna.
-        return step * np.arange(-round(_EARLY * late), max(min(round(late), circle // 2), 1) + 1)
     early = round(min(_EARLY * late + 2 * TAPER, max(circle - late, 0) / 2))
-    return step * (np.arange(min(early + round(late) + 2 * TAPER + QUIET, circle)) - early)
+    count = min(early + round(late) + 2 * TAPER + QUIET, circle)
+    crowded = count + 2 * TAPER > circle and _apart_in_frequency(layout, groups)
+    if crowded and count < 2 * QUIET:  # The noise is believed, so the prefix alone will do.
+        early = round(_EARLY * late)
+        count = min(early + max(min(round(late), circle // 2), 1) + 1, max(circle, 2))
+    return step * (np.arange(count) - early), crowded
 
 
 def _jakes(doppler: float, lags: np.ndarray) -> np.ndarray:
@@ -197,7 +201,7 @@ def _windows(carriers: np.ndarray, counts: np.ndarray, rx: int) -> tuple[Array, 
 def make_plan(layout: Layout, rx: int, longest: float) -> Plan:
     """Build the tables for paths of up to `longest` samples."""
     groups = _usable_groups(layout)
-    delays, slots = _delay_grid(layout, groups, longest), layout.sent.shape[2]
+    (delays, crowded), slots = _delay_grid(layout, groups, longest), layout.sent.shape[2]
     carrier = layout.pilots.carrier[groups].ravel()
     centre, time = (carrier.min() + carrier.max()) / 2, layout.pilots.symbol[groups].mean(1)
     instants, instant = np.unique(time, return_inverse=True)
@@ -219,6 +223,7 @@ def make_plan(layout: Layout, rx: int, longest: float) -> Plan:
     lags = instants[watched, None] - instants[watched]
     spreads, axes = np.linalg.eigh([_jakes(doppler, lags) for doppler in ladder])
     windows, centres, samples = _windows(carriers, pilots.present.sum((0, 2)), rx)
+    together = bool(layout.sent[groups].any(2).all())  # Antennas that take turns are not.
     return Plan(
         pilots._replace(element=numbers),
         data,
@@ -233,11 +238,11 @@ def make_plan(layout: Layout, rx: int, longest: float) -> Plan:
         windows,
         np.searchsorted((centres[1:] + centres[:-1]) / 2, layout.data.carrier - centre),
         samples,
-        exact=len(instants) == 1 and pilots.element.shape[1:] == (len(groups), slots),
+        exact=together and pilots.element.shape == (1, len(groups), slots),
         in_order=np.array_equal(
             numbers, np.arange(layout.pilots.carrier.size).reshape(1, -1, slots)
         ),
-        crowded=_is_crowded(layout, groups),
+        crowded=crowded,
     )
 
 
