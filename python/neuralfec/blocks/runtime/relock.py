@@ -11,7 +11,6 @@ from __future__ import annotations
 import threading
 import time
 import weakref
-from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -47,29 +46,6 @@ def _is_method(top: gr.top_block, name: str) -> bool:
     if name in vars(top):
         return getattr(vars(top)[name], "__self__", None) is top._impl
     return callable(getattr(type(top), name, len))
-
-
-def _levels(detail: Any) -> list[float]:
-    """The share of each output's buffer that is in use. An empty one counts one item."""
-    detail.start_perf_counters()  # Python can see a buffer's level in no other way.
-    detail.stop_perf_counters(0, 0)
-    return [detail.pc_output_buffers_full(port) for port in range(detail.noutputs())]
-
-
-def buffer_sizes(block: Any) -> list[int]:
-    """The items that each output's buffer holds, or fewer, if asked before any is written."""
-    return [
-        max(round(1 / level) if level else 0, block.min_output_buffer(port))
-        if (limit := block.max_output_buffer(port)) <= 0
-        else limit
-        for port, level in enumerate(_levels(block.detail()))
-    ]
-
-
-def unread_output(block: Any, sizes: Sequence[int]) -> int:
-    """The items that a block has written and that its slowest reader has not taken."""
-    ports = zip(_levels(block.detail()), sizes, strict=False)
-    return max([0, *(round(level * size) - 1 for level, size in ports)])
 
 
 class _Locks:

@@ -11,16 +11,12 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from neuralfec.blocks.runtime.base import Block
-from neuralfec.blocks.runtime.pdu import view_of
-from neuralfec.blocks.runtime.relock import buffer_sizes, unread_output
+from neuralfec.blocks.runtime.buffers import BufferedBlock, unread_output
 from neuralfec.blocks.runtime.tags import Tag, shifted
 from neuralfec.blocks.runtime.wiring import Wiring
 
 WORK_DONE = -1
 _PAUSE_SECONDS = 0.002
-#: A call costs as much as copying a few hundred kilobytes, so it should carry many times that.
-_LEAST_ITEMS, _MOST_ITEMS, _BYTES = 1 << 12, 1 << 19, 1 << 22
 
 
 @dataclass
@@ -33,21 +29,18 @@ class _Piece:
     tags_sent: int = 0
 
 
-class StreamBlock(Block):
+class StreamBlock(BufferedBlock):
     """A block that holds back input until it has enough, and output until there is room.
 
     A subclass implements ``_take`` and calls ``_emit``. All inputs advance together, and so do
     all outputs. Tags are read from input 0, written to output 0, and never moved by the
     scheduler. Everything emitted is delivered before the block finishes.
-
-    The block asks for buffers that allow large batches, and never waits to fill one.
-    ``batch_bytes`` asks for more than the usual at its inputs.
     """
 
     def __init__(
         self, name: str, inputs: Any = (), outputs: Any = (), batch_bytes: int = 0
     ) -> None:
-        super().__init__(name, inputs, outputs)
+        super().__init__(name, inputs, outputs, batch_bytes)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._needed = 1
         self._pieces: deque[_Piece] = deque()
@@ -58,15 +51,7 @@ class StreamBlock(Block):
         self._paused = False
         self._fed_by: set[str] | None = None  # Before a lock(), if the block can go on after it.
         self._unread: tuple[list[np.ndarray], list[Tag]] | None = None  # Copied while paused.
-        self._roomiest = 0  # The most room for output that the scheduler has offered at once.
         self._widest = 0  # The most items that the scheduler has offered at once.
-        self._buffer_items: list[int] = []  # The size of each output's buffer.
-        self._limits: list[tuple[int, ...]] = []  # Those that the user has set.
-        self._input_types, self._output_types = tuple(self.in_sig()), tuple(self.out_sig())
-        self._batch_items = _batch_items(self._input_types, batch_bytes)
-        for port, _ in enumerate(self._output_types):
-            self.set_min_output_buffer(port, 2 * _batch_items(self._output_types))
-        self._request_input_buffers()
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
         """Hook: process the start of ``items`` and return how many items were used.
@@ -144,34 +129,13 @@ class StreamBlock(Block):
             self._unread, self._paused = None, False
         self._wake()
 
-    def _request_input_buffers(self) -> None:
-        """The scheduler sizes the buffers upstream by this block's claimed decimation."""
-        self.set_relative_rate(1, self._batch_items)
-
-    def set_max_output_buffer(self, *arguments: int) -> None:
-        """As for any block: a size for all outputs, or a port and a size."""
-        self._limits.append(arguments)
-        self.gateway.set_max_output_buffer(*arguments)
-
-    def _note_buffers(self) -> None:
-        """Early releases make a buffer's size its limit, and the next run gets a small one."""
-        self._buffer_items = buffer_sizes(self) if self.detail() else []
-        for port, _ in enumerate(self._buffer_items):
-            self.gateway.set_max_output_buffer(port, -1)
-        for arguments in self._limits:
-            self.gateway.set_max_output_buffer(*arguments)
-
     def start(self) -> bool:
         """Called by the scheduler once the buffers exist."""
-        self.set_relative_rate(1, 1)
-        self._widest = self._roomiest = 0
-        self._note_buffers()
+        self._widest = 0
         return super().start()
 
     def stop(self) -> bool:
         """Called by the scheduler after the last item."""
-        self._request_input_buffers()
-        self.set_output_multiple(1)
         partial = self._held_count + self._left
         if 0 < partial < self._needed and self.error is None and not self._locking:
             self._log("info", f"stopped {partial} items into a frame of {self._needed}")
@@ -185,21 +149,6 @@ class StreamBlock(Block):
         if pending or (self._locking and (self._paused or self._left)):
             return [0] * ninputs
         return [max(0, min(self._needed - self._held_count, self._left + 1))] * ninputs
-
-    def handle_general_work(
-        self, room: int, counts: list[int], inputs: list[object], outputs: list[object]
-    ) -> int:
-        """As the base class does it, without defining a Python class for each port and call."""
-        if room > self._roomiest and outputs:
-            # Before it waits for input, the scheduler halves its offer down to this multiple and
-            # asks `forecast` each time. The block still writes any number of items.
-            self._roomiest = room
-            self.gateway.set_output_multiple(max(1, room // 4))
-        ports = zip(inputs, self._input_types, counts, strict=False)
-        return self.general_work(
-            [view_of(*port) for port in ports],
-            [view_of(*port, room) for port in zip(outputs, self._output_types, strict=False)],
-        )
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         """Called by the scheduler to move items."""
@@ -293,10 +242,3 @@ class StreamBlock(Block):
                 break
             piece.tags_sent += 1
             self.gateway.add_item_tag(0, first + tag.offset, tag.key, tag.value, tag.source)
-
-
-def _batch_items(item_types: Sequence[np.dtype], least_bytes: int = 0) -> int:
-    """The items in a full batch on these ports: a power of two."""
-    widest = max((item_type.itemsize for item_type in item_types), default=1)
-    items = max(min(_BYTES // widest, _MOST_ITEMS), least_bytes // widest, _LEAST_ITEMS)
-    return 1 << (items.bit_length() - 1)
