@@ -88,3 +88,9 @@ def test_what_the_manual_imports_is_released():
     assert len(imports) > len(PAGES)
     known = surface.released() | {f"python neuralfec{suffix}" for suffix in surface.MODULES}
     assert {name for name in imports if f"python {name}" not in known} == set()
+
+
+def test_every_image_is_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    images = [path.name for path in (ROOT / "docs/images").iterdir()]
+    assert images and [name for name in images if f"images/{name})" not in text] == []
