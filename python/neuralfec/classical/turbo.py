@@ -29,7 +29,7 @@ MAX_ITERATIONS = 1000
 _TRUSTED_CRC_BITS = 16
 _BITS = frozenset({"bits"})
 #: Stands for an output that is not wanted, for any number of frames.
-_UNWANTED = np.empty(NO_COLUMNS.shape, np.float32)
+_UNWANTED = np.empty(0, np.float32).reshape(NO_COLUMNS.shape)
 
 
 class TurboDecoder(KernelDecoder):
