@@ -11,10 +11,12 @@ from support import flowgraphs as fg
 POLYS = [109, 79]
 
 
-def same(ours, theirs, messages):
+def same(ours, theirs, messages, ignored=None):
     """What both blocks make of the messages, which must be the same."""
     got, wanted = (fg.through_pdus(messages, block, **fg.ASYNC) for block in (ours, theirs))
     assert len(got) == len(messages)
+    for meta, _ in wanted:
+        meta.pop(ignored, None)
     assert [(meta, out.tolist()) for meta, out in got] == [(m, o.tolist()) for m, o in wanted]
     return [payload for _, payload in got]
 
@@ -34,7 +36,8 @@ def test_both_blocks_do_as_gr_fec_does(mode, flags):
         coded = [np.unpackbits(c, bitorder="big" if flags[2:] == (0,) else "little") for c in coded]
     messages = [fg.pdu(fg.soft(word, 0.1), id=i, k="key") for i, word in enumerate(coded)]
     theirs = fec.async_decoder(fec.cc_decoder.make(900, 7, 2, POLYS, 0, -1, mode), *flags[:2])
-    decoded = same(blocks.AsyncDecoder(code, *flags[:2]), theirs, messages)
+    later = "iterations" if packed else None  # which only later releases of gr-fec add here
+    decoded = same(blocks.AsyncDecoder(code, *flags[:2]), theirs, messages, later)
     assert [packet.tolist() for packet in decoded] == [packet.tolist() for packet in data]
 
 
