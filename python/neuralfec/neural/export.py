@@ -59,7 +59,7 @@ def _trace(network: Network) -> bytes:
 
     inputs = network.example_inputs()
     buffer = io.BytesIO()
-    # Before 2.5, torch has no such argument, and this function always traces.
+    # A torch that was there before us may predate this argument, and then always traces.
     chooses = "dynamo" in inspect.signature(torch.onnx.export).parameters
     tracing: dict[str, Any] = {"dynamo": False} if chooses else {}
     with warnings.catch_warnings():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -59,4 +60,7 @@ def join_processes(device: str) -> Iterator[Processes]:
     try:
         yield Processes(distributed.get_rank(), count, device)
     finally:
+        # Gloo's threads need the GIL to free their last tensors, and an older torch holds it while
+        # it waits for them.
+        time.sleep(0.2)
         distributed.destroy_process_group()
