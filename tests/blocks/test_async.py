@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import fec
+from gnuradio import fec, gr
 
 import neuralfec as nf
 from neuralfec import blocks
@@ -27,6 +27,8 @@ def same(ours, theirs, messages, ignored=None):
 )
 def test_both_blocks_do_as_gr_fec_does(mode, flags):
     packed, rng = bool(flags), np.random.default_rng(1)
+    if packed and mode == fec.CC_TERMINATED and gr.version().startswith("3.10.12"):
+        pytest.skip("this release's async_decoder drops a packet's last byte")
     code = blocks.code_from_gr_fec(800, 7, POLYS, mode)
     data = [rng.integers(0, 256 if packed else 2, n, dtype=np.uint8) for n in (40, 77, 96, 64)]
     messages = [fg.pdu(packet, id=i, rate="54 Mb/s") for i, packet in enumerate(data)]
