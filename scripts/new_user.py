@@ -88,6 +88,10 @@ class Trial:
         shutil.copy(SOURCE / "examples" / "wifi_capture.cs16", self.folder)
         packets = self.objects(command, "wifi-rx", "wifi_capture.cs16", "--json")
         expect(packets and all(each["fcs_ok"] for each in packets), f"wifi-rx gave {packets}")
+        self.use(command, "lte-tx", "cell.sigmf-meta", "--pci", 7, "--snr", 20)
+        found = self.objects(command, "lte-rx", "cell.sigmf-meta", "--json")
+        kinds = {each["type"] for each in found if each["pci"] == 7}
+        expect(kinds >= {"cell", "mib", "sib1"}, f"lte-rx gave {found}")
 
     def objects(self, *command: object) -> list[dict[str, object]]:
         return [json.loads(line) for line in self.use(*command).splitlines() if line[:1] == "{"]
