@@ -65,6 +65,18 @@ def test_a_second_antenna_serves_where_the_first_is_deaf():
     assert received(block, noise) == [[], [], []] and "No cell found" in block.table()
 
 
+def test_a_retuned_radio_and_a_second_run_find_the_cell_anew():
+    block, tags = LteReceiver(), [(0, "rx_freq", 806e6), (len(SAMPLES), "rx_freq", 816e6)]
+    top, head = gr.top_block(), source(np.tile(SAMPLES, 2), tags)
+    top.connect(head, block)
+    cells = Collector(top, block, "cells")
+    for _ in range(2):
+        head.rewind()
+        finish(top)
+    assert [cell["frequency"] for cell in cells.values()] == [806e6, 816e6] * 2
+    assert "816 MHz" in block.table()
+
+
 def test_setters_apply_and_a_refused_value_is_logged(capfd):
     block = LteReceiver(3.84e6)
     block.set_sample_rate(1.92e6)

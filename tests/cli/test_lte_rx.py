@@ -133,6 +133,12 @@ def test_with_no_cell_it_says_what_to_check(sent, flags, advice):
     assert advice in output and objects(output) == []
 
 
+def test_bytes_of_the_wrong_sign_earn_a_hint():
+    run(f"lte-tx x.cu8 {CELL} --load 1 --seconds 0.012")
+    assert "try --format cu8" in run("lte-rx x.cu8 --rate 1.92M --format cs8")
+    assert "try --format" not in run("lte-rx x.cu8 --rate 1.92M")
+
+
 def test_an_offset_finds_a_cell_off_the_centre():
     run(f"lte-tx x.cs16 {CELL} --rate 3.84M --frequency-error -700k")
     assert objects(run("lte-rx x.cs16 --rate 3.84M --offset -700k --pci 301 --json"), "sib1")

@@ -158,6 +158,7 @@ def test_the_table_has_a_line_for_each_cell():
         "301 FDD 20 MHz 2 -40.0 dB 7.0 dB -1.23 ppm 310-260,310-41 513 19088743 2 4",
         "7 TDD - - -40.0 dB 7.0 dB +1500 Hz - - - 0 0 lost",
     ]
+    assert "806 MHz" in cell_table([far, CellState(cell(frequency=806e6))])
     assert "Notes" not in cell_table([near]) and cell_table([]) == ""
 
 
@@ -165,4 +166,4 @@ def test_repeats_are_no_news():
     changed = information(SIB1 + b"\1")
     first = [cell(), mib(), information(SIB1), mib(pci=2), information(b"\0\0", "si")]
     again = [mib(payload=b"\xa8\x08\0"), information(SIB1), information(b"\0\0", "si"), changed]
-    assert News().among(first + again) == [*first, changed]
+    assert News().among(first + again + first[:2]) == [*first, changed, *first[:2]]

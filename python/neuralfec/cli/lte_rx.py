@@ -163,6 +163,7 @@ class _Run(ReceiverRun):
         from neuralfec.receivers.lte.table import summary
 
         lines, receivers = [] if self._tabled else self._tables(), self._streams.receivers
+        lines += filter(None, [self._survey.doubt() if self._found else None])
         for index, receiver in enumerate(receivers):
             seen, cells, rate = receiver.statistics, receiver.cells, receiver.sample_rate
             lines += filter(None, (without_sib1(state, seen.samples / rate) for state in cells))

@@ -80,9 +80,26 @@ class Survey:
             if time.monotonic() > deadline:
                 break
             if cells := self._cells(trial):
-                yield self._remedy(trial, cells, chosen)
+                others = [each._replace(swapped=trial.swapped) for each in likely]
+                found = {trial: cells} | {
+                    each: self._cells(each)
+                    for each in others
+                    if each not in (trial, given) and time.monotonic() < deadline
+                }
+                best = max(found, key=lambda each: _clarity(found[each]))
+                yield self._remedy(best, found[best], chosen)
                 return
         yield from (f"Check {suspect}." for suspect in self._suspects(x, given in likely))
+
+    def doubt(self) -> str | None:
+        """A cell is found even with the wrong sign convention, but far weaker than it is."""
+        given = self._given.encoding
+        if given.width > 1 or not self._head:
+            return None
+        other = Encoding("u" if given.kind == "i" else "i", 1)
+        if np.var(self._samples(other, _MEASURED)) > 0.9 * np.var(self._samples(given, _MEASURED)):
+            return None
+        return f"Most values lie near full scale: try --format {other}, or else a lower gain."
 
     def _samples(self, encoding: Encoding, count: int) -> Samples:
         x = encoding.decode(bytes(self._head[: count * encoding.size]))
@@ -132,7 +149,7 @@ class Survey:
             centre = trial.offset + cells[0].frequency_error
             trial = trial._replace(offset=round(centre / _RASTER) * _RASTER)
         flags = " and ".join(filter(None, [trial.flags_from(self._given), "no --pci" * chosen]))
-        names = " and ".join(str(cell.pci) for cell in cells)
+        names = ", ".join(str(cell.pci) for cell in cells)
         return f"Check the settings: with {flags}, an excerpt has PCI {names}."
 
     def _suspects(self, x: Samples, like_lte: bool) -> Iterator[str]:
@@ -151,6 +168,11 @@ class Survey:
             yield "--format and --sample-rate"
             yield "the antenna and the gain: nothing here repeats as LTE's symbols do"
         yield "the tuning: within 150 kHz of the centre of a downlink, or give --offset"
+
+
+def _clarity(cells: list[Cell]) -> float:
+    """A format that is half right gives a cell too, but a noisy one."""
+    return max((cell.sinr_db for cell in cells), default=-math.inf)
 
 
 def _autocorrelation(x: Samples) -> np.ndarray:

@@ -12,7 +12,8 @@ _SHOWN_BYTES = 16
 
 def cell_table(cells: Sequence[CellState]) -> str:
     """A heading and a line for each cell, or nothing if there is none."""
-    rows = [_row(state) for state in cells]
+    retuned = len({state.cell.frequency for state in cells}) > 1
+    rows = [_row(state, retuned) for state in cells]
     if not rows:
         return ""
     columns = [[heading, *(row[heading] for row in rows)] for heading in rows[0]]
@@ -24,7 +25,7 @@ def cell_table(cells: Sequence[CellState]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
 
-def _row(state: CellState) -> dict[str, str]:
+def _row(state: CellState, retuned: bool) -> dict[str, str]:
     """A column that is empty in every row is not shown."""
     cell, mib = state.cell, state.mib
     sib1 = read_sib1(state.sib1.payload) if state.sib1 else None
@@ -36,6 +37,7 @@ def _row(state: CellState) -> dict[str, str]:
     }
     return {
         "PCI": str(cell.pci),
+        "Tuning": f"{cell.frequency / 1e6:g} MHz" if retuned and cell.frequency else "",
         "Duplex": cell.duplex.upper(),
         "Width": _width(mib) if mib else _UNKNOWN,
         "Ports": str(mib.ports) if mib else _UNKNOWN,
@@ -90,7 +92,8 @@ class News:
         return [message for message in messages if self._is_new(message)]
 
     def _is_new(self, message: Message) -> bool:
-        if not isinstance(message, Broadcast):
+        if not isinstance(message, Broadcast):  # a cell anew, as on another frequency
+            self._last = {key: last for key, last in self._last.items() if key[0] != message.pci}
             return True
         content: object = message.payload
         if isinstance(message, Mib):
