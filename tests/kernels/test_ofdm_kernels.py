@@ -87,10 +87,13 @@ def test_the_survey_and_the_excision(rng, scale):
     ours, blanked = excise(x * np.float32(scale), seen), excising.blanked(x)
     narrow = excising.narrowband(x)
     assert np.array_equal(seen.flags & NARROWBAND, narrow) and 35 < narrow.sum() < 55
-    assert np.array_equal(ours.blanked[inner], blanked[inner]) and blanked.sum() > 200
     theirs = excising.notch(x * ~blanked, np.flatnonzero(narrow))
+    splash = excising.blanked(theirs)
+    assert np.array_equal(ours.blanked[inner], (blanked | splash)[inner]) and blanked.sum() > 200
+    assert (splash & ~blanked).any()
+    theirs *= ~splash
     assert close(ours.x[inner] / scale, theirs[inner], 1e-4)
-    assert np.array_equal(ours.x[9000:-MARGIN], (x * ~blanked * np.float32(scale))[9000:-MARGIN])
+    assert np.array_equal(ours.x[9000:-MARGIN], (x * ~(blanked | splash) * np.float32(scale))[9000:-MARGIN])
 
 
 def test_the_weighted_fit_bridges_a_notch(rng):

@@ -218,5 +218,7 @@ def test_the_command_marks_rescued_packets(tmp_path):
     x.tofile(path := tmp_path / "x.cf32")
     output = CliRunner().invoke(main, ["wifi-rx", str(path), "--json"]).output
     found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
-    assert [(p["psdu"], p["rescued"][:5]) for p in found] == [(f.hex(), "notch") for f in frames]
+    assert [(p["psdu"], "notch" in p["rescued"]) for p in found] == [
+        (f.hex(), True) for f in frames
+    ]
     assert "7 of those that passed were rescued" in output

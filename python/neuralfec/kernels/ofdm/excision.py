@@ -3,6 +3,7 @@
 The notch is a short-time Fourier transform of 256 points, one frame a hop. Where a bin's mean
 power P exceeds three times the median M across the band, its gain is 3 M / P, much as in a Wiener
 filter. Only what it removes is transformed back, so samples that need nothing stay as they are.
+An interferer that hops or starts leaves a splash behind the notch, which is blanked in turn.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.ofdm.layout import SIZE
-from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey
+from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey, survey
 from neuralfec.kernels.ofdm.vector import PARTS, Symbol, dft_of_four, fft, read, times, write
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.leaf import leaf
@@ -204,4 +205,6 @@ def excise(x: np.ndarray, seen: Survey, threads: int = 1) -> Excised:
 
     busy = np.count_nonzero(wanted) >= _WORTH_A_THREAD
     over_frames(work, hops, threads if busy else 1, max(hops // (2 * threads), 1))
+    if out.notched.any():
+        _blank(survey(out.x).pulses, out)
     return out

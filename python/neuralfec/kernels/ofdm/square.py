@@ -12,6 +12,8 @@ from neuralfec.simd.vector.core import Vector, shuffle
 
 SIDE = 8
 
+_intrinsic: Any = intrinsic  # whose callers leave out the first argument
+
 #: The rounds of a transposition: how far apart two rows are, and the lanes that each takes of both.
 #: LLVM does not find these by itself, and each is one instruction.
 _ROUNDS = (
@@ -22,7 +24,7 @@ _ROUNDS = (
 _ORDER = (0, 2, 1, 3, 4, 6, 5, 7)  # in which they leave the rows
 
 
-@intrinsic
+@_intrinsic
 def rows_of(_: Any, square: Any) -> Any:
     """The tuple of a square's rows."""
     result = types.UniTuple(Vector(square.element, SIDE), SIDE)
@@ -35,7 +37,7 @@ def rows_of(_: Any, square: Any) -> Any:
     return result(square), build
 
 
-@intrinsic
+@_intrinsic
 def joined(_: Any, rows: Any) -> Any:
     """The square of a tuple of rows."""
 
@@ -43,13 +45,15 @@ def joined(_: Any, rows: Any) -> Any:
         parts = [builder.extract_value(args[0], i) for i in range(SIDE)]
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
-            parts = [shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+            parts = [
+                shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
         return parts[0]
 
     return Vector(rows.dtype.element, SIDE * SIDE)(rows), build
 
 
-@intrinsic
+@_intrinsic
 def transposed(_: Any, rows: Any) -> Any:
     """The tuple of the columns of a tuple of rows."""
 

@@ -25,7 +25,7 @@ from neuralfec.simd.vector import (
 )
 
 HOP = 128
-MARGIN = 6 * HOP
+MARGIN = 8 * HOP
 NARROWBAND, PULSE = 1, 2  # flags of a hop
 
 #: At these lags 802.11 is not correlated, but a signal of up to about 3 MHz is.

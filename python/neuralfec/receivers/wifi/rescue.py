@@ -21,7 +21,9 @@ _ROUNDS = 5  # of feedback from the decoder
 _EARLIER = 16  # attempts at most before those, on one antenna or on several
 #: The most FCS checks on one frame. The frames of an A-MPDU share them.
 MOST_CHECKS = _EARLIER + _ROUNDS + LIST_SIZE
-_DOUBTFUL, _PROGRESS = 4.0, 0.9  # each round must leave fewer posteriors below the first
+#: Rounds go on while the count of posteriors below the first changes by more than the second. It
+#: rises when a burst is found.
+_DOUBTFUL, _CHANGE = 4.0, 0.02
 _SHORT_LIST = 512  # under interference a packet is lost by too much for a longer one
 _FEEDBACK = 0.75  # max-log extrinsics are too sure
 
@@ -131,7 +133,7 @@ class Batch:
         return best
 
     def _attempts(self, packet: int, effort: Effort, size: int) -> Iterator[Outcome]:
-        """Rounds of feedback, for as long as they leave fewer bits in doubt; then the list."""
+        """Rounds of feedback, for as long as they change something; then the list."""
         header, steps, doubt = self._header, [*self._steps[packet], "refine"], math.inf
         soft: SoftBits = self._soft[packet : packet + 1]
         bits = self._bits[packet : packet + 1]
@@ -139,7 +141,7 @@ class Batch:
             effort.spend_round(header)
             extrinsic = self._decoder.extrinsics(soft, header.mode, header.length)
             earlier, doubt = doubt, np.count_nonzero(np.abs(extrinsic + soft) < _DOUBTFUL)
-            if doubt >= _PROGRESS * earlier:
+            if abs(doubt - earlier) <= _CHANGE * doubt:
                 break
             soft = self._field.soft_bits_again(packet, extrinsic[0] * _FEEDBACK)
             bits = self._decoder.decode(soft, header.mode, header.length)

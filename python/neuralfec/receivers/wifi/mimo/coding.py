@@ -82,7 +82,8 @@ class FieldDecoder:
         if not mode.ldpc:
             return _bcjr().extrinsics(soft, mode, length)
         decoded = self._ldpc(mode, length).decode_full(mode.deinterleave(soft), want=("extrinsic",))
-        return decoded.extrinsic.reshape(soft.shape).take(mode.permutation, axis=2)  # type: ignore[no-any-return]
+        found: SoftBits = decoded.extrinsic
+        return found.reshape(soft.shape).take(mode.permutation, axis=2)
 
     def _share(self, soft: SoftBits, mode: Mode, count: int) -> Bits:
         """One encoder's `count` bits, which sure zeros behind their tail bring to whole bytes."""

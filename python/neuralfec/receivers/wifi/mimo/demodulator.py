@@ -154,8 +154,9 @@ class Demodulator:
             decoded = self._fields(np.stack([soft[i] for i in same]), headers[same[0]])
             fields.update(zip(same, decoded, strict=True))
         for i, measured in enumerate(_measured(symbols, found)):
-            outcome = Outcome.of(headers[i], fields[i][2])
-            yield Decoded(headers[i], measured, len(symbols.seen.x), *fields[i], outcome)
+            own, bits, psdu = fields[i]
+            outcome = Outcome.of(headers[i], psdu)
+            yield Decoded(headers[i], measured, len(symbols.seen.x), own, bits, psdu, outcome)
 
     def _fields(self, soft: SoftBits, header: Header) -> Iterator[tuple[SoftBits, Bits, bytes]]:
         given = np.sign(soft) if self._hard else soft

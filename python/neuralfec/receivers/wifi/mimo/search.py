@@ -6,7 +6,7 @@ import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
-from neuralfec.kernels.ofdm.survey import HOP, MARGIN, survey
+from neuralfec.kernels.ofdm.survey import HOP, survey
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
 from neuralfec.receivers.wifi import careful
 from neuralfec.receivers.wifi.excision import cleaned
@@ -98,7 +98,7 @@ class Search:
         if end <= first:
             return
         low, base = first - HISTORY, self.held.base
-        stretch = cleaned(self.held.samples[:, low - base : end + LAG + MARGIN - base], low)
+        stretch = cleaned(self.held.samples[:, low - base : end + LAG - base], low)
         known = sorted(new)
         candidates = [
             found
@@ -119,12 +119,14 @@ class Search:
             return
         read = careful.read_headers(stretch, [found for found, _ in chosen])
         for (found, reading), (_, rival) in zip(read, chosen, strict=True):
-            if is_credible(reading):
-                if rival in new and not _outranks(reading, new[rival][1]):
+            if not is_credible(reading):
+                continue
+            if rival is not None and rival in new:
+                if not _outranks(reading, new[rival][1]):
                     continue
-                new.pop(rival, None)
-                doubtful = reading.snr_db < CONVINCING_DB
-                new[found.start] = Found(found.start, found.turn, reading.snr_db, doubtful), reading
+                del new[rival]
+            doubtful = reading.snr_db < CONVINCING_DB
+            new[found.start] = Found(found.start, found.turn, reading.snr_db, doubtful), reading
 
     def _preambles(
         self, row: Samples, base: int, first: int, end: int, counted: bool = False
