@@ -99,6 +99,6 @@ if __name__ == "__main__":
         SENDER,
         ADAPTER,
     ]
-    HANDLERS = [handler for block in TARGETS for _, handler in block._handlers]
+    HANDLERS = [inbox._handler for block in TARGETS for inbox in block._inboxes.values()]
     atheris.Setup(sys.argv, one_input)
     atheris.Fuzz()
