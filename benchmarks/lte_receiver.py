@@ -67,7 +67,7 @@ def _crossing(levels: np.ndarray, shares: np.ndarray) -> str:
 
 def sensitivity(options: argparse.Namespace) -> None:
     """The level is that of the cell's reference signals over the added noise on a subcarrier."""
-    levels = np.arange(-18, 0, 2)
+    levels = np.arange(-12, 3, 1.5)
     counts: dict[str, list[np.ndarray]] = {name: [] for name in ESTIMATORS}
     for entry, samples in recordings(options.folder):
         if not entry["cells"] or not entry["cells"][0]["sib1"]:
@@ -149,7 +149,8 @@ def memory(options: argparse.Namespace) -> None:
         if loop % max(loops // 12, 1) == 0:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             print(
-                f"{loop * len(samples) / RATE:.0f} s: {pages * os.sysconf('SC_PAGESIZE') >> 20} MiB,",
+                f"{loop * len(samples) / RATE:.0f} s:",
+                f"{pages * os.sysconf('SC_PAGESIZE') >> 20} MiB,",
                 f"{time.process_time() - start:.0f} s of CPU, {receiver.statistics.sib1s} SIB1s",
                 flush=True,
             )

@@ -12,7 +12,8 @@ import numpy as np
 from neuralfec.link.backend import power
 from neuralfec.link.estimators.lmmse.statistics import TINY, threshold
 from neuralfec.receivers.lte import fading
-from neuralfec.receivers.lte.ofdm import phasors, subcarriers
+from neuralfec.receivers.lte.interference import filtered, limited, whitening
+from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, phasors, subcarriers
 from neuralfec.receivers.lte.pilots import Pilots
 from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
 
@@ -49,6 +50,8 @@ class Channel(NamedTuple):
     """On a reference signal."""
     power: float
     """Of a reference signal, on the mean antenna."""
+    whitening: np.ndarray | None = None
+    """The filter over the antennas behind which the noise is white, if it is not already."""
 
     def at(self, numbers: np.ndarray) -> np.ndarray:
         """complex64 (antennas, ports, symbols, width)."""
@@ -58,6 +61,32 @@ class Channel(NamedTuple):
 
 def estimate(carrier: Carrier, pilots: list[Pilots], telling: int = 2) -> Channel:
     """The statistics come from the first `telling` ports, which need at least one symbol."""
+    if carrier.width > NARROW_WIDTH:
+        pilots = [
+            pair._replace(values=limited(pair.values)) if len(pair.numbers) else pair
+            for pair in pilots
+        ]
+    channel = _estimate(carrier, pilots, telling)
+    numbers, combs, values = pilots[0]
+    if len(values) == 1:
+        return channel
+
+    def at_pilots(found: Channel) -> np.ndarray:
+        response = found.at(numbers).reshape(len(values), carrier.ports, len(numbers), -1, 6)
+        return np.take_along_axis(response[:, :1], combs[None, :1, :, None, None], 4)[..., 0]
+
+    if (matrix := whitening(values[:, :1] - at_pilots(channel))) is None:
+        return channel
+    white = _estimate(
+        carrier, [p._replace(values=filtered(matrix, p.values)) for p in pilots], telling
+    )
+    undone = [p._replace(weights=filtered(np.linalg.inv(matrix), p.weights)) for p in white.pairs]
+    channel = white._replace(pairs=undone, whitening=matrix)
+    level = float(power(at_pilots(channel)).mean()) + TINY
+    return channel._replace(power=level, noise=level * white.noise / white.power)
+
+
+def _estimate(carrier: Carrier, pilots: list[Pilots], telling: int) -> Channel:
     numbers, combs, values = pilots[0]
     first = Pilots(numbers, combs[:telling], values[:, :telling])
     trust = _trust(first)
@@ -117,7 +146,9 @@ def _paths(
     total = float(sums.sum()) * count
     quiet = profile = _profile(spectra) / total
     if carrier.width < _UNTAPERED:
-        taper = np.cos(np.pi * (np.fft.fftfreq(size) * size / carrier.width).clip(-0.5, 0.5)) ** 2
+        taper = (
+            np.cos(np.pi * (np.fft.fftfreq(size, 1 / size) / carrier.width).clip(-0.5, 0.5)) ** 2
+        )
         quiet = _profile(spectra * taper) * (8 / 3 / total)
     looks = antennas * ports * float(sums.sum() ** 2 / (sums @ sums))
     noise = max(float(np.median(quiet[: size // 3])) / (1 - 1 / (9 * looks)) ** 3, TINY)

@@ -21,20 +21,32 @@ class InformationReader:
     """Reads every SIB1, and each other message in each of its windows until it decodes."""
 
     def __init__(self, track: Track) -> None:
-        self.subframes, self._jumps = SubframeReader(track), track.jumps
+        self.subframes = SubframeReader(track)
+        self._era: tuple[int, int] | None = None  # changes when samples were lost
         self._read_until = self._last_success = -math.inf
         self._satisfied: dict[int, float] = {}  # when each message's window ends
         self._blocks = self._lost = 0
 
     def read(self, source: Source, end: float) -> list[Outcome]:
         """The subframes that begin before `end`, are in the history and have not been read."""
-        track, half = self.subframes.track, SUBFRAME / 2
-        if track.jumps != self._jumps:  # What followed the gap was read at the wrong timing.
-            self._jumps, self._read_until = track.jumps, self._last_success
-        start = max(self._read_until + half, source.history.start - half / 10)
-        numbers = range(*map(track.timing.subframe_from, (start, end)))
-        self._read_until = track.timing.of_subframe(numbers.stop - 1)
+        reader, track, found = self.subframes, self.subframes.track, []
+        if track.reader.lead is None:
+            return []
         self._blocks += 1
+        era, before = (track.jumps, track.reader.lead), self._era
+        if before not in (None, era):
+            # Nothing says when the gap was, so its surroundings are read at both timings.
+            found += self._read(source, min(end, track.since))
+            self._read_until = self._last_success
+        self._era, reader.timing = era, track.timing
+        reader.frame = track.first_frame + track.reader.lead
+        return found + self._read(source, end)
+
+    def _read(self, source: Source, end: float) -> list[Outcome]:
+        timing, half = self.subframes.timing, SUBFRAME / 2
+        start = max(self._read_until + half, source.history.start - half / 10)
+        numbers = range(*map(timing.subframe_from, (start, end)))
+        self._read_until = timing.of_subframe(numbers.stop - 1)
         if self._lost >= _STUBBORN and self._blocks % _REST:
             return []
         found = [*self._read_sib1(source, numbers), *self._read_others(source, numbers)]
@@ -57,9 +69,9 @@ class InformationReader:
             for number in filter(self._wanted, run):
                 found = reader.grant(view, number)
                 if found and (outcome := reader.read(source, number, found)):
-                    window = schedule.window(reader.sib1, outcome.count)
+                    window = schedule.window(reader.sib1, outcome.position)
                     if window and outcome.payload:
-                        ends = reader.track.timing.of_subframe(number + window.left - 0.5)
+                        ends = reader.timing.of_subframe(number + window.left - 0.5)
                         self._satisfied[window.message] = ends
                     yield outcome
 
@@ -69,6 +81,6 @@ class InformationReader:
             return False
         if (window := schedule.window(reader.sib1, count)) is not None:
             ends = self._satisfied.get(window.message, -math.inf)
-            return reader.track.timing.of_subframe(number) > ends
+            return reader.timing.of_subframe(number) > ends
         unplanned = reader.sib1 is None and self._lost == 0 and self._blocks % _SPARING == 0
         return self._blocks <= _EAGER or unplanned

@@ -8,6 +8,7 @@ import numpy as np
 
 from neuralfec.link.backend import power
 from neuralfec.link.estimators.lmmse.statistics import TINY
+from neuralfec.receivers.lte.interference import filtered, whitening
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Timing, phasors, subcarriers
 from neuralfec.receivers.lte.pilots import Pilots
 from neuralfec.receivers.lte.standard.carrier import SPACING
@@ -63,7 +64,8 @@ def clusters(timing: Timing, numbers: np.ndarray) -> np.ndarray:
 
 def read(timing: Timing, pilots: Pilots, reach: float) -> Reading:
     """Look within `reach` Hz and some microseconds of the timing."""
-    values = pilots.values * evened(power(pilots.values).mean((0, 1, 3)))[:, None]
+    values = filtered(whitening(pilots.values), pilots.values)
+    values = values * evened(power(values).mean((0, 1, 3)))[:, None]
     paths = np.empty((*values.shape[:3], len(_DELAYS)), np.complex64)
     for comb in set(pilots.first.ravel().tolist()):
         own = pilots.first == comb
@@ -147,11 +149,13 @@ class ClockFilter:
     def correct(self, timing: Timing, reading: Reading) -> Timing:
         """The timing after a reading that was taken with it."""
         change = np.zeros(2)
-        for delay in reading.delays:
+        for n, delay in enumerate(reading.delays):
             row = np.array([1, delay.time - timing.start])
             surprise = delay.value - row @ change
             if surprise**2 > 16 * (row @ self.covariance @ row + delay.doubt**2):
-                self.covariance[0, 0] += surprise**2  # a few samples were lost, or a path was
+                if n:  # The block's start was right, and the next block will show what happened.
+                    break
+                self.covariance[0, 0] += surprise**2  # A few samples were lost, or a path was.
             spread = self.covariance @ row
             gain = spread / (row @ spread + delay.doubt**2)
             change += gain * surprise

@@ -27,8 +27,8 @@ class Decoded(NamedTuple):
 
     carrier: Carrier
     bits: np.ndarray
-    index: int
-    """The last of the frames that were added, as the reader counts them."""
+    at: int
+    """The reader's index of the last of the frames that were added."""
     frame: int
     """Its system frame number."""
     combined: int
@@ -37,9 +37,9 @@ class Decoded(NamedTuple):
 class _Guesses(NamedTuple):
     mother: np.ndarray
     ports: list[int]
-    index: list[int]
+    at: list[int]
     phase: list[int]
-    """Of frame `index` among its MIB's four."""
+    """Of frame `at` among its MIB's four."""
     combined: list[int]
     counts: list[np.ndarray | None]
     """For soft bits of several MIBs: the counts of the last for which they were added rightly."""
@@ -127,9 +127,9 @@ class MibReader:
             found = self._decode(self._across_mibs(indices[-1]), compiled)
         fresh = []
         for each in found:
-            lead = (each.frame - each.index) % FRAMES
-            first = each.index - each.frame % 4
-            if first > self._delivered or (lead != self.lead and each.index > self._delivered):
+            lead = (each.frame - each.at) % FRAMES
+            first = each.at - each.frame % 4
+            if first > self._delivered or (lead != self.lead and each.at > self._delivered):
                 self.last, self.lead, self._delivered = each, lead, first
                 fresh.append(each)
         return fresh
@@ -174,7 +174,7 @@ class MibReader:
         for row in np.flatnonzero(tail_biting.passes(words, masks)).tolist():
             _, ports, index, phase, combined, counts = (field[row] for field in guesses)
             bits = words[row, :_BITS]
-            if found and found[-1].index - found[-1].frame % 4 == index - phase:
+            if found and found[-1].at - found[-1].frame % 4 == index - phase:
                 continue
             if (fields := pbch.unpack_mib(bits, self._carrier, ports)) is None:
                 continue
@@ -189,7 +189,7 @@ class MibReader:
         if self.last is None:
             return proof >= _PROVEN
         same = (np.delete(each.bits ^ self.last.bits, _COUNT) == 0).all()
-        if same and (not self.current or self.lead == (each.frame - each.index) % FRAMES):
+        if same and (not self.current or self.lead == (each.frame - each.at) % FRAMES):
             return proof >= _RECOGNISED
         # A wrong word near the right one passes the CRC now and then, but never this clearly.
         return proof >= 0.85 * math.sqrt(_MOTHER)

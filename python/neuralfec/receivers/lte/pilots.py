@@ -69,9 +69,8 @@ def _table(pci: int, extended_prefix: bool, prb: int) -> Table:
     for row in reference_signals.pilots(carrier, 0):
         first[row.port, row.symbol :: carrier.symbols] = row.first
     for number in np.flatnonzero(first.max(0) >= 0).tolist():
-        values[number] = reference_signals.sequences(
-            pci, extended_prefix, *divmod(number, half), prb
-        )
+        slot, symbol = divmod(number, half)
+        values[number] = reference_signals.sequences(pci, extended_prefix, slot, symbol, prb)
     return Table(first, values)
 
 

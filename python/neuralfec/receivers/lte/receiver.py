@@ -11,6 +11,7 @@ from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Mark
 from neuralfec.captures.units import centre_frequency
 from neuralfec.errors import ConfigError
+from neuralfec.link.estimators.base import TrueChannel
 from neuralfec.link.parts import Part
 from neuralfec.options import flag, integer, number
 from neuralfec.receivers.lte.history import History
@@ -75,6 +76,8 @@ class Receiver:
         self.sample_rate = self.checked_rate(sample_rate)
         self.statistics, self.recording = Statistics(), recording
         self._estimator = None if csi is None else registry.link.ESTIMATORS.build(csi)
+        if isinstance(self._estimator, TrueChannel):
+            raise ConfigError("csi=perfect needs the true channel; use ls, lmmse or leave it out")
         self._detector = None if detector is None else registry.link.DETECTORS.build(detector)
         self.set_decoder(decoder, decoder_options, device=device, **options)
         tuning = centre_frequency("frequency", frequency, FREQUENCIES)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from neuralfec.captures.clock import Clock, Mark
-from neuralfec.receivers.lte import schedule
 from neuralfec.receivers.lte.messages import (
     Cell,
     CellState,
@@ -103,8 +102,7 @@ class Reporter:
     ) -> list[Message]:
         """The messages of the transmissions that were decoded."""
         state, messages = self.states[self._tuning, track.carrier.pci], []
-        for block, time, count, grant, rv, sinr, symbols in outcomes:
-            sib1 = schedule.holds_sib1(count)
+        for block, sib1, time, count, grant, rv, sinr, symbols in outcomes:
             for tally in (state, counts):
                 tally.failed += block is None
                 tally.sib1s += block is not None and sib1

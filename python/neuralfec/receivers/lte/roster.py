@@ -75,8 +75,9 @@ class Roster:
         for n, track in enumerate(alive):
             if every or not self._has_cell or named & {t.carrier.pci for t in alive[n:]}:
                 self.visited.append(track)
+                first = track.proven and not track.missed and not self.heard
                 yield from self._listen(block, track)
-                if track.channel is None and track.proven and not track.missed and not self.heard:
+                if first and not track.delivered:
                     yield from self._find_again(block, track)
         if not self._has_cell:
             yield from self._find_first(block)
@@ -114,11 +115,13 @@ class Roster:
         return search(block.span, repeats, block.compiled, near)
 
     def _find_again(self, block: Block, track: Track) -> News:
-        before = track.timing
-        for candidate in self._search(block, _HALF_FRAMES, before.frequency):
+        """The reference signals also match some way off their time, so only a MIB is proof."""
+        before, jumps = track.timing, track.jumps
+        self._statistics.searches += 1
+        for candidate in search(block.span, _HALF_FRAMES, block.compiled, before.frequency):
             if candidate.carrier.pci == track.carrier.pci:
                 yield from self._try(block, candidate)
-        if track.channel is not None:  # Lost samples move all cells alike.
+        if track.jumps > jumps:  # Lost samples move all cells alike.
             later, higher = (
                 track.timing.start - before.start,
                 track.timing.frequency - before.frequency,
@@ -139,13 +142,15 @@ class Roster:
             yield from self._find_more(block._replace(compiled=True), everywhere=False)
 
     def _find_more(self, block: Block, everywhere: bool) -> News:
-        tried = {track.carrier.pci for track in self.heard}
+        tried: list[Candidate] = []
         for _ in range(_ROUNDS):
             before = self.heard
-            for candidate in self._neighbours(block, everywhere):
-                if candidate.carrier.pci not in tried:
-                    tried.add(candidate.carrier.pci)
-                    yield from self._try(block, candidate)
+            for new in self._neighbours(block, everywhere):
+                if not any(
+                    old.carrier == new.carrier and _in_step(old.timing, new.timing) for old in tried
+                ):
+                    tried.append(new)
+                    yield from self._try(block, new)
             if len(self.heard) == len(before):
                 return
             # A cell is heard better once those that came after it are taken out.
@@ -168,7 +173,12 @@ class Roster:
         """Follow a candidate if its reference signals bear it out."""
         _, carrier, timing = candidate
         known = self.tracks.get(carrier.pci)
-        if known in self.heard or len(self.heard) >= _MOST_TRACKS:
+        rival = known if known in self.heard else None
+        if rival and _in_step(rival.timing, timing):
+            return
+        if rival is None and len(self.heard) >= _MOST_TRACKS:
+            return
+        if known and known.proven and (known.carrier[:3] != carrier[:3] or known.delivered):
             return
         self._statistics.candidates += 1
         track = Track(carrier, timing)
@@ -177,12 +187,12 @@ class Roster:
                 track = Track(carrier, _restretched(timing, other, block), other.clock.doubt)
                 break
         track.begin(block)
-        self._clear(block)
-        if (symbols := track.hear(block)) is None:
+        self._clear(block, rival)
+        if rival:
+            rival.put_back(block)
+        if (symbols := track.hear(block)) is None or (rival and rival.evidence > track.evidence):
             return
-        if known is not None and known.proven:
-            if known.carrier[:3] != carrier[:3]:
-                return
+        if known and known.proven:
             known.jump(track.timing, track.clock.doubt)
             if (symbols := known.hear(block)) is None:
                 return

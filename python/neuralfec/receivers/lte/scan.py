@@ -7,6 +7,7 @@ import numpy as np
 from neuralfec.link.backend import power
 from neuralfec.link.estimators.lmmse.statistics import TINY
 from neuralfec.receivers.lte import pilots
+from neuralfec.receivers.lte.interference import filtered, whitening
 from neuralfec.receivers.lte.lock import clusters, evened, evidence, matched
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing
 from neuralfec.receivers.lte.search import Candidate
@@ -33,7 +34,8 @@ def scan(span: Span, carrier: Carrier, timing: Timing, numbers: np.ndarray) -> l
     slots, within = np.divmod(symbols.numbers % (10 * bare.symbols), bare.symbols // 2)
     places = zip(slots.tolist(), within.tolist(), strict=True)
     known = np.stack([_conjugates(bare.extended_prefix, *place) for place in places])
-    combs = symbols.values.reshape(len(symbols.values), -1, 12, 6).swapaxes(2, 3)
+    values = filtered(whitening(symbols.values), symbols.values)
+    combs = values.reshape(len(values), -1, 12, 6).swapaxes(2, 3)
     loud = power(combs).reshape(len(combs), -1, 2, 3, 12).mean((0, 2, 4))
     combs = combs * np.tile(evened(loud), 2)[..., None]
     edges = clusters(timing, symbols.numbers).tolist()
@@ -42,7 +44,7 @@ def scan(span: Span, carrier: Carrier, timing: Timing, numbers: np.ndarray) -> l
     for first, end in zip(edges, [*edges[1:], len(within)], strict=True):
         rows = np.arange(first, end)
         for port, antenna in np.ndindex(2, len(combs)):
-            paths, energy = np.zeros(powers.shape[1:], np.complex64), np.float32(TINY)
+            paths, energy = np.zeros(powers.shape[1:], np.complex64), np.full(6, TINY)
             for later in (False, True):
                 own, comb = rows[(within[rows] > 0) == later], np.arange(6) + 3 * (port + later)
                 heard = combs[antenna, own][:, comb % 6]

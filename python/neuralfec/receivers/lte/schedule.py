@@ -12,7 +12,7 @@ class Window(NamedTuple):
 
     message: int
     """Its place in SIB1's list."""
-    index: int
+    passed: int
     """Subframes since the window began."""
     left: int
     """Subframes until it ends, this one included."""

@@ -10,6 +10,7 @@ from neuralfec.kernels.ofdm.reference import searching
 from neuralfec.kernels.ofdm.reference.searching import CHOICES, HOP, SIZE
 from neuralfec.link.backend import kernels, power
 from neuralfec.link.estimators.lmmse.statistics import TINY
+from neuralfec.receivers.lte.interference import filtered, whitening
 from neuralfec.receivers.lte.lock import evidence
 from neuralfec.receivers.lte.ofdm import (
     NARROW_RATE,
@@ -55,6 +56,7 @@ def search(span: Span, repeats: int, compiled: bool, near: float | None = None) 
 
     With `near`, the search is within some kHz of that frequency, and nine times as fast.
     """
+    span = span._replace(samples=filtered(whitening(span.samples), span.samples))
     found: dict[int, Candidate] = {}
     for peak in _peaks(span, repeats, compiled, near):
         for each in _identify(span, peak):

@@ -8,6 +8,7 @@ from neuralfec.link.backend import power
 from neuralfec.receivers.blas import one_blas_thread
 from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.information import InformationReader
+from neuralfec.receivers.lte.interference import remove_spurs
 from neuralfec.receivers.lte.limits import needed_rate
 from neuralfec.receivers.lte.messages import Message, Statistics
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
@@ -41,7 +42,7 @@ class Stream:
 
     def push(self, samples: np.ndarray, stages: Stages) -> list[Message]:
         """Take (antennas, n)."""
-        messages, history = [], self._history
+        messages, history = list[Message](), self._history
         while True:
             due = self._start + _BLOCK + _MARGIN + (_SECOND_LOOK if self._open else 0)
             wanted = math.ceil(due * history.rate) - history.count
@@ -67,6 +68,7 @@ class Stream:
         start, compiled = self._start, self._index > 0
         span = self._history.narrow(start - _MARGIN, start + _BLOCK + _MARGIN, compiled)
         gain = _normalise(span.samples)
+        remove_spurs(span.samples)
         block = Block(
             span._replace(samples=span.samples.copy()), gain, start, start + _BLOCK, compiled
         )
@@ -100,7 +102,7 @@ class Stream:
             [],
         )
         for n, (track, reader) in enumerate(zip(cells, readers, strict=True)):
-            if any(wanted[n:]) and track.reader.lead is not None:
+            if any(wanted[n:]):
                 outcomes = reader.read(source, block.end)
                 if wanted[n]:
                     messages += self._reporter.information(track, outcomes, self._statistics)

@@ -1,6 +1,6 @@
 """Read the system information in one subframe of a cell, from the samples at their full rate."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.mib import FRAMES
 from neuralfec.receivers.lte.ofdm import SUBFRAME
 from neuralfec.receivers.lte.pilots import Symbols
-from neuralfec.receivers.lte.rrc import Sib1, read_sib1
+from neuralfec.receivers.lte.rrc import Sib1, first_sib_type, read_sib1
 from neuralfec.receivers.lte.standard import control, dci, pdsch
 from neuralfec.receivers.lte.track import Track
 from neuralfec.receivers.lte.transport import BlockDecoder, Combiner, Payload
@@ -57,8 +57,9 @@ class Outcome(NamedTuple):
     """A transmission that had a grant."""
 
     payload: Payload | None
+    sib1: bool
     time: float
-    count: int
+    position: int
     """Ten times the system frame number, plus the subframe."""
     grant: dci.Grant
     rv: int
@@ -67,25 +68,25 @@ class Outcome(NamedTuple):
 
 
 class SubframeReader:
-    """Subframes are numbered as by the track's timing, and its frame number must be known.
+    """Reads the subframes of a track's cell.
 
     Attributes:
+        timing: By which subframes are numbered.
+        frame: The system frame number of subframe 0.
         sib1: The latest that could be parsed.
     """
 
     def __init__(self, track: Track) -> None:
-        self.track = track
+        self.track, self.timing, self.frame = track, track.timing, 0
         self.sib1: Sib1 | None = None
         self._grants = GrantFinder()
         self._combiners: defaultdict[int | str, Combiner] = defaultdict(Combiner)
-        self._sent: dict[tuple[int, int], list[Sent]] = {}
+        self._sent: deque[tuple[float, list[Sent]]] = deque(maxlen=_KEPT)
         self._pause = 0
 
     def count(self, subframe: int) -> int:
         """Ten times its system frame number, plus its number in the frame."""
-        lead = self.track.reader.lead
-        assert lead is not None
-        return (10 * (self.track.first_frame + lead) + subframe) % (10 * FRAMES)
+        return (10 * self.frame + subframe) % (10 * FRAMES)
 
     def kind(self, subframe: int) -> schedule.Subframe | None:
         """None unless it has a shared channel."""
@@ -149,7 +150,7 @@ class SubframeReader:
         self._pause = max(self._pause - 1, 0)
         if self._pause or channel is None or channel.power < _STRONG * channel.noise:
             return None
-        if estimator or detector or decoder.recording is not None:
+        if estimator or detector or decoder.recording is not None or channel.whitening is not None:
             return None
         if not (symbols := self._symbols(source, own)).holds(own):
             return None
@@ -162,7 +163,7 @@ class SubframeReader:
         return None
 
     def _symbols(self, source: Source, numbers: np.ndarray) -> Symbols:
-        timing = self.track.timing
+        timing = self.timing
         first, last = timing.of_symbols(numbers[[0, -1]]).tolist()
         span = source.history.span(first - 0.1 * SUBFRAME, last + 0.1 * SUBFRAME)
         shifted = timing._replace(frequency=timing.frequency + source.history.offset)
@@ -170,12 +171,9 @@ class SubframeReader:
         symbols.values[...] *= np.float32(source.gain)
         return symbols
 
-    def _key(self, subframe: int) -> tuple[int, int]:
-        return self.track.jumps, 10 * self.track.first_frame + subframe
-
     def _neighbours(self, source: Source, subframe: int) -> list[Neighbour]:
         """The cells whose symbols fall on this one's."""
-        carrier, timing, found = self.track.carrier, self.track.timing, []
+        carrier, timing, found = self.track.carrier, self.timing, []
         for cell in source.cells:
             other = cell.track
             lead = (timing.start - other.timing.start) / (timing.stretch * SUBFRAME)
@@ -187,7 +185,8 @@ class SubframeReader:
                 and abs(lead - round(lead)) * SUBFRAME < _ALIGNED
             ):
                 first = subframe * carrier.symbols * carrier.width
-                known = cell._sent.get(cell._key(subframe + round(lead)), [])
+                time = timing.of_subframe(subframe)
+                known = next((sent for at, sent in cell._sent if abs(at - time) < SUBFRAME / 2), [])
                 sent = [Sent(first + places, bits) for places, bits in known]
                 stronger = other.power > self.track.power
                 found.append(
@@ -211,18 +210,17 @@ class SubframeReader:
         combiner = self._combiners["sib1" if sib1 else window.message if window else "other"]
         versions = [0, 1, 2, 3] if grant.rv is None else [grant.rv]
         if grant.rv is None and (sib1 or window):
-            versions = [dci.implied_rv(count // 10, window.index if window else 0, sib1)]
+            versions = [dci.implied_rv(count // 10, window.passed if window else 0, sib1)]
+        time = self.timing.of_subframe(subframe)
         for rv in versions:
             code = pdsch.code(grant.size, len(llr), rv, carrier.ports)
             if payload := combiner.decode(stages.decoder, code, llr):
-                self._sent[self._key(subframe)] = [
-                    *found.sent,
-                    Sent(places, payload.word ^ scrambling),
-                ]
-                self._sent = dict(list(self._sent.items())[-_KEPT:])
-                self.sib1 = (read_sib1(payload.data) if sib1 else None) or self.sib1
+                self._sent.append((time, [*found.sent, Sent(places, payload.word ^ scrambling)]))
+                parsed = read_sib1(payload.data)
+                if self.sib1 and count % 10 == 5:  # Whole frames may just have been lost.
+                    sib1 = parsed == self.sib1 or (sib1 and first_sib_type(payload.data) is None)
+                self.sib1 = (parsed if sib1 else None) or self.sib1
                 break
         if payload is None and keep and len(versions) == 1:
             combiner.keep(code, llr)
-        time = self.track.timing.of_subframe(subframe)
-        return Outcome(payload, time, count, grant, rv, view.sinr, soft.symbols)
+        return Outcome(payload, sib1, time, count, grant, rv, view.sinr, soft.symbols)

@@ -8,7 +8,8 @@ from neuralfec.link.backend import power
 from neuralfec.receivers.lte import lock, pilots
 from neuralfec.receivers.lte.equaliser import Elements, equalise
 from neuralfec.receivers.lte.estimator import Channel, estimate
-from neuralfec.receivers.lte.mib import Decoded, MibReader
+from neuralfec.receivers.lte.interference import filtered
+from neuralfec.receivers.lte.mib import FRAMES, Decoded, MibReader
 from neuralfec.receivers.lte.ofdm import NARROW_WIDTH, Span, Timing, retimed, subtract
 from neuralfec.receivers.lte.rebuild import in_pbch, pbch_frames, rebuild
 from neuralfec.receivers.lte.standard import pbch
@@ -49,9 +50,12 @@ class Track:
         first_frame: The MIB reader's index of the frame from which `timing` counts.
         channel: In the latest block, if the cell was heard in it.
         power: Of a reference signal when it was last heard, at the stream's own scale.
+        evidence: For the cell at its timing, as in `lock.Reading`.
         missed: Visits since then.
         age: Visits since it was found.
+        delivered: Whether the latest block gave a MIB.
         jumps: How often its timing was found afresh.
+        since: The time of the first MIB that gave the present timing and frame numbers.
     """
 
     def __init__(self, carrier: Carrier, timing: Timing, doubt: float = _ROUGH_CLOCK) -> None:
@@ -59,8 +63,8 @@ class Track:
         self.reader = MibReader(carrier)
         self.first_frame = self.missed = self.age = self.jumps = 0
         self.channel: Channel | None = None
-        self.power = 0.0
-        self._fresh, self._telling = True, 2
+        self.power = self.evidence = self.since = 0.0
+        self.delivered, self._fresh, self._telling = False, True, 2
         self._taken: pilots.Symbols | None = None
 
     @property
@@ -79,11 +83,13 @@ class Track:
         self.timing = self.clock.advance(self.timing, frames)
         self.first_frame += frames
         self.channel = self._taken = None
+        self.delivered = False
 
     def jump(self, timing: Timing, doubt: float | None = None) -> None:
         """Go on at another timing, since samples were lost. `doubt` is that of its stretch."""
         self.timing, self.clock = timing, lock.ClockFilter(doubt or self.clock.doubt)
         self.reader.restart()
+        self.channel = None
         self.jumps += 1
 
     def symbols(self, block: Block) -> np.ndarray:
@@ -100,6 +106,7 @@ class Track:
             return None
         reach, needed = (_WIDE_REACH, _FOUND) if self._fresh else (_REACH, _KEPT)
         reading = lock.read(self.timing, pilots.pilots_of(both, symbols, numbers)[0], reach)
+        self.evidence = reading.evidence
         if reading.evidence < needed:
             return None
         before, self.timing = self.timing, self.clock.correct(self.timing, reading)
@@ -125,17 +132,21 @@ class Track:
         numbers = (20 * half * np.array(frames)[:, None] + half + np.arange(pbch.SYMBOLS)).ravel()
         places = pbch.places(carrier.pci, carrier.extended_prefix) - half * NARROW_WIDTH
         places = (pbch.SYMBOLS * NARROW_WIDTH * np.arange(len(frames))[:, None] + places).ravel()
-        values = symbols.values[:, symbols.rows(numbers)]
-        elements = Elements.at(values, self.channel.at(numbers), places)
+        values = filtered(self.channel.whitening, symbols.values[:, symbols.rows(numbers)])
+        response = filtered(self.channel.whitening, self.channel.at(numbers))
+        elements = Elements.at(values, response, places)
         indices, points = [self.first_frame + frame for frame in frames], {}
         for ports in self.reader.ports:
             soft = equalise(elements, ports, block.compiled)
             self.reader.add(ports, indices, soft.bits.reshape(len(frames), -1))
             points[ports] = soft.symbols.reshape(len(frames), -1)
-        heard = []
+        heard, lead = [], self.reader.lead
         for mib in self.reader.read(indices, block.compiled):
-            self.carrier, row = mib.carrier, indices.index(mib.index)
+            self.delivered = True
+            self.carrier, row = mib.carrier, indices.index(mib.at)
             time = self.timing.of_subframe(10 * frames[row])
+            if lead != (lead := (mib.frame - mib.at) % FRAMES):
+                self.since = time
             heard.append(Heard(mib, time, points[mib.carrier.ports][row].copy()))
         return heard
 

@@ -62,6 +62,7 @@ class BlockDecoder:
     def decode(self, code: Code, soft: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The bits and their word, if they pass their CRC and the soft bits agree with it."""
         found = self._decoder(code).decode_full(soft[None], want=("bits", "ok"))
+        assert found.bits is not None and found.ok is not None
         if not found.ok[0]:
             return None
         # Wrong bits that pass the CRC by chance have a word whose parity bits are unrelated.
@@ -94,7 +95,8 @@ class Combiner:
         earlier = [part for part in self._failed if part[0].k == code.k]
         if found is None and earlier:
             parts += earlier
-            found = decoder.decode(_whole(code.k), sum(c.rate_recover(llr) for c, llr in parts))
+            total = np.sum([each.rate_recover(llr) for each, llr in parts], 0)
+            found = decoder.decode(_whole(code.k), total)
         if found is None:
             return None
         bits, word = found[0], found[1] if len(parts) == 1 else code.encode(found[0])

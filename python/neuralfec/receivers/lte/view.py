@@ -17,6 +17,7 @@ from neuralfec.link.records import Observation
 from neuralfec.receivers.lte import pilots
 from neuralfec.receivers.lte.equaliser import Elements, Soft, equalise
 from neuralfec.receivers.lte.estimator import Channel, estimate
+from neuralfec.receivers.lte.interference import filtered
 from neuralfec.receivers.lte.ofdm import subcarriers
 from neuralfec.receivers.lte.pilots import Symbols
 from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
@@ -84,12 +85,10 @@ def make_view(
     """Estimate the channel from the symbols `known`, without the neighbours' reference signals."""
     symbols = _without(neighbours, carrier, symbols, known) if neighbours else symbols
     channel = _estimate(carrier, symbols, known)
-    response = channel.at(symbols.numbers)
-    if len(response) > 1:
-        whitening = _whitening(carrier, symbols, response, known)
-        symbols = symbols._replace(values=np.tensordot(whitening, symbols.values, 1))
-        response = np.tensordot(whitening, response, 1)
-    return View(carrier, symbols, response, channel.power / channel.noise)
+    values, response = (
+        filtered(channel.whitening, x) for x in (symbols.values, channel.at(symbols.numbers))
+    )
+    return View(carrier, symbols._replace(values=values), response, channel.power / channel.noise)
 
 
 def _estimate(carrier: Carrier, symbols: Symbols, known: np.ndarray) -> Channel:
@@ -128,18 +127,6 @@ def _rebuilt(cell: Neighbour, symbols: Symbols, known: np.ndarray) -> np.ndarray
             levels = np.bincount(kind, match) / (np.bincount(kind, power(own).sum(0)) + TINY)
             built[:, rows, column] += own * levels.clip(0, 3)[kind.astype(int)]
     return built
-
-
-def _whitening(
-    carrier: Carrier, symbols: Symbols, response: np.ndarray, known: np.ndarray
-) -> np.ndarray:
-    """(antennas, antennas), against what the reference signals show of noise and other cells."""
-    rows, sent = symbols.rows(known), pilots.sent(carrier, known)
-    left = (symbols.values[:, rows] - (response[:, :, rows] * sent).sum(1))[:, sent.any(0)]
-    covariance = left @ left.conj().T / left.shape[1]
-    loading = 0.01 * float(power(left).mean()) + TINY
-    root = np.linalg.cholesky(covariance + loading * np.eye(len(left)))
-    return np.linalg.inv(root).astype(np.complex64)
 
 
 @functools.lru_cache(maxsize=16)

@@ -71,7 +71,7 @@ def floor_bias(looks: int, delays: int) -> float:
     return 1 / _quantile(looks * QUIET / (2 * TAPER), -math.sqrt(1.5 * math.log(stretches)))
 
 
-def threshold(looks: int) -> float:
+def threshold(looks: float) -> float:
     """Return how many times the noise a path must reach."""
     return _quantile(looks, _SIGMAS)
 
