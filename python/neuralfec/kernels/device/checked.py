@@ -87,9 +87,7 @@ def guarded(
                     _PASSED.add(key)
         if not fault_of(device):
             return fused(*arguments)
-    except (
-        Exception
-    ) as error:  # Triton's compiler, its launcher and the driver each have their own.
+    except Exception as error:  # Triton's compiler, its launcher and the driver have their own.
         if isinstance(error, Warning) or "out of memory" in str(error):
             raise
         _give_up(device, _explained(error))

@@ -5,7 +5,7 @@ A magnitude x is held as e^-x, for which a check adds two inputs as (a + b) / (1
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,16 @@ from neuralfec.simd.vector import count, fma, maximum, minimum, select
 _SMALLEST = 1e-18
 
 
+class _Rows(NamedTuple):
+    """The tables of `Layers`, as the kernel reads them."""
+
+    starts: np.ndarray
+    leaves: np.ndarray
+    edges: np.ndarray  #: flat
+    data: np.ndarray
+    z: int
+
+
 def sum_product(
     channel: np.ndarray, state: np.ndarray | None, graph: Layers, schedule: Schedule, keep: bool
 ) -> Beliefs:
@@ -28,14 +38,14 @@ def sum_product(
     frames, edges = len(channel), graph.edges.ravel()
     posterior, messages = np.empty_like(channel), np.empty((frames, len(edges) * keep), np.float32)
     ok, used = np.empty(frames, np.bool_), np.empty(frames, np.int32)
-    rows = graph.starts, graph.leaves, edges, graph.data, graph.checks.z
+    rows = _Rows(graph.starts, graph.leaves, edges, graph.data, graph.checks.z)
     for first in range(0, frames, LANES):
         part, size = slice(first, first + LANES), min(LANES, frames - first)
         nodes, sent, tally = (scratch(n).reshape(n, LANES) for n in (len(channel.T), len(edges), 2))
         nodes[:, :size], tally[0, :size] = channel[part].T, 1
         if state is not None:
             sent[:, :size] = state[part].T
-        _decode(nodes, nodes.copy(), sent, tally, *rows, schedule)
+        _decode(nodes, nodes.copy(), sent, tally, rows, schedule)
         posterior[part], messages[part] = nodes[:, :size].T, sent[: len(messages.T), :size].T
         ok[part], used[part] = tally[0, :size] == 0, tally[1, :size]
     bits = (posterior[:, graph.data] > 0).view(np.uint8)
@@ -73,8 +83,9 @@ def _check(
 
 
 @inline
-def _failing(nodes: Any, channel: Any, starts: Any, leaves: Any, edges: Any, z: int) -> Any:
+def _failing(nodes: Any, channel: Any, rows: _Rows) -> Any:
     """-1 in the lanes that fail a check, else 1."""
+    starts, leaves, edges, _, z = rows
     worst = constant(1)
     for row in range(len(leaves)):
         for i in range(z):
@@ -91,18 +102,10 @@ def _failing(nodes: Any, channel: Any, starts: Any, leaves: Any, edges: Any, z: 
 
 @kernel
 def _decode(
-    nodes: Any,
-    channel: Any,
-    messages: Any,
-    tally: Any,
-    starts: Any,
-    leaves: Any,
-    edges: Any,
-    data: Any,
-    z: int,
-    schedule: Schedule,
+    nodes: Any, channel: Any, messages: Any, tally: Any, rows: _Rows, schedule: Schedule
 ) -> None:
     """`tally` has 1 for each frame that still fails, and then the iterations of each."""
+    starts, leaves, edges, data, z = rows
     most = 0
     for row in range(len(leaves)):
         most = max(most, starts[row + 1] - starts[row])
@@ -119,7 +122,7 @@ def _decode(
                 _check(source, nodes, messages, edges, span, room, on)
         put_real(tally, 1, get_real(tally, 1) + get_real(tally, 0))
         if schedule.early_stop or iteration == schedule.iterations - 1:
-            worst = _failing(nodes, channel, starts, leaves, edges, z)
+            worst = _failing(nodes, channel, rows)
             for node in data:
                 worst = select(get_real(nodes, node) == 0, -1.0, worst)
             put_real(tally, 0, select(worst < 0, get_real(tally, 0), 0.0))
