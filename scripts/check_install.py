@@ -20,7 +20,7 @@ from new_user import SIMULATE, SOURCE, Trial, expect
 PIP_INSTALL = SOURCE / "scripts" / "pip_install.py"
 GIT = f"git+{SOURCE.as_uri()}"
 WITH_CNE = SIMULATE.replace("viterbi", "cne").split()
-#: Ubuntu 22.04's packages. Its GNU Radio is 3.10.1, of which conda-forge has no build to be had.
+#: The versions of Ubuntu 22.04, but for its GNU Radio 3.10.1.
 UBUNTU = """
     python=3.10.12 gnuradio-core=3.10 gnuradio-grc numpy=1.21.5 matplotlib-base=3.5 scipy=1.8
     pyyaml=5.4 click=8.0 packaging=21.3 jsonschema=3.2

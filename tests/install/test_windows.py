@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from gnuradio import gr
 
 import neuralfec as nf
-from neuralfec.blocks import WifiReceiver
+from neuralfec.blocks import LteReceiver, WifiReceiver
 from neuralfec.blocks.runtime.pdu import to_pmt
 from neuralfec.captures.capture import open_capture
 from neuralfec.captures.pipe import PipeOutput
@@ -21,6 +21,7 @@ from neuralfec.cli import COMMANDS, main
 from neuralfec.errors import install_hint
 from neuralfec.install import companion
 from neuralfec.outputs import StreamOutput, write_atomically
+from neuralfec.receivers import lte
 from neuralfec.simulation import Scenario, simulate
 from neuralfec.simulation.batches import Batch
 from neuralfec.simulation.journal import Journal
@@ -120,15 +121,22 @@ def test_a_wide_integer_keeps_its_value_in_a_pmt(monkeypatch, value):
     assert pmt.to_python(to_pmt(value)) == value
 
 
-def test_a_receiver_block_gives_nanoseconds_of_unix_time(monkeypatch):
+@pytest.mark.parametrize(
+    ("receiver", "signal", "rate"),
+    [(WifiReceiver, lambda: SAMPLES, 20e6), (LteReceiver, lambda: lte.transmit(0.046), 1.92e6)],
+)
+def test_a_receiver_block_gives_nanoseconds_of_unix_time(monkeypatch, receiver, signal, rate):
     windows.narrow_long(monkeypatch)
-    top, block = gr.top_block(), WifiReceiver()
-    top.connect(source(SAMPLES, [(0, "rx_time", (1_700_000_000, 0.0))]), block)
+    top, block = gr.top_block(), receiver()
+    top.connect(source(signal(), [(0, "rx_time", (1_700_000_000, 0.0))]), block)
     out = Collector(top, block)
     finish(top)
     metas = [meta for meta, _ in out.values()]
-    assert block.error is None and len(metas) == 2
-    assert all(m["timestamp_ns"] == 1_700_000_000 * 10**9 + 50 * m["sample_offset"] for m in metas)
+    assert block.error is None and len(metas) >= 2
+    elapsed = [meta["timestamp_ns"] - 1_700_000_000 * 10**9 for meta in metas]
+    assert elapsed == pytest.approx(
+        [m["sample_offset"] * 1e9 / rate for m in metas], abs=1e9 / rate
+    )
 
 
 def test_wifi_rx_between_two_pipes():

@@ -93,7 +93,9 @@ def test_the_survey_and_the_excision(rng, scale):
     assert (splash & ~blanked).any()
     theirs *= ~splash
     assert close(ours.x[inner] / scale, theirs[inner], 1e-4)
-    assert np.array_equal(ours.x[9000:-MARGIN], (x * ~(blanked | splash) * np.float32(scale))[9000:-MARGIN])
+    assert np.array_equal(
+        ours.x[9000:-MARGIN], (x * ~(blanked | splash) * np.float32(scale))[9000:-MARGIN]
+    )
 
 
 def test_the_weighted_fit_bridges_a_notch(rng):
