@@ -51,21 +51,13 @@ class Reading(NamedTuple):
     """How many of SIGNAL's 48 coded bits the decoder has corrected."""
 
 
-def could_carry(snr_db: float, header: Header) -> bool:
-    """Whether a preamble's SNR, with 3 dB of doubt, could carry the rate that its header names."""
-    mode = header.mode
-    return (
-        mode.coded_bits / mode.bits * math.log2(1 + 2 * 10 ** (snr_db / 10)) > 1.2 * mode.data_bits
-    )
-
-
 def is_credible(reading: Reading) -> bool:
-    """Whether a header that was read in cleaned samples is worth decoding its packet."""
-    header = reading.header
-    return isinstance(header, Header) and (
-        reading.snr_db >= CONVINCING_DB
-        or (reading.errors < _HOPELESS and could_carry(reading.snr_db, header))
-    )
+    """Whether a preamble is strong, or with 3 dB of doubt could carry the rate that it names."""
+    if not isinstance(reading.header, Header):
+        return False
+    mode, capacity = reading.header.mode, math.log2(1 + 2 * 10 ** (reading.snr_db / 10))
+    enough = capacity * mode.coded_bits > 1.2 * mode.bits * mode.data_bits
+    return reading.snr_db >= CONVINCING_DB or (enough and reading.errors < _HOPELESS)
 
 
 class HeaderReader:

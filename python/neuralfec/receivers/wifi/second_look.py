@@ -142,11 +142,9 @@ class SecondLook:
     def _accept(self, found: Found, reading: Reading) -> None:
         """A weak preamble may be made of interference: only a good FCS shows that it is not."""
         header, doubtful = reading.header, reading.snr_db < CONVINCING_DB
-        if (
-            isinstance(header, Header)
-            and is_credible(reading)
-            and not lacking(header.mode, 1, False)
-        ):
+        if not isinstance(header, Header) or lacking(header.mode, 1, False):
+            return
+        if is_credible(reading):
             self._read.add((found.start, True))
             found = found._replace(snr_db=reading.snr_db, doubtful=doubtful)
             self._waiting.append(Attempt(header, found, None))

@@ -14,6 +14,7 @@ class Statistics:
     triggers: int = 0
     """Stretches with the period of the short training field."""
     preambles: int = 0
+    """Without those that only the second look finds."""
     bad_headers: int = 0
     unsupported: Counter[str] = field(default_factory=Counter)
     """Packets that were skipped, by the feature that they use."""

@@ -13,7 +13,7 @@ from neuralfec.receivers.wifi.headers import (
     Found,
     HeaderReader,
     Reading,
-    could_carry,
+    is_credible,
 )
 from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
 from neuralfec.receivers.wifi.mimo.modes import lacking
@@ -98,7 +98,7 @@ class AntennaArray:
             self._busy_until[half] = max(self._busy_until[half], found.start + reading.duration)
         if isinstance(header, Header):
             header = lacking(header.mode, self._antennas, self._wide is not None) or header
-        if isinstance(header, Header):
+        if isinstance(header, Header) and (not doubtful or is_credible(reading)):
             found = Found(found.start, found.turn, found.snr_db, doubtful)
             self._waiting.append(_Waiting(header, found, half, found.start + header.duration))
         if self._wide is not None and self._is_copy(found.start, half, reading):
@@ -146,9 +146,8 @@ def _decoded(
     """Those that fail get the further steps, in the order of their ends."""
     packets = sorted(packets, key=lambda each: each[1].start + each[0].duration)
     decoded = demodulator.decode(held.samples, held.base, packets)
-    for i, (header, found) in enumerate(packets):
-        failed = demodulator.persists and not decoded[i].outcome.whole
-        if failed and (not found.doubtful or could_carry(found.snr_db, header)):
+    for i, (_, found) in enumerate(packets):
+        if demodulator.persists and not decoded[i].outcome.whole:
             decoded[i] = demodulator.rescue(held.samples, held.base, decoded[i], found)
     return decoded
 

@@ -27,7 +27,8 @@ _PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
 _DEARER = 30  # rounds of feedback that the care for a packet with several chains counts as
-_SHARE = 8  # packets that are worth a thread
+_SHARE = 32  # packets that a thread takes at a time
+_WORTH_A_THREAD = 200  # symbols
 
 _Packets = Sequence[tuple[Header, Found]]
 _Attempts = Iterator[tuple[str, SoftBits]]  # each with the name of its steps
@@ -88,20 +89,12 @@ class Demodulator:
 
     def decode(self, x: Samples, base: int, packets: _Packets) -> list[Decoded]:
         """Decode packets in `x` (antennas, n), whose first sample has the position `base`."""
-        if not packets:
-            return []
-        results, threads = dict[int, Decoded](), self.decoder.threads
-        order = sorted(range(len(packets)), key=lambda i: packets[i][0].mode.coded_bits)
-
-        def work(part: slice) -> None:
-            ample = [i for i in order[part] if packets[i][1].snr_db >= _AMPLE_DB]
-            results.update(self._pass(x, base, packets, ample, careful=False))
-            rest = [i for i in order[part] if i not in results or not results[i].outcome.whole]
-            for i, result in self._pass(x, base, packets, rest, careful=True):
-                if i not in results or sum(result.checks()) >= sum(results[i].checks()):
-                    results[i] = result
-
-        over_frames(work, len(order), threads, max(len(order) // threads, _SHARE))
+        ample = [i for i, (_, found) in enumerate(packets) if found.snr_db >= _AMPLE_DB]
+        results = dict(self._pass(x, base, packets, ample, careful=False))
+        rest = [i for i in range(len(packets)) if i not in results or not results[i].outcome.whole]
+        for i, result in self._pass(x, base, packets, rest, careful=True):
+            if i not in results or sum(result.checks()) >= sum(results[i].checks()):
+                results[i] = result
         return [results[i] for i in range(len(packets))]
 
     def rescue(self, x: Samples, base: int, first: Decoded, found: Found) -> Decoded:
@@ -147,12 +140,23 @@ class Demodulator:
             yield from zip(numbers, self._decode(symbols, found), strict=True)
 
     def _decode(self, symbols: Symbols, found: Sequence[Found]) -> Iterator[Decoded]:
-        headers, soft, fields = symbols.headers, dict[int, SoftBits](), dict[int, Any]()
-        for same in _grouped([header.mode for header in headers]):
-            soft.update(zip(same, symbols.soft(same, "mmse"), strict=True))
-        for same in _grouped([(header.mode, header.length) for header in headers]):
-            decoded = self._fields(np.stack([soft[i] for i in same]), headers[same[0]])
-            fields.update(zip(same, decoded, strict=True))
+        headers, fields = symbols.headers, dict[int, tuple[SoftBits, Bits, bytes]]()
+        shares = [
+            same[first : first + _SHARE]
+            for same in _grouped([header.mode for header in headers])
+            for first in range(0, len(same), _SHARE)
+        ]
+
+        def work(part: slice) -> None:
+            for share in shares[part]:
+                soft = dict(zip(share, symbols.soft(share, "mmse"), strict=True))
+                for alike in _grouped([headers[i].length for i in share]):
+                    same = [share[i] for i in alike]
+                    batch = np.array([soft[i] for i in same]) if same[1:] else soft[same[0]][None]
+                    fields.update(zip(same, self._fields(batch, headers[same[0]]), strict=True))
+
+        busy = sum(header.symbols for header in headers) >= _WORTH_A_THREAD
+        over_frames(work, len(shares), self.decoder.threads if busy else 1, 1)
         for i, measured in enumerate(_measured(symbols, found)):
             own, bits, psdu = fields[i]
             outcome = Outcome.of(headers[i], psdu)
