@@ -6,12 +6,22 @@ from pathlib import Path
 import click
 import numpy as np
 
+from neuralfec.bench import interferers
 from neuralfec.receivers import wifi
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import air, antennas
 
 INTERFERED = (({"mcs": 3}, 1), ({"mcs": 3}, 2), ({"mcs": 11}, 3), ({"mcs": 11}, 4))
+NEIGHBOURS = {"gfsk": 0, "tone": 0, "oqpsk": 0, "sweep": 0, "pulses": 15}  # dB over the packets
+AMONG_NEIGHBOURS = (
+    ({"mcs": 3}, 1),
+    ({"mcs": 3}, 2),
+    ({"mcs": 3, "ldpc": True}, 1),
+    ({"mcs": 3, "stbc": 1}, 1),
+    ({"mcs": 10}, 2),
+    ({"mcs": 3, "bandwidth": 40e6}, 1),
+)
 MOVING = ((6, 20, 550), (6, 20, 1100), (12, 27, 1100), (24, 35, 550))
 
 
@@ -41,6 +51,18 @@ def interference(packets: int, rng: np.random.Generator) -> None:
             )
 
 
+def neighbours(packets: int, rng: np.random.Generator) -> None:
+    """At 40 MHz they are twice as wide and as fast."""
+    for mode, rx in AMONG_NEIGHBOURS:
+        found, width = [], mode.get("bandwidth", 20e6)
+        for kind, excess_db in NEIGHBOURS.items():
+            x, frames = antennas.traffic([mode] * packets, rx, rng, 138, gap=1000)
+            added = getattr(interferers, kind)(x.shape[1], rng) * 10 ** (excess_db / 20)
+            x = antennas.noisy(x + np.exp(2j * np.pi * rng.random((rx, 1))) * added, 25, rng, 0.01)
+            found.append(count(x, frames, sample_rate=width, bandwidth=width))
+        print(f"{mode}, {rx} antennas; {', '.join(NEIGHBOURS)}:", found)
+
+
 def vehicles(packets: int, rng: np.random.Generator) -> None:
     band = {"sample_rate": 10e6, "bandwidth": 10e6}
     for rate, snr_db, hertz in MOVING:
@@ -56,7 +78,7 @@ def vehicles(packets: int, rng: np.random.Generator) -> None:
 @click.command(help=__doc__)
 @click.option("--packets", default=100, show_default=True, help="For each figure.")
 def main(packets: int) -> None:
-    for table in (diversity, interference, vehicles):
+    for table in (diversity, interference, neighbours, vehicles):
         table(packets, np.random.default_rng(0))
 
 
