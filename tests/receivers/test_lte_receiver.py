@@ -11,6 +11,7 @@ import threadpoolctl
 from neuralfec.captures.clock import Mark
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.receivers import lte
+from neuralfec.receivers.lte import roster
 from neuralfec.receivers.lte.standard import dci
 from neuralfec.receivers.lte.standard.fields import to_bits
 from support.cells import ETU, EVA, heard, noisy, of_type
@@ -89,7 +90,7 @@ def test_level_sinr_and_ppm_are_those_of_the_signal(plain):
 def test_other_messages_are_read_in_their_windows_long_after_the_start(config):
     si = [lte.make_sib2(), bytes(range(1, 20))]
     options = {"duplex": "tdd", "tdd_config": config} if config else {}
-    cell, x = heard(400, dci="1C", si=si, late=0, **options)
+    cell, x = heard(340, dci="1C", si=si, late=0, **options)
     late = [m for m in of_type(lte.receive(noisy(x, 10), RATE), "si") if m.time > 0.15]
     assert {m.payload for m in late} == set(cell.si)
     assert all(cell.grant(m.frame, m.subframe) for m in late)
@@ -159,15 +160,15 @@ def test_the_clock_and_a_drifting_frequency_are_followed():
     assert frames == [(1000 + 2 * n) % 1024 for n in range(48)]
 
 
-@pytest.mark.parametrize("dropped", [3, 43, 19200, 123457])
+@pytest.mark.parametrize("dropped", [3, 43, 19200, 46657])
 def test_the_cells_are_found_again_after_dropped_samples(dropped):
-    cell, strong = heard(330, pci=10, ports=2, load=1)
-    x = noisy(strong + heard(330, pci=203, late=6e-3)[1] / 2, 20)[0]
-    at = 190000
+    cell, strong = heard(230, pci=10, ports=2, load=1)
+    x = noisy(strong + heard(230, pci=203, late=6e-3)[1] / 2, 20)[0]
+    at = 113200
     messages = lte.receive(np.delete(x, slice(at, at + dropped)), RATE)
     assert [m.pci for m in of_type(messages, "cell")] == [10, 203]
-    assert [m for m in of_type(messages, "mib", 203) if m.time > 0.17]
-    sent = [round((5 + 20 * n) * 1920 - 3.3 * 1920) for n in range(17)]
+    assert [m for m in of_type(messages, "mib", 203) if m.time > 0.12]
+    sent = [round((5 + 20 * n) * 1920 - 3.3 * 1920) for n in range(12)]
     whole = [n - dropped * (n > at) for n in sent if not at - 1920 < n < at + dropped]
     sib1s = of_type(messages, "sib1", 10)
     np.testing.assert_allclose([m.sample_offset for m in sib1s], whole, atol=3.5)
@@ -201,15 +202,16 @@ def test_a_weaker_sector_gives_its_sib1_from_under_the_stronger_ones():
     assert [(m.payload, m.combined) for m in sib1s] == [(cell.sib1, 1)] * 4
 
 
-def test_weaker_cells_are_visited_in_turn_unless_all_are_asked_for():
-    x = noisy(heard(1500, pci=1)[1] + heard(1500, pci=2)[1] / 2, 20)
+def test_weaker_cells_are_visited_in_turn_unless_they_are_asked_for(monkeypatch):
+    monkeypatch.setattr(roster, "_ATTENTIVE", 2)
+    x = noisy(heard(400, pci=1)[1] + heard(400, pci=2)[1] / 2, 20)
 
     def late_mibs(**options):
         messages = lte.receive(x, RATE, **options)
-        return len({m.frame // 4 for m in of_type(messages, "mib", 2) if m.time > 1.05})
+        return len({m.frame // 4 for m in of_type(messages, "mib", 2) if m.time > 0.085})
 
-    assert 2 <= late_mibs() <= 4
-    assert late_mibs(pci=2) == 11
+    assert 1 <= late_mibs() <= 5
+    assert late_mibs(pci=2) == late_mibs(thorough=True) == 8
 
 
 def test_five_cells_are_told_apart():

@@ -56,9 +56,11 @@ def heard(
             turns = np.outer(knots / rate, doppler * np.cos(2 * np.pi * rng.random(rays)))
             fading = np.exp(2j * np.pi * (turns + rng.random(rays))).sum(1) * gain / np.sqrt(rays)
             samples[antenna] += path[port] * (
-                np.interp(times, knots, fading) if doppler else fading[0]
+                np.interp(times, knots, fading) if doppler else complex(fading[0])
             )
-    return cell, (samples * np.exp(2j * np.pi * hertz / rate * times)).astype(np.complex64)
+    if hertz:
+        samples *= np.exp(2j * np.pi * hertz / rate * times)
+    return cell, samples
 
 
 def noisy(samples, snr_db, rate=1.92e6, seed=0):

@@ -1,7 +1,7 @@
 """Find the grant of system information in a subframe's control region."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class Found(NamedTuple):
 class _Trial(NamedTuple):
     """A place where a PDCCH may be."""
 
+    subframe: int
     cfi: int
     places: np.ndarray
     scrambling: np.ndarray
@@ -55,18 +56,17 @@ class GrantFinder:
     """
 
     def __init__(self) -> None:
-        self._known: dict[bytes, None] = {}
+        self._known: list[bytes] = []
 
     def find(
-        self, view: View, subframe: int, phich_factors: Sequence[int], thorough: bool
-    ) -> Found | None:
-        """If `thorough`, try each likely size of the control region, and the known words."""
-        carrier, trials = view.carrier, _trials(view, subframe, phich_factors, thorough)
-        mothers = {
-            format: np.stack([t.soft @ _recovery(size, len(t.soft)) for t in trials])
-            for format in (dci.FORMATS if trials else ())
-            for size in [dci.size(carrier, format)]
-        }
+        self, view: View, subframes: Mapping[int, Sequence[int]], thorough: bool
+    ) -> dict[int, Found]:
+        """The grants in some subframes, each of which comes with its possible PHICH factors.
+
+        If `thorough`, each likely size of the control region is tried, and so are the known words.
+        """
+        carrier, trials = view.carrier, _trials(view, subframes, thorough)
+        mothers = {format: _recovered(carrier, format, trials) for format in dci.FORMATS if trials}
         matches = []
         for format, mother in mothers.items():
             words = tail_biting.decode(mother)
@@ -80,15 +80,27 @@ class GrantFinder:
                 row, which = divmod(int(scores.argmax()), len(known))
                 if scores[row, which] > _FAMILIAR:
                     matches += _matches(carrier, format, trials[row], mother[row], words[which])
-        if not matches:
-            return None
-        best = max(matches, key=lambda match: match.score)
-        if clear := checked and best.score >= _CLEAR:
-            for word in _versions(best, carrier):
-                self._known.pop(word, None)
-                self._known[word] = None
-            self._known = dict.fromkeys(list(self._known)[-_REMEMBERED:])
-        return Found(best.grant, best.trial.cfi, clear, _sent(carrier, subframe % 10, best))
+        matches.sort(key=lambda match: match.score)
+        found = {}
+        for subframe, best in {match.trial.subframe: match for match in matches}.items():
+            if clear := checked and best.score >= _CLEAR:
+                self._remember(carrier, best)
+            found[subframe] = Found(best.grant, best.trial.cfi, clear, _sent(carrier, best))
+        return found
+
+    def _remember(self, carrier: Carrier, match: _Match) -> None:
+        if match.word.tobytes() not in self._known:
+            self._known = [*self._known, *_versions(match, carrier)][-_REMEMBERED:]
+
+
+def _recovered(carrier: Carrier, format: str, trials: list[_Trial]) -> np.ndarray:
+    """(trials, 3 · bits of a word)."""
+    size, lengths = dci.size(carrier, format), np.array([len(trial.soft) for trial in trials])
+    mother = np.empty((len(trials), 3 * (size + tail_biting.CRC_BITS)), np.float32)
+    for length in set(lengths.tolist()):
+        alike = [trial.soft for trial in trials if len(trial.soft) == length]
+        mother[lengths == length] = np.array(alike) @ _recovery(size, length)
+    return mother
 
 
 @functools.lru_cache(maxsize=64)
@@ -116,32 +128,42 @@ def _versions(match: _Match, carrier: Carrier) -> list[bytes]:
     return [row.tobytes() for row in np.hstack([bits, tail_biting.remainders(bits) ^ dci.MASK])]
 
 
-def _sent(carrier: Carrier, number: int, match: _Match) -> list[Sent]:
-    cfi, places, scrambling, _ = match.trial
+def _sent(carrier: Carrier, match: _Match) -> list[Sent]:
+    subframe, cfi, places, scrambling, _ = match.trial
     code = dci.code(len(match.word) - tail_biting.CRC_BITS, len(scrambling) // control.CCE_BITS)
-    indicator = control.CFI_WORDS[cfi - 1] ^ control.pcfich_scrambling(carrier.pci, number)
+    indicator = control.CFI_WORDS[cfi - 1] ^ control.pcfich_scrambling(carrier.pci, subframe % 10)
     return [
         Sent(control.pcfich_places(carrier), indicator),
         Sent(places, tail_biting.encode(match.word)[code.selection] ^ scrambling),
     ]
 
 
-def _trials(view: View, subframe: int, factors: Sequence[int], thorough: bool) -> list[_Trial]:
-    carrier, number = view.carrier, subframe % 10
-    soft = view.soft(subframe, control.pcfich_places(carrier)).bits
-    scores = control.CFI_WORDS @ descrambled(soft, control.pcfich_scrambling(carrier.pci, number))
-    likely = np.argsort(-scores)[: (scores > scores.max() - _UNLIKELY).sum() if thorough else 1]
-    special, trials = carrier.tdd and number in (1, 6), []
-    for cfi, factor in ((int(n) + 1, factor) for n in likely for factor in factors):
-        if carrier.phich_extended and control.control_symbols(carrier, cfi) < 3 - special:
-            continue
-        places = control.cce_places(carrier, cfi, factor, special)[:_COMMON]
-        if candidates := control.common_candidates(len(places)):
-            scrambling = control.pdcch_scrambling(carrier.pci, number, 2 * places.size)
-            soft = descrambled(view.soft(subframe, places.ravel()).bits, scrambling)
-            rows = [each.reshape(len(places), -1) for each in (places, scrambling, soft)]
-            trials += [
-                _Trial(cfi, *(each[at : at + level].ravel() for each in rows))
-                for at, level in candidates
-            ]
+def _regions(
+    view: View, subframes: Mapping[int, Sequence[int]], thorough: bool
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """A subframe, a control format indicator, and the places of the common search space."""
+    carrier = view.carrier
+    soft = view.soft([(subframe, control.pcfich_places(carrier)) for subframe in subframes]).bits
+    for (subframe, factors), bits in zip(subframes.items(), soft.reshape(-1, 32), strict=True):
+        scrambling = control.pcfich_scrambling(carrier.pci, subframe % 10)
+        scores = (control.CFI_WORDS @ descrambled(bits, scrambling)).tolist()
+        least, special = max(scores) - _UNLIKELY * thorough, carrier.tdd and subframe % 5 == 1
+        for cfi in (cfi for cfi in (1, 2, 3) if scores[cfi - 1] >= least):
+            if not carrier.phich_extended or control.control_symbols(carrier, cfi) >= 3 - special:
+                for factor in factors:
+                    yield subframe, cfi, control.cce_places(carrier, cfi, factor, special)[:_COMMON]
+
+
+def _trials(view: View, subframes: Mapping[int, Sequence[int]], thorough: bool) -> list[_Trial]:
+    regions = [region for region in _regions(view, subframes, thorough) if len(region[2]) >= 4]
+    if not regions:
+        return []
+    soft, trials = view.soft([(subframe, at.ravel()) for subframe, _, at in regions]).bits, []
+    for subframe, cfi, places in regions:
+        scrambling = control.pdcch_scrambling(view.carrier.pci, subframe % 10, 2 * places.size)
+        own, soft = descrambled(soft[: len(scrambling)], scrambling), soft[len(scrambling) :]
+        for first, level in control.common_candidates(len(places)):
+            bits = slice(first * control.CCE_BITS, (first + level) * control.CCE_BITS)
+            at = places[first : first + level].ravel()
+            trials.append(_Trial(subframe, cfi, at, scrambling[bits], own[bits]))
     return trials

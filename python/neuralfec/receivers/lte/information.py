@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-
 from neuralfec.receivers.lte import schedule
 from neuralfec.receivers.lte.ofdm import SUBFRAME
 from neuralfec.receivers.lte.subframes import Outcome, Source, SubframeReader
@@ -64,11 +62,8 @@ class InformationReader:
         reader = self.subframes
         for _, group in groupby(numbers, lambda number: number // _RUN):
             run = list(filter(self._wanted, group))
-            if not run or (view := reader.controls(source, np.array(run))) is None:
-                continue
-            for number in filter(self._wanted, run):
-                found = reader.grant(view, number)
-                if found and (outcome := reader.read(source, number, found)):
+            for number, found in sorted(reader.grants(source, run).items()) if run else ():
+                if self._wanted(number) and (outcome := reader.read(source, number, found)):
                     window = schedule.window(reader.sib1, outcome.position)
                     if window and outcome.payload:
                         ends = reader.timing.of_subframe(number + window.left - 0.5)

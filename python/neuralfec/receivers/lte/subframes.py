@@ -92,23 +92,22 @@ class SubframeReader:
         """None unless it has a shared channel."""
         return schedule.downlink(self.track.carrier, self.sib1, subframe)
 
-    def controls(self, source: Source, subframes: np.ndarray) -> View | None:
-        """The control regions of some subframes that lie close together."""
+    def grants(self, source: Source, subframes: list[int]) -> dict[int, Found]:
+        """Those in the control regions of some subframes that lie close together."""
         carrier = self.track.carrier
         depth = np.arange(control.control_symbols(carrier, 3))
-        numbers = carrier.symbols * subframes[:, None] + depth
+        numbers = carrier.symbols * np.array(subframes)[:, None] + depth
         symbols = self._symbols(source, numbers.ravel())
+        whole = np.isin(numbers, symbols.numbers).all(1).tolist()
+        kinds = {n: self.kind(n) for n, here in zip(subframes, whole, strict=True) if here}
+        if not (factors := {n: kind.phich_factors for n, kind in kinds.items() if kind}):
+            return {}
         # Multicast subframes have reference signals in their first two symbols alone.
         known = pilots.with_pilots(carrier, symbols.numbers[symbols.numbers % carrier.symbols < 2])
-        return make_view(carrier, symbols, known) if 0 in known % carrier.symbols else None
+        return self._grants.find(make_view(carrier, symbols, known), factors, thorough=False)
 
-    def grant(self, view: View, subframe: int) -> Found | None:
-        """The grant in one of the control regions."""
-        carrier, kind = view.carrier, self.kind(subframe)
-        own = carrier.symbols * subframe + np.arange(control.control_symbols(carrier, 3))
-        if kind is None or not view.symbols.holds(own):
-            return None
-        return self._grants.find(view, subframe, kind.phich_factors, thorough=False)
+    def _grant(self, view: View, subframe: int, kind: schedule.Subframe) -> Found | None:
+        return self._grants.find(view, {subframe: kind.phich_factors}, not view.rough).get(subframe)
 
     def read(self, source: Source, subframe: int, given: Found | None = None) -> Outcome | None:
         """A whole subframe; if that fails, again without what is known of the neighbours."""
@@ -127,7 +126,7 @@ class SubframeReader:
         for cancelled in ([], neighbours) if neighbours else (neighbours,):
             view = make_view(carrier, symbols, known, cancelled)
             view = view if estimator is None else with_estimator(view, subframe, estimator)
-            found = given or self._grants.find(view, subframe, kind.phich_factors, thorough=True)
+            found = given or self._grant(view, subframe, kind)
             if found is None:
                 continue
             last = cancelled is neighbours
@@ -155,7 +154,7 @@ class SubframeReader:
         if not (symbols := self._symbols(source, own)).holds(own):
             return None
         view = rough_view(self.track.carrier, symbols, channel.power / channel.noise)
-        found = given or self._grants.find(view, subframe, kind.phich_factors, thorough=False)
+        found = given or self._grant(view, subframe, kind)
         outcome = found and self._decode(source.stages, view, subframe, found, kind.symbols, False)
         if outcome and outcome.payload:
             return outcome
@@ -203,7 +202,7 @@ class SubframeReader:
         places = pdsch.places(carrier, count % 10, first, grant, symbols - 1)
         if len(places) < 8 or (carrier.ports > 1 and len(places) % 2):
             return None
-        soft = view.soft(subframe, places, stages.detector)
+        soft = view.soft([(subframe, places)], stages.detector)
         scrambling = pdsch.scrambling(carrier.pci, count % 10, len(soft.bits))
         llr = descrambled(soft.bits, scrambling)
         sib1, window = schedule.holds_sib1(count), schedule.window(self.sib1, count)

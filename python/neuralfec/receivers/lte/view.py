@@ -54,12 +54,11 @@ class View(NamedTuple):
     rough: bool = False
     """The channel has one row for all symbols, and the noise is taken to be even."""
 
-    def soft(self, subframe: int, places: np.ndarray, detector: Detector | None = None) -> Soft:
-        """Equalise places of a subframe, whose symbols must be here from its first on."""
-        first = int(self.symbols.rows(np.array(subframe * self.carrier.symbols)))
-        elements = Elements.at(
-            self.symbols.values, self.channel, places + first * self.carrier.width
-        )
+    def soft(self, parts: list[tuple[int, np.ndarray]], detector: Detector | None = None) -> Soft:
+        """Equalise places of subframes, whose symbols must be here from their first on."""
+        rows = self.symbols.rows(np.array([at for at, _ in parts]) * self.carrier.symbols).tolist()
+        places = [row * self.carrier.width + own for row, (_, own) in zip(rows, parts, strict=True)]
+        elements = Elements.at(self.symbols.values, self.channel, np.concatenate(places))
         noise = 1 / self.sinr if self.rough else None
         return equalise(elements, self.carrier.ports, detector=detector, noise=noise)
 
