@@ -27,6 +27,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if pci is None else 'none' }
+- id: thorough
+  label: Weaker cells
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Visit in turn, Follow all the time]
+  hide: part
 - id: decoder
   label: Decoder
   dtype: string
@@ -88,6 +95,7 @@ templates:
         antennas=${antennas},
         offset=${offset},
         pci=${pci},
+        thorough=${thorough},
         pcap=${ pcap if pcap.isidentifier() else repr(pcap()) },
     % if str(device).strip("'\"") != "auto":
         device=${ device if device.isidentifier() else repr(device()) },

@@ -175,6 +175,13 @@ def test_the_cells_are_found_again_after_dropped_samples(dropped):
     assert {m.payload for m in sib1s} == {cell.sib1}
 
 
+@pytest.mark.parametrize("dropped", [1920, 5760, 9600, 14016])
+def test_a_noiseless_cell_is_found_again_after_whole_subframes(dropped):
+    x = np.delete(lte.transmit(0.16, pci=5), slice(60000, 60000 + dropped))
+    late = [m for m in of_type(lte.receive(x, RATE), "sib1") if m.sample_offset > 60000]
+    assert [m.frame for m in late] == [4, 6, 8, 10, 12, 14]
+
+
 def test_a_gap_every_80_ms_loses_no_sib1():
     _, x = heard(500, ports=2, hertz=30e3, ppm=40)
     x = np.concatenate([x[0, 211111 * n :][:153600] for n in range(4)])[50000:]
@@ -204,6 +211,7 @@ def test_a_weaker_sector_gives_its_sib1_from_under_the_stronger_ones():
 
 def test_weaker_cells_are_visited_in_turn_unless_they_are_asked_for(monkeypatch):
     monkeypatch.setattr(roster, "_ATTENTIVE", 2)
+    monkeypatch.setattr(roster, "_EARLY_SEARCHES", (0,))
     x = noisy(heard(400, pci=1)[1] + heard(400, pci=2)[1] / 2, 20)
 
     def late_mibs(**options):

@@ -37,11 +37,14 @@ _SLICE_SECONDS = 0.004
 @more_captures
 @separate_option
 @click.option("--offset", default="0", help="The cell's centre less the radio's, as -5e6 or 5M.")
-@click.option("--pci", multiple=True, metavar="N", help="Follow only this cell. Repeatable.")
+@click.option("--pci", multiple=True, metavar="N", help="Report only this cell. Repeatable.")
+@click.option("--thorough", is_flag=True, help="Follow the weaker cells all the time too. Slower.")
 @click.option("--all", "repeats", is_flag=True, help="Print repeated messages too, as --json does.")
 @plugin_option
 @click.option("--decoder", default="turbo", show_default=True, help="turbo, hybrid, cne.")
 @decoder_option
+@click.option("--csi", help="One of the link's estimators, such as ls. [default: the receiver's]")
+@click.option("--detector", help="One of the link's detectors, such as ml. [default: mmse]")
 @click.option("--record", metavar="FILE", help="Save the soft bits of good blocks, for training.")
 def command(**flags: Any) -> None:
     """Find LTE cells in CAPTURE (- is standard input), and decode what they broadcast.
@@ -82,7 +85,8 @@ class _Run(ReceiverRun):
         super().__init__(flags, files)
         rates = self._tuning.rates(self._capture, None, limits.checked_rate)
         count = self._antennas(rates, limits.MAX_ANTENNAS)
-        settings = {"antennas": count, "offset": self._offset, "device": flags["device"]}
+        settings = {"antennas": count, "offset": self._offset}
+        settings |= {key: flags[key] for key in ("thorough", "csi", "detector", "device")}
         receivers = [
             Receiver(rate, flags["decoder"], self._options, pci=pci, **settings)
             for rate in (rates[:1] if count > 1 else rates)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _RECENT = 200  # lines
 _BATCH_SECONDS = 0.04  # of signal: messages, setters and a stop wait for no more
-_REHEARSED_SECONDS = 0.055  # the receiver's first 40 ms take fewer kernels than the rest
+_REHEARSED_SECONDS = 0.055  # the receiver starts its kernels after its first MIB
 
 
 class LteReceiver(RadioReceiver):
@@ -38,7 +38,8 @@ class LteReceiver(RadioReceiver):
         frequency: the radio's tuning, in place of the tag ``rx_freq``.
         antennas: inputs, 1 to 8. Tags are read from the first.
         offset: the cells' centre less the radio's, in Hz.
-        pci: follow only this cell, or these.
+        pci: report only this cell, or these.
+        thorough: follow the weaker cells all the time too, which is slower than a radio.
         device: where the decoder runs: "auto", "cpu", "cuda" and so on.
         **options: for the decoder, such as ``model``.
 
@@ -60,6 +61,7 @@ class LteReceiver(RadioReceiver):
         antennas: int = 1,
         offset: float = 0.0,
         pci: int | Collection[int] | None = None,
+        thorough: bool = False,
         device: str | None = None,
         **options: Any,
     ) -> None:
@@ -71,7 +73,7 @@ class LteReceiver(RadioReceiver):
         self._link_type, self._frequencies = EXPORTED_PDU, limits.FREQUENCIES
         self._decoding: dict[str, Any] = {"decoder": decoder, "decoder_options": options}
         self._decoding |= {"device": device, "offset": offset}
-        receiver = Receiver(sample_rate, antennas=antennas, pci=pci, **self._decoding)
+        receiver = Receiver(sample_rate, antennas=antennas, pci=pci, thorough=thorough, **self._decoding)
         super().__init__("lte_receiver", receiver, frequency, pcap)
         self._cell_port, self._symbol_port = self._side_port("cells"), self._side_port("symbols")
         self._news, self._offset = News(), float(offset)

@@ -15,8 +15,8 @@ from neuralfec.receivers.lte.view import Sent, View
 _COMMON = 16  # control channel elements
 _UNLIKELY = 12.0  # the log-likelihood ratio from which another size of control region is not tried
 _CLEAR = 6.5  # the agreement that a word with a valid CRC seldom reaches in noise
-_FAMILIAR = 4.2  # that for one of the words that the cell has sent before
-_REMEMBERED = 32
+_FAMILIAR = 4.2  # that for one of the words that were sent before
+_REMEMBERED = 48
 
 
 class Found(NamedTuple):
@@ -51,8 +51,8 @@ class _Match(NamedTuple):
 class GrantFinder:
     """Searches the common space for the SI-RNTI alone, and remembers the grants that were right.
 
-    A cell repeats its grants, and one of a few known words stands out of far more noise than any
-    of all words.
+    A cell repeats its grants, and so do the other sectors of its site. One of a few known words
+    stands out of far more noise than any of all words.
     """
 
     def __init__(self) -> None:

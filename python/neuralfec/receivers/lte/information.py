@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from neuralfec.receivers.lte import schedule
+from neuralfec.receivers.lte.grants import GrantFinder
 from neuralfec.receivers.lte.ofdm import SUBFRAME
 from neuralfec.receivers.lte.subframes import Outcome, Source, SubframeReader
 from neuralfec.receivers.lte.track import Track
@@ -12,14 +13,15 @@ from neuralfec.receivers.lte.track import Track
 _RUN = 10  # subframes whose control regions share one estimate
 _EAGER = 3  # blocks in which every subframe is read, in a window or not
 _SPARING = 7  # without a schedule, so are those of one block in so many
-_STUBBORN, _REST = 16, 13  # after so many SIB1s in a row are lost, one block in so many is read
+_HOPEFUL = 25  # blocks in which every SIB1 is tried
+_STUBBORN, _REST = 16, 13  # later, after so many in a row are lost, one block in so many is read
 
 
 class InformationReader:
     """Reads every SIB1, and each other message in each of its windows until it decodes."""
 
-    def __init__(self, track: Track) -> None:
-        self.subframes = SubframeReader(track)
+    def __init__(self, track: Track, grants: GrantFinder) -> None:
+        self.subframes = SubframeReader(track, grants)
         self._era: tuple[int, int] | None = None  # changes when samples were lost
         self._read_until = self._last_success = -math.inf
         self._satisfied: dict[int, float] = {}  # when each message's window ends
@@ -45,7 +47,7 @@ class InformationReader:
         start = max(self._read_until + half, source.history.start - half / 10)
         numbers = range(*map(timing.subframe_from, (start, end)))
         self._read_until = timing.of_subframe(numbers.stop - 1)
-        if self._lost >= _STUBBORN and self._blocks % _REST:
+        if self._lost >= _STUBBORN and self._blocks > _HOPEFUL and self._blocks % _REST:
             return []
         found = [*self._read_sib1(source, numbers), *self._read_others(source, numbers)]
         self._last_success = max([self._last_success, *(x.time for x in found if x.payload)])

@@ -12,11 +12,11 @@ from neuralfec.receivers.lte.track import Block, Heard, Track
 News = Iterator[tuple[Track, Heard]]
 
 _HALF_FRAMES = 8  # in a block
-# The next four count blocks from the first in which a cell was heard.
+# The next ones count blocks from the first in which a cell was heard.
 _EARLY_SEARCHES = (0, 1, 2, 3, 5, 8, 12, 17)
-_SEARCH_PERIOD = 28
 _ATTENTIVE = 25  # until then all cells are followed in every block
 _VISIT_PERIOD = 7  # and later the weaker ones in one of so many, which no window's period is
+_SEARCH_PERIOD = 4 * _VISIT_PERIOD  # A search needs all known cells taken out.
 _ROUNDS = 5
 _MOST_TRACKS = 12
 _TRIAL = 5  # blocks in which a track must give a MIB
@@ -139,7 +139,7 @@ class Roster:
                 if self._has_cell:
                     return
         if self.heard:
-            yield from self._find_more(block._replace(compiled=True), everywhere=False)
+            yield from self._find_more(block, everywhere=False)
 
     def _find_more(self, block: Block, everywhere: bool) -> News:
         tried: list[Candidate] = []

@@ -6,6 +6,7 @@ import numpy as np
 
 from neuralfec.link.backend import power
 from neuralfec.receivers.blas import one_blas_thread
+from neuralfec.receivers.lte.grants import GrantFinder
 from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.information import InformationReader
 from neuralfec.receivers.lte.interference import remove_spurs
@@ -21,6 +22,7 @@ _BLOCK = 40 * SUBFRAME
 _LEAD = 0.5 * SUBFRAME  # a MIB begins so far into its subframe, whose start it does not need
 _MARGIN = 2.2 * SUBFRAME
 _SECOND_LOOK = 5 * SUBFRAME  # after the first, so that the clearest cell is told at once
+_PLAIN_BLOCKS = 2
 _SHORTEST = 1 * SUBFRAME
 MEMORY = 2 * (_BLOCK + _MARGIN) + _SECOND_LOOK
 """Seconds of history, so that a cell that is found is read in the block before too."""
@@ -33,12 +35,17 @@ class Stream:
         self._history, self._reporter, self._statistics = history, reporter, statistics
         self._roster = Roster(reporter.attention, statistics)
         self._readers: dict[int, InformationReader] = {}
-        self._index = 0
+        self._grants, self._index = GrantFinder(), 0
         self._open: tuple[Block, Span] | None = None  # with its span as it came
 
     @property
     def _start(self) -> float:
         return self._index * _BLOCK - _LEAD
+
+    @property
+    def _compiled(self) -> bool:
+        """Numba takes longer to start than NumPy takes to the first MIB of a short recording."""
+        return self._index >= _PLAIN_BLOCKS or any(t.proven for t in self._roster.tracks.values())
 
     def push(self, samples: np.ndarray, stages: Stages) -> list[Message]:
         """Take (antennas, n)."""
@@ -64,8 +71,7 @@ class Stream:
             return self._second_look(stages) if self._open else self._first_look()
 
     def _first_look(self) -> list[Message]:
-        # Numba takes longer to start than NumPy takes for the first block.
-        start, compiled = self._start, self._index > 0
+        start, compiled = self._start, self._compiled
         span = self._history.narrow(start - _MARGIN, start + _BLOCK + _MARGIN, compiled)
         gain = _normalise(span.samples)
         remove_spurs(span.samples)
@@ -78,7 +84,7 @@ class Stream:
     def _second_look(self, stages: Stages) -> list[Message]:
         assert self._open is not None
         block, span = self._open
-        messages = self._report(self._roster.complete(block._replace(compiled=True)))
+        messages = self._report(self._roster.complete(block._replace(compiled=self._compiled)))
         for track in self._roster.visited:
             if track.proven and self._reporter.attention.wants(track.carrier.pci):
                 self._reporter.update(track, block, span, not self._fits(track))
@@ -94,7 +100,7 @@ class Stream:
         cells = [track for track in self._roster.heard if track.proven and self._fits(track)]
         for track in cells:
             if track.carrier.pci not in self._readers:
-                self._readers[track.carrier.pci] = InformationReader(track)
+                self._readers[track.carrier.pci] = InformationReader(track, self._grants)
         readers = [self._readers[track.carrier.pci] for track in cells]
         source = Source(self._history, block.gain, [reader.subframes for reader in readers], stages)
         wanted, messages = (

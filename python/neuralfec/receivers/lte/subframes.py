@@ -76,10 +76,10 @@ class SubframeReader:
         sib1: The latest that could be parsed.
     """
 
-    def __init__(self, track: Track) -> None:
+    def __init__(self, track: Track, grants: GrantFinder) -> None:
         self.track, self.timing, self.frame = track, track.timing, 0
         self.sib1: Sib1 | None = None
-        self._grants = GrantFinder()
+        self._grants = grants
         self._combiners: defaultdict[int | str, Combiner] = defaultdict(Combiner)
         self._sent: deque[tuple[float, list[Sent]]] = deque(maxlen=_KEPT)
         self._pause = 0
