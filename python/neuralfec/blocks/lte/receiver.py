@@ -73,7 +73,9 @@ class LteReceiver(RadioReceiver):
         self._link_type, self._frequencies = EXPORTED_PDU, limits.FREQUENCIES
         self._decoding: dict[str, Any] = {"decoder": decoder, "decoder_options": options}
         self._decoding |= {"device": device, "offset": offset}
-        receiver = Receiver(sample_rate, antennas=antennas, pci=pci, thorough=thorough, **self._decoding)
+        receiver = Receiver(
+            sample_rate, antennas=antennas, pci=pci, thorough=thorough, **self._decoding
+        )
         super().__init__("lte_receiver", receiver, frequency, pcap)
         self._cell_port, self._symbol_port = self._side_port("cells"), self._side_port("symbols")
         self._news, self._offset = News(), float(offset)
