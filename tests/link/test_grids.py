@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import neuralfec as nf
+from neuralfec.codes.gold import gold
 from neuralfec.link import Grid, Link, LteGrid, NrGrid, WifiGrid, interpolation
-from neuralfec.link.grids.sequences import gold
 from neuralfec.link.receiver import estimate
 
 GRIDS = [

@@ -10,8 +10,8 @@ import json
 import numpy as np
 import pytest
 
+from neuralfec.codes.gold import gold
 from neuralfec.errors import ConfigError
-from neuralfec.link.grids.sequences import gold
 from neuralfec.receivers.lte.standard import (
     control,
     dci,

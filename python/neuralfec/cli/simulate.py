@@ -19,7 +19,7 @@ from neuralfec.cli.plugins import plugin_option
 from neuralfec.cli.sweep_outputs import SweepOutputs
 from neuralfec.cli.terminal import listing
 from neuralfec.errors import ConfigError, NeuralFecWarning
-from neuralfec.link import DEMAPPERS, LABELLINGS, MODULATIONS
+from neuralfec.link import DEMAPPERS, LABELLINGS, NAMED_MODULATIONS
 from neuralfec.link.settings import IMPAIRMENTS, INTERLEAVERS, RECEIVER_SETTINGS, channel_names
 from neuralfec.registry.loading import plugin_files
 
@@ -37,7 +37,7 @@ _SCENARIO_FLAGS = {
     "termination": ("NAME", "terminated, truncated, tail-biting, continuous"),
     "puncture": ("PATTERN", "Such as 111001, in which 1 keeps a bit."),
     "channel": (_PART, listing(channel_names(), "awgn")),
-    "modulation": ("NAME", listing(MODULATIONS, "16qam for mimo, else bpsk")),
+    "modulation": ("NAME", listing(NAMED_MODULATIONS, "16qam for mimo, else bpsk")),
     "labelling": ("NAME", listing(LABELLINGS, "wifi")),
     "interleaver": ("NAME", listing(INTERLEAVERS)),
     "antennas": ("TXxRX", "[default: 4x4 for mimo, 1x1 for a delay profile]"),

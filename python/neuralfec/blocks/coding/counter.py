@@ -112,6 +112,7 @@ class ErrorCounter(Comparer):
         from PyQt5 import QtCore, QtWidgets
 
         label, button = QtWidgets.QLabel(), QtWidgets.QPushButton("Reset")
+        label.setWordWrap(True)
         label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         label.setText(self.summary())
         label.setIndent(button.sizeHint().width() + 8)

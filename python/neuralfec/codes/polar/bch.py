@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Bits, as_bits, to_numpy
+from neuralfec.codes.gold import gold
 from neuralfec.codes.polar.tables import BCH_INTERLEAVER
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.options import integer
@@ -14,7 +15,6 @@ _MIB, _HALF_FRAME = 24, 28
 _PHASE = [25, 26]
 #: The place of each bit: the interleaver takes the frame number first, then the timing bits.
 _PLACES = BCH_INTERLEAVER[np.argsort(np.r_[1:7, 24:32, 0, 7:24])]
-_GOLD_SKIP = 1600
 
 
 class BchFields(NamedTuple):
@@ -75,15 +75,5 @@ def _scrambled(payload: np.ndarray, cell_id: int, l_max: int) -> np.ndarray:
     hidden = np.setdiff1d(_PLACES, _PLACES[clear])
     first = len(hidden) * int(payload[_PLACES[_PHASE]] @ [2, 1])
     result = payload.copy()
-    result[hidden] ^= _gold(integer("cell_id", cell_id, 0, 1007), first + len(hidden))[first:]
+    result[hidden] ^= gold(integer("cell_id", cell_id, 0, 1007), len(hidden), first)
     return result
-
-
-def _gold(seed: int, count: int) -> np.ndarray:
-    """The pseudo-random sequence of TS 38.211, 5.2.1."""
-    x, y, bits = 1, seed, []
-    for _ in range(_GOLD_SKIP + count):
-        bits.append((x ^ y) & 1)
-        x = x >> 1 | (x & 0b1001).bit_count() % 2 << 30
-        y = y >> 1 | (y & 0b1111).bit_count() % 2 << 30
-    return np.array(bits[_GOLD_SKIP:], np.uint8)

@@ -7,6 +7,7 @@ import numpy as np
 from neuralfec.kernels.ofdm.reference.searching import CHOICES, HOP, SIZE
 from neuralfec.kernels.ofdm.transform import transform_tiles
 from neuralfec.kernels.tiles import (
+    LANE_NUMBERS,
     LANES,
     add_power,
     add_product,
@@ -28,11 +29,11 @@ _RADICES = np.full(5, 4)
 def correlate(spectra: Any, bank: Any, weights: Any, starts: Any, period: int) -> np.ndarray:
     """See the function of this name in `reference.searching`."""
     tiles = np.stack([bank.real, bank.imag], 2).transpose(0, 3, 2, 1).reshape(len(bank), -1)
-    best, numbers = np.empty((len(bank), period), np.float32), np.arange(LANES, dtype=np.int32)
+    best = np.empty((len(bank), period), np.float32)
     powers = np.empty(len(weights) * LANES, np.float32)
     for templates, row in zip(tiles, best, strict=True):
         _powers(spectra, np.ascontiguousarray(templates), weights, _TURNS, _RADICES, powers)
-        _fold(powers, starts, numbers, row)
+        _fold(powers, starts, row)
     return best
 
 
@@ -51,8 +52,8 @@ def _powers(spectra: Any, bank: Any, weights: Any, turns: Any, radices: Any, pow
 
 
 @kernel
-def _fold(powers: Any, starts: Any, numbers: Any, best: Any) -> None:
-    lanes = load(numbers, 0, LANES)
+def _fold(powers: Any, starts: Any, best: Any) -> None:
+    lanes = load(LANE_NUMBERS, 0, LANES)
     for position in range(len(best)):
         top = constant(0)
         for drift in range(len(starts)):

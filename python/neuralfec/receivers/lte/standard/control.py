@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from neuralfec.codes.gold import gold
 from neuralfec.codes.lte_rate_matching import convolutional_selection
-from neuralfec.link.grids.sequences import gold
 from neuralfec.receivers.lte.standard import reference_signals
 from neuralfec.receivers.lte.standard.carrier import Carrier
 from neuralfec.receivers.lte.standard.tables import frozen

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from neuralfec.codes.convolutional.lte_tail_biting import LteTailBitingCode
-from neuralfec.link.grids.sequences import gold
+from neuralfec.codes.gold import gold
 from neuralfec.receivers.lte.standard import reference_signals
 from neuralfec.receivers.lte.standard.carrier import BANDWIDTHS, Carrier
 from neuralfec.receivers.lte.standard.fields import from_bits, to_bits, with_crc

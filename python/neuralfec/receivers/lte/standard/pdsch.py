@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from neuralfec.codes.gold import gold
 from neuralfec.codes.turbo.lte_transport import LteTransportBlock
-from neuralfec.link.grids.sequences import gold
 from neuralfec.receivers.lte.standard import pbch, reference_signals
 from neuralfec.receivers.lte.standard.carrier import Carrier
 from neuralfec.receivers.lte.standard.dci import SI_RNTI, Grant
