@@ -21,13 +21,15 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+import torch
 from lte_receiver import recordings, white
 
 import neuralfec as nf
 from neuralfec import registry
 from neuralfec.codes import Code
+from neuralfec.neural.normalise import normalise
 from neuralfec.receivers import lte
-from neuralfec.receivers.lte import information, pilots, schedule
+from neuralfec.receivers.lte import information, pilots
 from neuralfec.receivers.lte.equaliser import descrambled
 from neuralfec.receivers.lte.standard import control, pdsch
 from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
@@ -37,16 +39,25 @@ from neuralfec.receivers.lte.view import Neighbour, View, make_view, with_estima
 #: The noise, or the neighbours' power, in dB from a transmission's threshold.
 OFFSETS = np.arange(-3, 4)
 _MARGIN = 4.0  # dB by which the noise lies under the threshold, where the neighbours' power varies
+
+
+def rescaled(llr: np.ndarray, code: Code, iterations: int = 6) -> np.ndarray:
+    """Log-MAP on soft bits that are scaled as the CNE scales them: the CNE without its network."""
+    soft = normalise(torch.from_numpy(code.rate_recover(llr)), "calibrated", code.blocks[0].k)
+    decoder = nf.decoder("turbo", code.unmatched(), algorithm="log-map", iterations=iterations)
+    return decoder.decode(soft.numpy())
+
+
 DECODERS = {
     "max-log 6": ("turbo", {}),
     "log-MAP 6": ("turbo", {"algorithm": "log-map"}),
+    "rescaled 6": (rescaled, {}),
     "hybrid 6": ("hybrid", {}),
     "hybrid 6, tuned": ("hybrid", {"model": "hybrid"}),
-    "hybrid, log-MAP 6": ("hybrid", {"algorithm": "log-map"}),
     "CNE 6": ("cne", {"iterations": 6}),
     "CNE 6, tuned": ("cne", {"iterations": 6, "model": "cne-lte"}),
     "max-log 3": ("turbo", {"iterations": 3}),
-    "log-MAP 3": ("turbo", {"algorithm": "log-map", "iterations": 3}),
+    "rescaled 3": (rescaled, {"iterations": 3}),
     "CNE 3": ("cne", {}),
     "CNE 3, tuned": ("cne", {"model": "cne-lte"}),
 }
@@ -54,8 +65,9 @@ DECODERS = {
 PAIRS = (
     ("hybrid 6, tuned", "hybrid 6"),
     ("CNE 3, tuned", "CNE 3"),
-    ("CNE 3", "log-MAP 3"),
-    ("CNE 6", "log-MAP 6"),
+    ("CNE 3", "max-log 3"),
+    ("CNE 3", "rescaled 3"),
+    ("CNE 6", "rescaled 6"),
 )
 
 Draw = Callable[[float, Any], tuple[Code, np.ndarray]]
@@ -91,7 +103,7 @@ class Transmission(NamedTuple):
         carrier, grant, view = self.carrier, self.outcome.grant, self.view(cancel)
         if csi:
             view = with_estimator(view, self.subframe, registry.link.ESTIMATORS.build(csi))
-        number, first = self.outcome.count % 10, control.control_symbols(carrier, self.cfi)
+        number, first = self.outcome.position % 10, control.control_symbols(carrier, self.cfi)
         places = pdsch.places(carrier, number, first, grant, self.last_symbol)
         bits = view.soft(self.subframe, places).bits
         code = pdsch.code(grant.size, len(bits), self.outcome.rv, carrier.ports)
@@ -125,6 +137,8 @@ class Frames(NamedTuple):
     code: Code
     bits: np.ndarray
     llr: np.ndarray
+    centre: float = -np.inf
+    """The level around which they were drawn."""
 
 
 def transmissions(samples: np.ndarray, rate: float) -> list[tuple[Transmission, np.ndarray]]:
@@ -153,7 +167,7 @@ def transmissions(samples: np.ndarray, rate: float) -> list[tuple[Transmission, 
         sib1s = {m.pci: m.payload for m in lte.receive(samples, rate) if m.type == "sib1"}
     labelled = []
     for each in heard:
-        sib1 = sib1s.get(each.carrier.pci) if schedule.holds_sib1(each.outcome.count) else None
+        sib1 = sib1s.get(each.carrier.pci) if each.outcome.sib1 else None
         data = each.outcome.payload.data if each.outcome.payload else sib1
         if data and 8 * len(data) == each.outcome.grant.size:
             labelled.append((each, np.unpackbits(np.frombuffer(data, np.uint8))))
@@ -193,7 +207,7 @@ def collect(
         if (centre := threshold(draw, bits, seed)) is not None:
             levels = enumerate(np.tile(centre + OFFSETS, draws))
             codes, llr = zip(*(draw(level, [*seed, 2, n]) for n, level in levels), strict=True)
-            found[trial].append(Frames(index % 2, codes[0], bits, np.stack(llr)))
+            found[trial].append(Frames(index % 2, codes[0], bits, np.stack(llr), centre))
         return centre
 
     for sent, bits in labelled:
@@ -275,18 +289,21 @@ def compared(ours: np.ndarray, theirs: np.ndarray) -> str:
 
 
 def score(options: argparse.Namespace) -> None:
+    """Lost frames are given in all, and for each half of the recordings."""
     base = next(iter(DECODERS))
     for trial, found in sorted(pickle.loads((options.work / "frames.pickle").read_bytes()).items()):
         table = {name: np.stack([lost(x, name, options.work) for x in found]) for name in DECODERS}
         print(f"{trial}: {len(found)} transmissions, {table[base].size} frames")
-        print("  lost:", "; ".join(f"{name}: {wrong.sum()}" for name, wrong in table.items()))
-        if table[base].shape[1] > 1:
-            table = {name: x.reshape(len(found), -1, len(OFFSETS)) for name, x in table.items()}
-            print(f"  {base} loses", table[base].mean((0, 1)).round(2), "at", OFFSETS, "dB")
-            for name, other in (*((name, base) for name in DECODERS if name != base), *PAIRS):
-                print(
-                    f"  {name} against {other}: {compared(table[name], table[other])}", flush=True
-                )
+        odd = np.array([each.half == 1 for each in found])
+        for name, wrong in table.items():
+            print(f"  {name} loses {wrong.sum()} = {wrong[~odd].sum()} + {wrong[odd].sum()}")
+        if table[base].shape[1] == 1:
+            continue
+        table = {name: x.reshape(len(found), -1, len(OFFSETS)) for name, x in table.items()}
+        shares, centre = table[base].mean((0, 1)), np.mean([each.centre for each in found])
+        print(f"  {base} loses", shares.round(2), "at", (centre + OFFSETS).round(1), "dB")
+        for name, other in (*((name, base) for name in DECODERS if name != base), *PAIRS):
+            print(f"  {name} against {other}: {compared(table[name], table[other])}", flush=True)
 
 
 def main() -> None:
