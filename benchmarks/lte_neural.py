@@ -105,7 +105,7 @@ class Transmission(NamedTuple):
             view = with_estimator(view, self.subframe, registry.link.ESTIMATORS.build(csi))
         number, first = self.outcome.position % 10, control.control_symbols(carrier, self.cfi)
         places = pdsch.places(carrier, number, first, grant, self.last_symbol)
-        bits = view.soft(self.subframe, places).bits
+        bits = view.soft([(self.subframe, places)]).bits
         code = pdsch.code(grant.size, len(bits), self.outcome.rv, carrier.ports)
         return code, descrambled(bits, pdsch.scrambling(carrier.pci, number, len(bits)))
 
