@@ -19,7 +19,8 @@ from neuralfec.cli.plugins import plugin_option
 from neuralfec.cli.sweep_outputs import SweepOutputs
 from neuralfec.cli.terminal import listing
 from neuralfec.errors import ConfigError, NeuralFecWarning
-from neuralfec.link import DEMAPPERS, LABELLINGS, NAMED_MODULATIONS
+from neuralfec.link import DEMAPPERS, LABELLINGS
+from neuralfec.link.constellation import NAMED_MODULATIONS
 from neuralfec.link.settings import IMPAIRMENTS, INTERLEAVERS, RECEIVER_SETTINGS, channel_names
 from neuralfec.registry.loading import plugin_files
 
