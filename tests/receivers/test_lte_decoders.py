@@ -67,11 +67,7 @@ def test_every_decoder_takes_transmissions_that_are_added(squeezed, name, option
     assert all(m.payload == cell.sib1 and m.combined > 1 for m in found)
 
 
-NO_VERDICT = pytest.mark.xfail(reason="a whole block's decoder gives no verdict")
-ZEROS_PASS = pytest.mark.xfail(reason="data bits are counted as parity")
-
-
-@pytest.mark.parametrize("families", [["turbo"], pytest.param(None, marks=NO_VERDICT)])
+@pytest.mark.parametrize("families", [["turbo"], None])
 def test_a_users_decoder_gets_the_soft_bits_and_its_options(own_decoders, clear, families):
     cell, x = clear
     calls = []
@@ -79,14 +75,14 @@ def test_a_users_decoder_gets_the_soft_bits_and_its_options(own_decoders, clear,
     @nf.register_decoder("mine", families=families)
     def mine(llr, code, rounds=1):
         bits = nf.decoder("turbo", code, iterations=rounds).decode(llr)
-        calls.append((rounds, np.array_equal(llr > 0, code.encode(bits))))
+        calls.extend((rounds, right) for right in ((llr > 0) == code.encode(bits)).all(1))
         return bits
 
     assert [m.payload for m in sib1s(x, "mine", rounds=4)] == [cell.sib1] * 4
     assert calls == [(4, True)] * 4
 
 
-@pytest.mark.parametrize("value", [1, pytest.param(0, marks=ZEROS_PASS)])
+@pytest.mark.parametrize("value", [1, 0])
 def test_nothing_stands_in_for_a_decoder_that_fails(own_decoders, clear, value):
     """A block of zeros has a CRC of zeros, and must not pass for that."""
     nf.register_decoder(
@@ -96,6 +92,12 @@ def test_nothing_stands_in_for_a_decoder_that_fails(own_decoders, clear, value):
     messages = receiver.push(clear[1]) + receiver.flush()
     assert {m.type for m in messages} == {"cell", "mib"}
     assert receiver.statistics.failed == 4
+
+
+def test_a_decoder_that_drops_the_crc_unchecked_is_refused(own_decoders):
+    nf.register_decoder("blind", lambda llr, code: llr[:, : code.k], families=["lte-transport"])
+    with pytest.raises(ConfigError, match="no verdict"):
+        lte.Receiver(RATE, "blind")
 
 
 def test_a_refused_change_leaves_the_decoder_as_it_was(own_decoders, clear):

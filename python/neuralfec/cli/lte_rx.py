@@ -85,7 +85,7 @@ class _Run(ReceiverRun):
         super().__init__(flags, files)
         rates = self._tuning.rates(self._capture, None, limits.checked_rate)
         count = self._antennas(rates, limits.MAX_ANTENNAS)
-        settings = {"antennas": count, "offset": self._offset}
+        settings: dict[str, Any] = {"antennas": count, "offset": self._offset}
         settings |= {key: flags[key] for key in ("thorough", "csi", "detector", "device")}
         receivers = [
             Receiver(rate, flags["decoder"], self._options, pci=pci, **settings)

@@ -66,6 +66,13 @@ def as_frames(picked: list[RecordedFrame]) -> Frames:
     return Frames(picked[0].code, bits, np.where(np.isnan(llr), np.float32(0), llr))
 
 
+def _as_any_message(frames: Frames, rng: np.random.Generator) -> Frames:
+    """Add a random word of the linear code, which leaves each soft bit as wrong as it was."""
+    code, bits = frames.code, rng.integers(0, 2, frames.bits.shape, np.uint8)
+    changed = code.encode(bits) != code.encode(frames.bits)
+    return Frames(code, bits, np.where(changed, -frames.llr, frames.llr))
+
+
 def _digest(frame: RecordedFrame) -> bytes:
     return hashlib.sha256(frame.llr.tobytes()).digest()
 
@@ -89,13 +96,16 @@ class RecordedData:
         self._chances = np.array([*map(len, self._kinds)]) / sum(map(len, self._kinds))
 
     def draw(self, frames: int, rng: np.random.Generator) -> list[Frames]:
-        """Return `frames` frames in all, grouped by code, with NaN turned into erasures."""
-        return [group for group, _ in self.sample(frames, rng)]
+        """Return `frames` frames in all, grouped by code, each turned into a random message.
+
+        Beacons and broadcasts repeat, and a network that gives bits would learn them by heart.
+        """
+        return [_as_any_message(group, rng) for group, _ in self.sample(frames, rng)]
 
     def sample(
         self, frames: int, rng: np.random.Generator
     ) -> list[tuple[Frames, Interleaver | None]]:
-        """Return the same as `draw`, each group with its interleaver."""
+        """Return such groups as they were recorded, but for NaN, each with its interleaver."""
         chosen = rng.choice(len(self._kinds), _KINDS_IN_BATCH, p=self._chances)
         groups = []
         for index, count in zip(

@@ -11,8 +11,11 @@ from neuralfec import registry
 from neuralfec.codes import Code
 from neuralfec.codes.turbo.lte_transport import LteTransportBlock
 from neuralfec.decoding import Decoder
+from neuralfec.errors import ConfigError
 from neuralfec.receivers.lte.equaliser import agreement
 from neuralfec.receivers.options import decoder_settings
+from neuralfec.registry.decoders import DECODERS
+from neuralfec.registry.table import load
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
@@ -43,21 +46,38 @@ class BlockDecoder:
         self, name: str, options: Mapping[str, Any] | None, more: Mapping[str, Any]
     ) -> None:
         self.recording: RecordingWriter | None = None
-        self._name, self._options = name, {}
+        self._name, self._checks = name, True
+        self._options: dict[str, Any] = {}
         self._decoder = functools.lru_cache(_KEPT_DECODERS)(self._build)
         # The default has nothing to refuse, and building it would start Numba before the first MIB.
         usual = all(key == "device" and value in (None, "auto") for key, value in more.items())
         if name != "turbo" or options not in (None, {}) or not usual:
-            code = LteTransportBlock(*_TYPICAL)
-            known = registry.decoder_options(name, code)
-            self._options = decoder_settings(name, known, options, more, "LTE")
-            self._decoder(code)
+            self._try_out(options, more)
+
+    def _try_out(self, options: object, more: Mapping[str, Any]) -> None:
+        name, code = self._name, LteTransportBlock(*_TYPICAL)
+        known = registry.decoder_options(name, code)
+        self._options = decoder_settings(name, known, options, more, "LTE")
+        found = self._build(code).decode_full(np.empty((0, code.n)), want=("bits", "ok"))
+        self._checks = found.ok is not None
+        serves_blocks = callable(name) or DECODERS.family(DECODERS.name(name), code.blocks[0])
+        if not (self._checks or serves_blocks):
+            raise ConfigError(
+                f"decoder={name!r} gives whole transport blocks and no verdict of their CRC; "
+                "register it for the family 'turbo', or let it give `ok`"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._name, self._options, {})
 
-    def _build(self, code: Code) -> Decoder:
-        return registry.decoder(self._name, code, **self._options)
+    def _build(self, code: LteTransportBlock) -> Decoder:
+        def make(code: Code) -> Decoder:
+            return registry.decoder(self._name, code, **self._options)
+
+        if self._checks:
+            return make(code)
+        # Given code blocks, it leaves their CRC bits in, so that they can be checked.
+        return load("neuralfec.classical.transport:TransportDecoder", "LTE")(code, make)
 
     def decode(self, code: Code, soft: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The bits and their word, if they pass their CRC and the soft bits agree with it."""
@@ -74,7 +94,7 @@ class BlockDecoder:
 
 @functools.lru_cache(maxsize=_KEPT_DECODERS)
 def _parity(code: Code) -> np.ndarray:
-    return np.flatnonzero(code.selection >= code.mother_length // 3)
+    return np.flatnonzero(code.selection % 3)
 
 
 @functools.lru_cache(maxsize=_KEPT_DECODERS)
