@@ -79,7 +79,7 @@ def test_a_users_decoder_gets_the_soft_bits_and_its_options(own_decoders, clear,
         return bits
 
     assert [m.payload for m in sib1s(x, "mine", rounds=4)] == [cell.sib1] * 4
-    assert calls == [(4, True)] * 4
+    assert calls[1:] == [(4, True)] * 4  # The first is a trial, when the receiver is built.
 
 
 @pytest.mark.parametrize("value", [1, 0])

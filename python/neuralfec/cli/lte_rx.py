@@ -20,6 +20,7 @@ from neuralfec.cli.receiver_run import (
     separate_option,
 )
 from neuralfec.options import integer
+from neuralfec.receivers.options import MAX_ANTENNAS
 
 if TYPE_CHECKING:
     from neuralfec.arrays import Samples
@@ -72,6 +73,7 @@ class _Separate:
 
 class _Run(ReceiverRun):
     def __init__(self, flags: dict[str, Any], files: ExitStack) -> None:
+        from neuralfec.receivers.antennas import Antennas
         from neuralfec.receivers.lte import Receiver, limits
         from neuralfec.receivers.lte.diagnosis import Settings, Survey
         from neuralfec.receivers.lte.pcap import EXPORTED_PDU
@@ -84,14 +86,14 @@ class _Run(ReceiverRun):
         pci = [integer("--pci", each, 0, IDENTITIES - 1) for each in named] or None
         super().__init__(flags, files)
         rates = self._tuning.rates(self._capture, None, limits.checked_rate)
-        count = self._antennas(rates, limits.MAX_ANTENNAS)
+        count = self._antennas(rates, MAX_ANTENNAS)
         settings: dict[str, Any] = {"antennas": count, "offset": self._offset}
         settings |= {key: flags[key] for key in ("thorough", "csi", "detector", "device")}
         receivers = [
             Receiver(rate, flags["decoder"], self._options, pci=pci, **settings)
             for rate in (rates[:1] if count > 1 else rates)
         ]
-        self._streams = _Separate(receivers) if count == 1 else _in_step(receivers[0])
+        self._streams = _Separate(receivers) if count == 1 else Antennas(receivers[0])
         encoding = self._capture.layout.encoding
         self._survey = Survey(Settings(encoding, rates[0], self._tuning.swap_iq, self._offset))
         self._news = [News() for _ in receivers]
@@ -174,10 +176,3 @@ class _Run(ReceiverRun):
             name = f"Stream {index}, " * (len(receivers) > 1)
             lines.append(name + summary(seen, len(cells), rate))
         return "\n".join(lines)
-
-
-def _in_step(receiver: Any) -> Any:
-    """Imported only here: with it come the kernels of 802.11, which would delay the first MIB."""
-    from neuralfec.receivers.wifi.streams import Antennas
-
-    return Antennas(receiver)

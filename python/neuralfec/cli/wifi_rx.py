@@ -25,8 +25,9 @@ from neuralfec.errors import ConfigError
 if TYPE_CHECKING:
     from neuralfec.arrays import Samples
     from neuralfec.captures.capture import Piece
+    from neuralfec.receivers.antennas import Antennas
     from neuralfec.receivers.wifi import Packet
-    from neuralfec.receivers.wifi.streams import Antennas, Streams
+    from neuralfec.receivers.wifi.streams import Streams
 
 _WIDTHS, _OFFSETS = Range(5e6, 40e6), Range(1e6, 0.999e9)
 
@@ -65,11 +66,12 @@ class _Run(ReceiverRun):
     _streams: Antennas | Streams
 
     def __init__(self, flags: dict[str, Any], files: ExitStack) -> None:
+        from neuralfec.receivers.antennas import Antennas
+        from neuralfec.receivers.options import MAX_ANTENNAS
         from neuralfec.receivers.wifi import Receiver, modes
         from neuralfec.receivers.wifi.diagnosis import Survey
-        from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS
         from neuralfec.receivers.wifi.pcap import RADIOTAP
-        from neuralfec.receivers.wifi.streams import Antennas, Streams
+        from neuralfec.receivers.wifi.streams import Streams
 
         width = modes.checked_bandwidth(hertz("--bandwidth", flags["bandwidth"], _WIDTHS))
         self._tuning = Tuning.read(flags, modes.sample_rates(width), modes.FREQUENCIES)

@@ -1,4 +1,4 @@
-"""What the LTE receiver takes: sample rates, frequencies and antennas."""
+"""What the LTE receiver takes: sample rates and frequencies."""
 
 from neuralfec.captures.units import Range
 from neuralfec.errors import ConfigError
@@ -8,7 +8,6 @@ from neuralfec.receivers.lte.standard.carrier import SPACING
 LOWEST_RATE = 1.92e6
 SAMPLE_RATES = Range(0.999 * LOWEST_RATE, 250e6)  # a radio rounds the rate that it is asked for
 FREQUENCIES = Range(400e6, 6e9)
-MAX_ANTENNAS = 8
 
 _SPARE = 4  # subcarriers: the one at DC, and a margin
 

@@ -18,7 +18,6 @@ from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.limits import (
     FREQUENCIES,
     LOWEST_RATE,
-    MAX_ANTENNAS,
     checked_rate,
     needed_rate,
 )
@@ -29,7 +28,7 @@ from neuralfec.receivers.lte.standard.carrier import IDENTITIES
 from neuralfec.receivers.lte.stream import MEMORY, Stream
 from neuralfec.receivers.lte.subframes import Stages
 from neuralfec.receivers.lte.transport import BlockDecoder
-from neuralfec.receivers.options import checked_samples
+from neuralfec.receivers.options import MAX_ANTENNAS, checked_samples
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter

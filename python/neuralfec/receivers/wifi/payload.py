@@ -11,9 +11,9 @@ from neuralfec.arrays import Bits, SoftBits
 from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.interleaver import Interleaver, make_interleaver
 from neuralfec.decoding import Decoder
-from neuralfec.errors import ConfigError, InputError
+from neuralfec.errors import InputError
 from neuralfec.kernels.ofdm.soft import in_code_order
-from neuralfec.options import check_keys
+from neuralfec.receivers.options import decoder_settings
 from neuralfec.receivers.wifi.modes import LEGACY, SERVICE_BITS, TAIL_BITS, Mode
 
 _KEPT_DECODERS = 256
@@ -47,21 +47,6 @@ def _rounded_up(length: int) -> int:
     return length + -length % step
 
 
-def _merged(
-    name: str, known: Mapping[str, Any], options: object, more: Mapping[str, Any]
-) -> dict[str, Any]:
-    """A decoder's options, given in a mapping and as keywords. "auto" is the default device."""
-    if not isinstance(options, Mapping | None):
-        raise ConfigError(f"decoder_options={options!r} must be a dictionary")
-    given = [*(options or {}).items(), *more.items()]
-    given = [(key, value) for key, value in given if key != "device" or value not in (None, "auto")]
-    if any(str(key).lower() == "interleaver" for key, _ in given):
-        raise ConfigError("the option interleaver cannot be set: 802.11 has its own")
-    what = f"the receiver's decoder {name!r}"
-    keys = check_keys(what, [key for key, _ in given], [k for k in known if k != "interleaver"])
-    return {key: value for key, (_, value) in zip(keys, given, strict=True)}
-
-
 class PayloadDecoder:
     """Decodes DATA fields of any mode and length with the decoder `name` and its `options`.
 
@@ -72,7 +57,7 @@ class PayloadDecoder:
 
     def __init__(self, name: str, options: Mapping[str, Any] | None = None, /, **more: Any) -> None:
         known = registry.decoder_options(name, WifiCode(SERVICE_BITS))
-        self._name, self._options = name, _merged(name, known, options, more)
+        self._name, self._options = name, decoder_settings(name, known, options, more, "802.11")
         self._wants_order = "interleaver" in known
         self._decoder = functools.lru_cache(_KEPT_DECODERS)(self._build)
         first = self._decoder_for(LEGACY[6], 14)  # a bad option is refused now, not at a packet

@@ -15,6 +15,7 @@ from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD
 from neuralfec.options import flag, integer
+from neuralfec.receivers.options import MAX_ANTENNAS, checked_samples
 from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.excision import is_disturbed
 from neuralfec.receivers.wifi.finder import SLACK, PacketFinder
@@ -22,7 +23,7 @@ from neuralfec.receivers.wifi.headers import (
     Found,
     HeaderReader,
 )
-from neuralfec.receivers.wifi.mimo.array import MAX_ANTENNAS, AntennaArray, checked_samples
+from neuralfec.receivers.wifi.mimo.array import AntennaArray
 from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
 from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header

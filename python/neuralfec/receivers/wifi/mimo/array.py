@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.arrays import Samples, to_numpy
-from neuralfec.errors import InputError
+from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
 from neuralfec.receivers.wifi.headers import (
     CONVINCING_DB,
@@ -22,20 +21,7 @@ from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.statistics import Statistics
 from neuralfec.receivers.wifi.tuning import DcBlocker, Tuner
 
-MAX_ANTENNAS = 8
 _SLACK = 16  # samples of a packet's end that the input may lack
-
-
-def checked_samples(samples: Samples, antennas: int) -> np.ndarray:
-    """Complex samples as (n,) for one antenna, and as (antennas, n) for several."""
-    x = to_numpy(samples)
-    fits = x.shape[:-1] == (antennas,) or (x.ndim == 1 and antennas == 1)
-    if not fits or (x.dtype.kind != "c" and x.size):
-        wanted = f"complex of shape ({antennas}, n)"
-        if antennas == 1:
-            wanted = f"1-D complex, or (antennas, n) with antennas set to 2 to {MAX_ANTENNAS}"
-        raise InputError(f"samples are {x.dtype} of shape {x.shape}; expected {wanted}")
-    return x.reshape(-1) if antennas == 1 else x
 
 
 class _Waiting(NamedTuple):
