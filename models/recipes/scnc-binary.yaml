@@ -2,7 +2,7 @@
 architecture: scnc
 seed: 1
 start: convolutional
-precision: bf16
+precision: bf16  # On a CPU without it, train with --precision fp32.
 network: {binary: true, decoder_filters: 32, decoder_layers: 4, features: 4, iterations: 6}
 stages:
   # The outer code is given, not learned: (7,5), whose BCJR a small CNN can imitate.
