@@ -18,6 +18,8 @@ from support.decoding import frame_errors, send
         nf.ConvolutionalCode(64, "133,171", termination="truncated"),
         nf.ConvolutionalCode(40, "133,171", termination="tail-biting"),
         nf.ConvolutionalCode(77, "133,171", feedback="133"),
+        nf.ConvolutionalCode(44, "53,75"),
+        nf.ConvolutionalCode(49, "557,663,711"),
     ],
     ids=repr,
 )
@@ -26,7 +28,7 @@ def test_frames_side_by_side_decode_as_they_do_alone_ties_included(code, monkeyp
     llr[::3], llr[4, 0] = np.sign(llr[::3]), np.inf
     decoder = nf.decoder("viterbi", code, threads=1)
     alone = [decoder.decode(frame) for frame in llr]
-    monkeypatch.setattr(viterbi, "register_bytes", lambda: 32)
+    monkeypatch.setattr(viterbi, "_NARROW", True)
     assert np.array_equal(decoder.decode(llr), alone)
 
 

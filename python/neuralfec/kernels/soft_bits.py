@@ -14,6 +14,7 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.kernels.contract import CERTAIN
 from neuralfec.kernels.elementary import ROUND
+from neuralfec.simd.halves import nearest, tally
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import (
     convert,
@@ -95,10 +96,10 @@ def _quantise_to(peak: float, llr: Array, k: int, limit: int, coarse: int, out: 
     for start in range(0, len(llr), _BLOCK):
         i = min(start, last)
         values = load(llr, i, _BLOCK)
-        steps = convert(view(values * scale + ROUND, np.int32), np.int16)
+        steps = nearest(values * scale, np.int16)
         store(out, i, steps)
-        erased = count(values == 0)
-        lost = count(abs(steps) <= coarse) - erased
+        erased = tally(values == 0, values)
+        lost = tally(abs(steps) <= coarse, steps) - erased
         if 8 * lost >= max(3 * (_BLOCK - erased), _BLOCK):
             return 0.0
         informative, all_lost = informative - erased, all_lost + lost

@@ -54,6 +54,7 @@ _REGISTER_STATES = 256
 _LONG = 512
 #: The fewest states and the most steps of frames that go side by side where registers are narrow.
 _LANE_STATES, _LANE_STEPS = 32, 1 << 15
+_NARROW = register_bytes() < 64
 
 
 class _Metrics(NamedTuple):
@@ -71,7 +72,8 @@ def viterbi(frames: Frames, trellis: Trellis, paths: Paths) -> bool:
     ``paths.bits`` may be narrower than the steps, and ``paths.scores`` may have no columns.
     """
     tables, symmetric = in_lanes(trellis)
-    left = np.ones(len(frames.llr), np.bool_)
+    left = np.empty(len(frames.llr), np.bool_)
+    left.fill(True)  # After a kernel has emptied the caches, `np.ones` and `any` take 20 µs.
     job = frames, tables, paths, left
     if symmetric and trellis.states <= _REGISTER_STATES and _in_int16(trellis, job):
         return False
@@ -82,9 +84,9 @@ def _in_int16(trellis: Trellis, job: tuple[Frames, Lanes, Paths, Array]) -> bool
     """Decode the frames that allow it, and tell whether that is all of them."""
     steps, left, shape = job[0].steps, job[3], (trellis.memory, trellis.outputs)
     together = 1 if len(left) == 1 and steps >= _LONG else _together(trellis.states)
-    if register_bytes() < 64 and trellis.states >= _LANE_STATES and steps <= _LANE_STEPS:
+    if _NARROW and trellis.states >= _LANE_STATES and steps <= _LANE_STEPS:
         if len(left) >= FEWEST and lanes_kernel(*shape)(*job) == len(left):
-            return not left.any()
+            return not np.count_nonzero(left)
         together = 1
     return bool(_fast_kernel(*shape, together)(*job))
 

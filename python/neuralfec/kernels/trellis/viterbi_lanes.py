@@ -17,14 +17,13 @@ from neuralfec.kernels.contract import Paths
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.trellis.intake import PERIOD, Frames, int16_range, take_frames
 from neuralfec.kernels.trellis.survivors import Lanes, begin, end_lane, finish
+from neuralfec.simd.halves import zip_high, zip_low
 from neuralfec.simd.jit import Kernel, inline, kernel
 from neuralfec.simd.vector import (
+    concatenate,
     convert,
-    high,
-    interleave,
     lane,
     load,
-    low,
     maximum,
     prefetch,
     registers,
@@ -35,8 +34,10 @@ from neuralfec.simd.vector import (
     view,
 )
 
-#: The frames of a group, and also the decisions in a word, and the steps of a tile.
+#: The frames of a group, and also the decisions in a word.
 GROUP = 16
+#: The lanes in half a vector, and the steps of a tile.
+_HALF = 8
 #: Fewer frames are quicker one by one.
 FEWEST = 7
 
@@ -46,26 +47,27 @@ class _Work(NamedTuple):
 
     soft: Array  #: A row for each frame.
     words: Array  #: For each butterfly, where its gain stands.
-    tile: Array  #: The soft bits of 16 steps.
-    gains: Array
-    metrics: Array  #: Those before an even step, and those before an odd one.
+    tile: Array  #: The soft bits of 8 steps.
+    gains: Array  #: Of each output word, for two steps.
+    metrics: Array  #: Two sets, which are the old and the new in turn.
     decisions: Array
 
 
 @inline
 def _transpose(soft: Array, first: int, tile: Array, at: int) -> None:
-    """Make a vector of each of 16 columns of ``soft``, from ``tile[at]`` on."""
-    zero = splat(np.int16(0), GROUP)
-    old, new = registers(zero, GROUP), registers(zero, GROUP)
-    for i in range(GROUP):
-        old[i] = load(soft, i * soft.shape[1] + first, GROUP)
-    for _ in range(4):
-        for i in range(GROUP // 2):
-            both = interleave(old[i], old[i + GROUP // 2])
-            new[2 * i], new[2 * i + 1] = low(both), high(both)
-        for i in range(GROUP):
+    """Make a vector of each of 8 columns of ``soft``, from ``tile[at]`` on."""
+    zero, stride = splat(np.int16(0), GROUP), soft.shape[1]
+    old, new = registers(zero, _HALF), registers(zero, _HALF)
+    for i in range(_HALF):
+        row = i * stride + first
+        old[i] = concatenate(load(soft, row, _HALF), load(soft, row + _HALF * stride, _HALF))
+    for _ in range(3):
+        for i in range(_HALF // 2):
+            a, b = old[i], old[i + _HALF // 2]
+            new[2 * i], new[2 * i + 1] = zip_low(a, b), zip_high(a, b)
+        for i in range(_HALF):
             old[i] = new[i]
-    for i in range(GROUP):
+    for i in range(_HALF):
         store(tile, at + i * GROUP, old[i])
 
 
@@ -88,52 +90,104 @@ def _shift_in(word: Any, mask: Any) -> Any:
 
 
 @inline
-def _step(old: Array, new: Array, gains: Array, words: Array, decisions: Array, half: int) -> None:
+def _butterfly(a: Any, b: Any, gain: Any, lower: Any, upper: Any) -> Any:
+    """Return the two new metrics, and the two words with their decisions shifted in."""
+    a0, b0, a1, b1 = a + gain, b - gain, a - gain, b + gain
+    return maximum(a0, b0), maximum(a1, b1), _shift_in(lower, b0 > a0), _shift_in(upper, b1 > a1)
+
+
+@inline
+def _gain(gains: Array, words: Array, j: int) -> Any:
+    return load(gains, lane(load(words, j, 1), 0), GROUP)
+
+
+@inline
+def _step(old: Array, new: Array, work: _Work, decisions: Array, half: int) -> None:
     """Take the ``half`` butterflies of one step."""
     for first in range(0, half, GROUP):
         lower = upper = splat(np.uint16(0), GROUP)
-        for i in range(GROUP):
-            j = first + i
-            gain = load(gains, lane(load(words, j, 1), 0), GROUP)
+        for j in range(first, first + GROUP):
             a, b = load(old, 2 * j * GROUP, GROUP), load(old, (2 * j + 1) * GROUP, GROUP)
-            a0, b0, a1, b1 = a + gain, b - gain, a - gain, b + gain
-            store(new, j * GROUP, maximum(a0, b0))
-            store(new, (half + j) * GROUP, maximum(a1, b1))
-            lower, upper = _shift_in(lower, b0 > a0), _shift_in(upper, b1 > a1)
+            a, b, lower, upper = _butterfly(a, b, _gain(work.gains, work.words, j), lower, upper)
+            store(new, j * GROUP, a)
+            store(new, (half + j) * GROUP, b)
         store(decisions, first, lower)
         store(decisions, half + first, upper)
 
 
 @inline
+def _two_steps(
+    old: Array, new: Array, work: _Work, decisions: Array, shape: Any, less: Any
+) -> None:
+    """Take two steps from the metrics minus ``less``, four rows at a time in registers."""
+    (states, outputs), words, gains = shape, work.words, work.gains
+    half, quarter, later = states // 2, states // 4, gains[GROUP << outputs :]
+    lower = upper = d0 = d1 = d2 = d3 = splat(np.uint16(0), GROUP)
+    for first in range(0, quarter, _HALF):
+        for i in range(_HALF):
+            j = first + i
+            at = 4 * j * GROUP
+            a, b = load(old, at, GROUP) - less, load(old, at + GROUP, GROUP) - less
+            a, c, lower, upper = _butterfly(a, b, _gain(gains, words, 2 * j), lower, upper)
+            b, d = load(old, at + 2 * GROUP, GROUP) - less, load(old, at + 3 * GROUP, GROUP) - less
+            b, d, lower, upper = _butterfly(b, d, _gain(gains, words, 2 * j + 1), lower, upper)
+            a, b, d0, d2 = _butterfly(a, b, _gain(later, words, j), d0, d2)
+            store(new, j * GROUP, a)
+            store(new, (half + j) * GROUP, b)
+            c, d, d1, d3 = _butterfly(c, d, _gain(later, words, quarter + j), d1, d3)
+            store(new, (quarter + j) * GROUP, c)
+            store(new, (half + quarter + j) * GROUP, d)
+        store(decisions, 2 * first, lower)
+        store(decisions, half + 2 * first, upper)
+        if quarter == _HALF:
+            store(decisions, states, d0 >> _HALF | d1)
+            store(decisions, states + half, d2 >> _HALF | d3)
+        elif first & _HALF:
+            at = states + first - _HALF
+            store(decisions, at, d0)
+            store(decisions, at + quarter, d1)
+            store(decisions, at + half, d2)
+            store(decisions, at + half + quarter, d3)
+        if first & _HALF:
+            d0 = d1 = d2 = d3 = splat(0, lower)
+        lower = upper = splat(0, lower)
+
+
+@inline
 def _forward(work: _Work, frames: Frames, following: int, states: int, outputs: int) -> Any:
     """Take all steps, while fetching the ``following`` frames. Return what the metrics lost."""
-    soft, words, tile, gains, metrics, decisions = work
-    offsets, size = splat(np.int64(0), GROUP), states * GROUP
-    for t in range(frames.steps):
-        for j in range(outputs):
+    soft, _, tile, gains, metrics, decisions = work
+    offsets, size, shape = splat(np.int64(0), GROUP), states * GROUP, (states, outputs)
+    for t in range(0, frames.steps, 2):
+        for j in range(2 * outputs):
             prefetch(frames.llr, following * frames.llr.shape[1] + (t * outputs + j) * GROUP)
-        for j in range(outputs if t % GROUP == 0 else 0):
-            _transpose(soft, t * outputs + j * GROUP, tile, j * GROUP * GROUP)
-        _score_words(tile, t % GROUP * outputs * GROUP, outputs, gains)
-        old, new = metrics[(t & 1) * size :], metrics[(~t & 1) * size :]
-        _step(old, new, gains, words, decisions[t * states :], states // 2)
-        if t % PERIOD == PERIOD - 1:
-            first = load(new, 0, GROUP)
+        for j in range(outputs if t % _HALF == 0 else 0):
+            _transpose(soft, t * outputs + j * _HALF, tile, j * _HALF * GROUP)
+        for i in range(2):
+            at = (t % _HALF + i) * outputs * GROUP
+            _score_words(tile, at, outputs, gains[i * GROUP << outputs :])
+        old, new = metrics[(t >> 1 & 1) * size :], metrics[(~t >> 1 & 1) * size :]
+        if t + 1 == frames.steps:
+            _step(old, new, work, decisions[t * states :], states // 2)
+        elif t % PERIOD or not t:
+            _two_steps(old, new, work, decisions[t * states :], shape, 0)
+        else:
+            first = load(old, 0, GROUP)
             offsets += convert(first, offsets)
-            for at in range(0, size, GROUP):
-                store(new, at, load(new, at, GROUP) - first)
+            _two_steps(old, new, work, decisions[t * states :], shape, first)
     return offsets
 
 
 @inline
 def _trace_back(at: Any, decisions: Array, steps: int, shifted: Array, memory: int) -> Any:
     """Trace all frames back from the rows ``at``, and return the rows in which they begin."""
-    states, bits = 1 << memory, at & 0
+    states, bits, early = 1 << memory, at & 0, at >> 1
     for t in range(steps - 1, -1, -1):
         word = load(decisions, t * states, GROUP)
         for first in range(GROUP, states, GROUP):
             other = load(decisions, t * states + first, GROUP)
-            word = select(view(at, np.int16) >= first, other, word)
+            word = select(view(early, np.int16) >= first // 2, other, word)
+        early = at & states // 2 - 1  # It names the next word, without waiting for this one.
         bits = bits + bits + (at >> memory - 1)
         at = (at + at + (word >> (at & GROUP - 1) & 1)) & states - 1
         for g in range(GROUP if t % GROUP == 0 else 0):
@@ -158,8 +212,8 @@ def lanes_kernel(memory: int, outputs: int) -> Kernel:
         decisions = aligned_zeros(steps * states, np.uint16)
         shifted, held = np.empty((GROUP, steps + GROUP), np.uint8), np.zeros(GROUP, np.int64)
         metrics = aligned_zeros(2 * states * GROUP, np.int16)
-        tile = aligned_zeros((GROUP * outputs + (1 << outputs)) * GROUP, np.int16)
-        gains, ends = tile[GROUP * GROUP * outputs :], np.zeros(GROUP, np.uint16)
+        tile = aligned_zeros((_HALF * outputs + (2 << outputs)) * GROUP, np.int16)
+        gains, ends = tile[_HALF * GROUP * outputs :], np.zeros(GROUP, np.uint16)
         work = _Work(soft, words, tile, gains, metrics, decisions)
         frame, columns = 0, metrics.reshape(2, states, GROUP)
         while len(left) - frame >= FEWEST:
@@ -170,7 +224,7 @@ def lanes_kernel(memory: int, outputs: int) -> Kernel:
                 begin(columns[0, :, g], frames.start[held[g]], order, impossible)
             offsets = _forward(work, frames, frame, states, outputs)
             for g in range(count):
-                found, scores = columns[steps & 1, :, g], paths.scores[held[g]]
+                found, scores = columns[(steps + 1) >> 1 & 1, :, g], paths.scores[held[g]]
                 ends[g] = end_lane(found, lane(offsets, g), frames.end[held[g]], order, scores)
             origins = _trace_back(load(ends, 0, GROUP), decisions, steps, shifted, memory)
             for g in range(count):
