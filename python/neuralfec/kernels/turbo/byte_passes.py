@@ -22,7 +22,7 @@ from neuralfec.kernels.turbo.layout import (
     TAIL,
     Layout,
 )
-from neuralfec.kernels.turbo.passes import Workspace, hand_over
+from neuralfec.kernels.turbo.passes import LINE, Workspace, hand_over
 from neuralfec.kernels.turbo.trellis import STATES, load_states, store_states
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
@@ -32,6 +32,7 @@ from neuralfec.simd.vector import (
     maximum,
     minimum,
     permute_by,
+    prefetch,
     select,
     splat,
     store,
@@ -132,8 +133,11 @@ def _run_backward(beta: Any, planes: Array, first: int, parity: int, rows: int) 
 
 
 @inline
-def half_iteration(work: Workspace, layout: Layout, half: int, conclude: bool) -> None:
-    """Run one constituent, and keep the posteriors if it is to ``conclude``."""
+def half_iteration(work: Workspace, layout: Layout, half: int, conclude: bool, ahead: Any) -> None:
+    """Run one constituent, and keep the posteriors if it is to ``conclude``.
+
+    ``ahead`` is an array and a position, from which it fetches a cache line for each row.
+    """
     planes, rows, window = work.planes, layout.rows, load(work.window, 0, LANES)
     zero, no = splat(0, window), splat(255, window)
     state_zero = zero, no, no, no, no, no, no, no
@@ -162,6 +166,7 @@ def half_iteration(work: Workspace, layout: Layout, half: int, conclude: bool) -
 
     for row in range(rows - 1, -1, -1):
         at, turn = row * LANES, half * rows + row
+        prefetch(ahead[0], ahead[1] + (rows - 1 - row) * LINE)
         checks = _costs(planes, parity + at)
         news = _news(load_states(work.alphas, row * _SIZE, zero), beta, checks)
         beta = _backward(beta, _labels(_costs(planes, informed + at), checks))

@@ -13,7 +13,6 @@ import numpy as np
 from neuralfec.arrays import Array
 from neuralfec.codes.turbo.lte import LteTurboCode
 from neuralfec.kernels.contract import CERTAIN, TurboSettings
-from neuralfec.kernels.elementary import ROUND
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.turbo.byte_passes import LANES, SCALING, half_iteration, hand_to_other
 from neuralfec.kernels.turbo.layout import (
@@ -29,14 +28,13 @@ from neuralfec.kernels.turbo.layout import (
     make_byte_layout,
 )
 from neuralfec.kernels.turbo.lte import VectorTurbo, checksums, passes_crc
-from neuralfec.kernels.turbo.passes import Workspace
+from neuralfec.kernels.turbo.passes import LINE, Workspace
 from neuralfec.kernels.turbo.slots import Results, add_repeats, decide
 from neuralfec.kernels.turbo.trellis import STATES
+from neuralfec.simd.halves import gather_fours, nearest, tally
 from neuralfec.simd.jit import inline, kernel, register_bytes
 from neuralfec.simd.vector import (
-    convert,
     count,
-    gather,
     largest,
     load,
     maximum,
@@ -91,15 +89,14 @@ def _quantise(llr: Array, k: int, out: Array) -> bool:
     for start in range(0, len(llr), LANES):
         sizes = abs(load(llr, min(start, last), LANES))
         sums, peak = sums + sizes, maximum(peak, sizes)
-        given += count(view(sizes, np.int32) > 0)
+        given += tally(view(sizes, np.int32) > 0, sizes)
     mean = total(sums) / max(given, 1)
     if not (mean > 1 / CERTAIN and largest(peak) < min(_PEAK * mean, CERTAIN)):
         return False
     scale, kept, typical = np.float32(_MEAN / mean), 0, 0
     for start in range(0, len(llr), LANES):
         i = min(start, last)
-        rounded = convert(view(load(llr, i, LANES) * scale + ROUND, np.int32), np.int16)
-        steps = convert(minimum(maximum(rounded, -_LIMIT), _LIMIT), np.int8)
+        steps = minimum(maximum(nearest(load(llr, i, LANES) * scale, np.int8), -_LIMIT), _LIMIT)
         store(out, i, steps)
         kept += count(steps != 0)
         typical += count(view(abs(steps) - _MEAN // 2, np.uint8) <= 2 * _MEAN - _MEAN // 2)
@@ -126,7 +123,7 @@ def _place(received: Array, layout: Layout, work: Workspace) -> None:
         source = layout.source[plane]
         for row in range(layout.rows if plane == SYSTEMATIC + 1 else 0, layout.rows + TAIL):
             at = row * LANES
-            store(planes, plane * layout.plane + at, gather(received, source, at, LANES))
+            store(planes, plane * layout.plane + at, gather_fours(received, source, at, LANES))
     for row in range(layout.rows):
         systematic = load(planes, SYSTEMATIC * layout.plane + row * LANES, LANES)
         hand_to_other(planes, layout, row, SYSTEMATIC + 1, systematic)
@@ -150,6 +147,7 @@ def _turbo(llr: Array, iterations: int, layout: Layout, left: Array, out: Result
         work.window[i] = i
     received = aligned_zeros(layout.distinct + UNSENT, np.int8)
     spare, sums = np.empty(layout.distinct, np.float32), np.empty(LANES, np.int32)
+    n = llr.shape[1]
     for frame in range(len(llr)):
         left[frame] = not _take(llr[frame], layout, spare, received)
         if left[frame]:
@@ -158,7 +156,8 @@ def _turbo(llr: Array, iterations: int, layout: Layout, left: Array, out: Result
         for turn in range(2 * iterations):
             half = turn & 1
             conclude = half == 1 and (checks or turn == 2 * iterations - 1)
-            half_iteration(work, layout, half, conclude)
+            ahead = min(frame + 1, len(llr) - 1) * n + turn * layout.rows * LINE % n
+            half_iteration(work, layout, half, conclude, (llr, ahead))
             out.iterations[frame] = turn // 2 + 1
             if conclude and checks:
                 checksums(work.planes, layout, sums, zero)

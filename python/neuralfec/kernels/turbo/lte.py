@@ -26,7 +26,7 @@ from neuralfec.kernels.turbo.layout import (
     Layout,
     make_layout,
 )
-from neuralfec.kernels.turbo.passes import Turn, Workspace, half_iteration
+from neuralfec.kernels.turbo.passes import LINE, Turn, Workspace, half_iteration
 from neuralfec.kernels.turbo.slots import (
     Job,
     Results,
@@ -39,6 +39,7 @@ from neuralfec.kernels.turbo.slots import (
     take_rounded,
 )
 from neuralfec.kernels.turbo.trellis import STATES
+from neuralfec.simd.halves import AVX2
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import count, load, select, splat, store, unpack, width
 
@@ -80,8 +81,11 @@ class VectorTurbo:
     def _decode_left(self, llr: Array, state: Array, out: Results, left: Array) -> bool:
         iterations, scaling, exact, _ = self._settings
         job = Job(llr, state, iterations, float(scaling))
-        if not exact or not (out.soft.size or out.extrinsic.size or out.state.size):
-            _kernel(np.int16, _int_lanes(), exact)(job, self._int_layout, left, out)
+        coded = bool(out.extrinsic.size or out.state.size)
+        if not exact or not (out.soft.size or coded):
+            _kernel(np.int16, _int_lanes(), exact, AVX2 and not coded)(
+                job, self._int_layout, left, out
+            )
             if not np.count_nonzero(left):
                 return False
         return bool(_kernel(np.float32, MAX_WINDOWS, exact)(job, self._float_layout, left, out))
@@ -130,13 +134,14 @@ def _hangs_on_rounding(planes: Array, layout: Layout, first_lane: int, zero: Any
 
 
 @cache
-def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
+def _kernel(dtype: Any, lanes: int, exact: bool, lean: bool = False) -> Kernel:
+    """A ``lean`` kernel gives neither extrinsics nor state, and so spills fewer registers."""
     integers, sparse = dtype is np.int16, register_bytes() == 64 and not exact
 
     @kernel
     def turbo(job: Job, layout: Layout, left: Array, out: Results) -> bool:
         """Decode the frames that are ``left``, clear their flags, and tell of any NaN."""
-        llr, coded = job.llr, out.extrinsic.shape[1] + out.state.shape[1] > 0
+        llr, coded = job.llr, not lean and out.extrinsic.shape[1] + out.state.shape[1] > 0
         windows, size, zero = layout.windows, STATES * lanes, splat(dtype(0), lanes)
         work = Workspace(
             aligned_zeros((PLANES if coded else NEWS) * layout.plane, dtype),
@@ -151,8 +156,8 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
         spare = np.empty(llr.shape[1] + UNSENT, np.float32)
         slots, checks = lanes // windows, len(layout.crc_weights) > 0
         held, to_go, steps = np.empty(slots, np.int64), np.zeros(slots, np.int64), np.ones(slots)
-        frame, found_nan, reach = 0, False, np.zeros(lanes, dtype)
-        clipped = np.zeros(slots, np.bool_)
+        n, frame, found_nan, reach = llr.shape[1], 0, False, np.zeros(lanes, dtype)
+        clipped, fetched, stretch = np.zeros(slots, np.bool_), 0, layout.rows * LINE // 2
         while True:
             fresh, busy, conclude = 0, False, checks
             for slot in range(slots):
@@ -185,7 +190,8 @@ def _kernel(dtype: Any, lanes: int, exact: bool) -> Kernel:
                 turn = Turn(
                     half, job.scaling, merge, sparse, conclude and half == 1, conclude and coded
                 )
-                half_iteration(work, layout, turn, zero)
+                fetched = min(max(fetched, frame * n) + stretch, (frame + slots) * n, llr.size)
+                half_iteration(work, layout, turn, zero, (llr, fetched - stretch))
             checksums(work.planes, layout, sums, zero)
             for slot in range(slots):
                 first = slot * windows

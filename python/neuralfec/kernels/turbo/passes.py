@@ -37,6 +37,7 @@ from neuralfec.kernels.turbo.trellis import (
     store_states,
     through_labels,
 )
+from neuralfec.simd.halves import AVX2
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
     convert,
@@ -46,6 +47,7 @@ from neuralfec.simd.vector import (
     maximum,
     minimum,
     permute_by,
+    prefetch,
     select,
     splat,
     store,
@@ -59,6 +61,8 @@ EXTRINSIC_LIMIT = 2047
 _RULED_OUT = -3 * (2 * CHANNEL_LIMIT + EXTRINSIC_LIMIT)
 #: The systematic value of a filler bit: no news lifts it above the lowest informed value.
 FILLER_VALUE = -(CHANNEL_LIMIT + 2 * EXTRINSIC_LIMIT)
+#: The float32 values in a cache line.
+LINE = 16
 
 
 class Turn(NamedTuple):
@@ -197,8 +201,11 @@ def _tail_news(planes: Array, layout: Layout, turn: Turn, alpha: Any, end: Any) 
 
 
 @inline
-def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> None:
-    """Run one constituent."""
+def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any, ahead: Any) -> None:
+    """Run one constituent.
+
+    ``ahead`` is an array and a position, from which AVX2 fetches a cache line for every two rows.
+    """
     planes, rows, size = work.planes, layout.rows, STATES * width(zero)
     half, merge = turn.half, turn.merge
     window, state_zero = load(work.window, 0, zero), _in_state_zero(zero)
@@ -223,6 +230,8 @@ def half_iteration(work: Workspace, layout: Layout, turn: Turn, zero: Any) -> No
 
     for row in range(rows - 2, -1, -2):
         first, second = _inputs(planes, starts, row, zero), _inputs(planes, starts, row + 1, zero)
+        if AVX2:
+            prefetch(ahead[0], ahead[1] + (rows - 2 - row) * (LINE // 2))
         if turn.sparse:
             alpha = load_states(work.alphas, row // 2 * size, zero)
             later = forward(alpha, first, merge)

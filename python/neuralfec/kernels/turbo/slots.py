@@ -29,6 +29,7 @@ from neuralfec.kernels.turbo.passes import (
     hand_to_other,
     within_limits,
 )
+from neuralfec.simd.halves import AVX2, gather_fours
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import (
     convert,
@@ -44,6 +45,7 @@ from neuralfec.simd.vector import (
 )
 
 _COARSE = 1
+_gather = gather_fours if AVX2 else gather
 
 
 class Job(NamedTuple):
@@ -117,7 +119,7 @@ def place(received: Array, layout: Layout, work: Workspace, first_lane: int, zer
         first = layout.rows if plane == SYSTEMATIC + 1 else 0
         source = layout.source[plane]
         for i in range(first * windows, (layout.rows + TAIL) * windows, MAX_WINDOWS):
-            store(staged, lanes + i, gather(received, source, i, MAX_WINDOWS))
+            store(staged, lanes + i, _gather(received, source, i, MAX_WINDOWS))
         for row in range(first, layout.rows + TAIL):
             at = plane * layout.plane + row * lanes
             values = load(staged, lanes + row * windows - first_lane, zero)
