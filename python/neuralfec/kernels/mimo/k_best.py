@@ -21,6 +21,7 @@ from neuralfec.kernels.mimo.search import find_centres, step_cost, triangulate
 from neuralfec.kernels.modem.demapper import limit
 from neuralfec.kernels.soft_bits import aligned_zeros
 from neuralfec.kernels.tiles import LANE_NUMBERS, LANES, constant, get_real, put_real, scratch
+from neuralfec.simd.halves import larger, smaller
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import (
     convert,
@@ -54,8 +55,8 @@ def _exchange(keys: Any, pairs: Any, first: int) -> None:
     for pair in range(first, len(pairs), 2):
         i, j = LANES * pairs[np.uintp(pair)], LANES * pairs[np.uintp(pair + 1)]
         a, b = load(keys, i, LANES), load(keys, j, LANES)
-        store(keys, i, minimum(a, b))
-        store(keys, j, maximum(a, b))
+        store(keys, i, smaller(a, b))
+        store(keys, j, larger(a, b))
 
 
 @inline
@@ -80,7 +81,7 @@ def _prune(
         if label:
             for row in range(beam.size):
                 other = get_real(keys, beam.size - 1 - row)
-                put_real(work.keys, row, minimum(get_real(work.keys, row), other))
+                put_real(work.keys, row, smaller(get_real(work.keys, row), other))
             _exchange(work.keys, beam.exchanges, beam.merge)
 
 

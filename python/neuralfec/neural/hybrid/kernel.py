@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.arrays import Array
-from neuralfec.kernels.elementary import rough_exp, rough_log
 from neuralfec.kernels.soft_bits import aligned_zeros
+from neuralfec.neural.hybrid import kernel_ends as ends
 from neuralfec.neural.hybrid import layout
 from neuralfec.neural.hybrid.kernel_layers import (
     REACH,
-    Place,
     dense,
     last_lanes,
     mean,
@@ -28,29 +27,19 @@ from neuralfec.neural.hybrid.kernel_layers import (
     subtract,
     tune,
 )
-from neuralfec.neural.hybrid.layout import ERASED, GROUP, SURE, Sizes
+from neuralfec.neural.hybrid.layout import GROUP, Sizes
 from neuralfec.simd.jit import Kernel, inline, kernel, register_bytes
 from neuralfec.simd.vector import (
-    count,
-    evens,
-    interleave,
     load,
-    maximum,
-    minimum,
-    odds,
-    select,
+    prefetch,
     splat,
     store,
-    total,
     width,
 )
 
 _IN_ORDER = (np.empty(0, np.int32),) * 2
-
-
-class _Scale(NamedTuple):
-    gain: Any  #: One over the geometric mean of the ordinary magnitudes.
-    sure: Any  #: The magnitude from which a soft bit is certain.
+#: The float32 values in a cache line.
+_LINE = 16
 
 
 class _Orders(NamedTuple):
@@ -112,59 +101,6 @@ def _reorder(source: Array, order: Array, target: Array, n: int, narrow: Any) ->
         _copy(source, target, n, narrow)
 
 
-@inline
-def _is_ordinary(size: Any, sure: Any) -> Any:
-    return (size > ERASED) & (size < sure)
-
-
-@inline
-def _measure(work: Array, n: int, narrow: Any) -> tuple[_Scale, int]:
-    """Return the scale of a frame, and the number of NaN in it."""
-    for sure in (np.float32(SURE), np.float32(np.inf)):
-        sums, used, missing = splat(0, narrow), 0, 0
-        for i in range(0, n, width(narrow)):
-            size = abs(load(work, i, narrow))
-            ordinary = _is_ordinary(size, sure)
-            sums += rough_log(select(ordinary, size, 1))
-            used += count(ordinary)
-            missing += count(size != size)
-        scale = _Scale(np.float32(math.exp(-total(sums) / max(used, 1))), sure)
-        if used and scale.gain >= 1 / layout.LARGE:
-            break
-    return scale, missing
-
-
-@inline
-def _ratio(x: Any, scale: _Scale) -> Any:
-    ratio = minimum(abs(x) * scale.gain, layout.MAX_RATIO)
-    return select(_is_ordinary(abs(x), scale.sure), ratio, 0)
-
-
-@inline
-def _write_inputs(work: Array, rows: Place, n: int, scale: _Scale, wide: Any) -> None:
-    for i in range(0, n, width(wide)):
-        seen = rough_log(_ratio(load(work, i, wide), scale) + layout.KNEE)
-        at, stride = rows[0] + i // GROUP, rows[1]
-        store(work, at, evens(evens(seen)))
-        store(work, at + stride, evens(odds(seen)))
-        store(work, at + 2 * stride, odds(evens(seen)))
-        store(work, at + 3 * stride, odds(odds(seen)))
-
-
-@inline
-def _apply(work: Array, outputs: Place, start: int, scale: _Scale, narrow: Any) -> None:
-    """Weigh the soft bits of one wide vector of groups, from soft bit ``start``."""
-    stride = outputs[1]
-    for t in range(0, stride, width(narrow)):
-        at = outputs[0] + t
-        even = interleave(load(work, at, narrow), load(work, at + 2 * stride, narrow))
-        odd = interleave(load(work, at + stride, narrow), load(work, at + 3 * stride, narrow))
-        logs = minimum(maximum(interleave(even, odd), layout.LOG_WEIGHT[0]), layout.LOG_WEIGHT[1])
-        x = load(work, start + GROUP * t, logs)
-        size = minimum(_ratio(x, scale) * rough_exp(logs), layout.MAX_SOFT)
-        store(work, start + GROUP * t, select(abs(x) >= scale.sure, x, select(x < 0, -size, size)))
-
-
 @cache
 def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
     sizes = Sizes(*widths)
@@ -174,6 +110,9 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
     taps_at, emit_at = reduce_at + math.prod(reduce), math.prod(mix)
     two, tile, rows = 2 * lanes, GROUP * lanes, GROUP + max(probes, channels + 1)
     most = max(max(layers) for layers in sizes.tuners().values()) + tile
+    avx2 = lanes == 8
+    write_inputs = ends.write_halves if avx2 else ends.write_inputs
+    apply = ends.apply_halves if avx2 else ends.apply
 
     def repair(
         llr: Array, out: Array, orders: _Orders, probe: Array, first: Any, second: Any
@@ -194,11 +133,12 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
         known[0] = layout.LENGTH_SLOPE * math.log(min(max(groups, shortest), longest)) - 1
         used, missing = last_lanes(work, units[0], groups, wide), 0
         for frame in range(len(llr)):
-            _copy(llr[frame], out[frame], n, narrow)  # Fetches both in order, which is faster.
-            _reorder(out[frame], orders.to_channel, work, n, narrow)
-            scale, found = _measure(work, n, narrow)
+            if not avx2:  # Fetches both in order, which is faster. AVX2 has fetched them ahead.
+                _copy(llr[frame], out[frame], n, narrow)
+            _reorder(llr[frame] if avx2 else out[frame], orders.to_channel, work, n, narrow)
+            scale, found = ends.measure(work, n, narrow)
             missing += found
-            _write_inputs(work, (inputs, stride), GROUP * padded, scale, wide)
+            write_inputs(work, (inputs, stride), GROUP * padded, scale, wide)
             for t in range(0, groups, tile):
                 source, target = (inputs + t, stride), (context + t, stride)
                 dense(probe, (probes, GROUP + 1), work, source, target, True, wide)
@@ -217,9 +157,12 @@ def _build(widths: tuple[int, ...], lanes: int) -> Kernel:
                 known[1 + probes + channels + i] = math.sqrt(power + layout.POWER_FLOOR)
             tune(second, known, latent, made, pair)
             for t in range(0, groups, tile):
+                for i in range(0, GROUP * tile if avx2 else 0, _LINE):
+                    prefetch(llr, (frame + 1) * n + GROUP * t + i)
+                    prefetch(out, frame * n + GROUP * t + i)
                 dense(made, mix, work, (inputs + t, stride), units, True, wide)
                 dense(made[emit_at:], emit, work, units, outputs, False, wide)
-                _apply(work, outputs, GROUP * t, scale, narrow)
+                apply(work, outputs, GROUP * t, scale, narrow)
             _reorder(work, orders.to_code, out[frame], n, narrow)
         return missing
 

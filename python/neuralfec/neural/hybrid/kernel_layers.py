@@ -13,6 +13,7 @@ import numpy as np
 
 from neuralfec.arrays import Array
 from neuralfec.neural.hybrid.layout import DILATIONS
+from neuralfec.simd.halves import larger
 from neuralfec.simd.jit import inline
 from neuralfec.simd.vector import fma, lane, load, maximum, splat, store, total, width
 
@@ -44,7 +45,7 @@ def dense(
             first = fma(x, _item(layer, at + i), first)
             second = fma(x, _item(layer, at + row + i), second)
         if relu:
-            first, second = maximum(first, 0), maximum(second, 0)
+            first, second = larger(first, 0), larger(second, 0)
         store(work, target[0] + output * target[1], first)
         store(work, target[0] + (output + 1) * target[1], second)
 
