@@ -18,7 +18,6 @@ from neuralfec.simd.halves import nearest, tally
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.vector import (
     convert,
-    count,
     lane,
     largest,
     load,
@@ -130,8 +129,8 @@ def _clip_to(level: float, llr: Array, limit: int, coarse: int, out: Array) -> f
         sizes = maximum(sizes, minimum(patterns & 0x7FFFFFFF, 1))
         steps = convert((sizes ^ patterns >> 31) - (patterns >> 31), np.int16)
         store(out, i, steps)
-        lost = count(view(abs(steps) - 1, np.uint16) < coarse)
-        if 8 * lost >= 3 * _BLOCK or 8 * count(abs(steps) == limit) > 7 * _BLOCK:
+        lost = tally(view(abs(steps) - 1, np.uint16) < coarse, steps)
+        if 8 * lost >= 3 * _BLOCK or 8 * tally(abs(steps) == limit, steps) > 7 * _BLOCK:
             return 0.0
         all_lost += lost
     return 0.0 if all_lost > _CLIPPED_LOSS * len(llr) + 2 else 1 / scale

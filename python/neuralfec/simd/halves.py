@@ -21,6 +21,8 @@ from neuralfec.simd.vector.core import I32, Vector, address, lane_count, shuffle
 AVX2 = register_bytes() == 32
 _HALF_BITS, _BLOCK = 128, 32
 _PACKS = {32: "avx2.packssdw", 16: "avx2.packsswb"}
+_operation: Callable[[Any], Any] = intrinsic
+_literal_operation: Callable[[Any], Any] = intrinsic(prefer_literal=True)
 
 
 def _within_halves(order: Callable[[int, int], tuple[int, int]]) -> Any:
@@ -61,7 +63,7 @@ def _pack(builder: Any, parts: list[Any], bits: int) -> list[Any]:
     return parts
 
 
-@intrinsic
+@_operation
 def tally(_: Any, mask: Any, compared: Any) -> Any:
     """As `count`, for a mask of 32 lanes that comes from vectors like ``compared``."""
 
@@ -77,7 +79,7 @@ def tally(_: Any, mask: Any, compared: Any) -> Any:
     return (types.int64(mask, compared), build) if mask.lanes == _BLOCK else None
 
 
-@intrinsic
+@_operation
 def nearest(_: Any, values: Any, dtype: Any) -> Any:
     """Round 32 float32 to int16, within whose range they must lie, or to int8, which saturates.
 
@@ -90,7 +92,7 @@ def nearest(_: Any, values: Any, dtype: Any) -> Any:
         whole, runs = ir.VectorType(I32, 8), 32 // bits
         parts = _split(builder, args[0], 32)
         parts = _pack(builder, [_x86(builder, "avx.cvt.ps2dq.256", whole, x) for x in parts], bits)
-        n = parts[0].type.count
+        n = parts[0].type.count  # Packing leaves runs of four, with all lower halves first.
         order = [i // n * n + i % n // 8 * 4 + i // 4 % 2 * 4 * runs + i % 4 for i in range(_BLOCK)]
         return shuffle(builder, parts[0], parts[-1], order)
 
@@ -103,7 +105,7 @@ def nearest(_: Any, values: Any, dtype: Any) -> Any:
     return (result(values, dtype), with_avx2 if AVX2 else portable) if fits else None
 
 
-@intrinsic(prefer_literal=True)
+@_literal_operation
 def gather_fours(_: Any, array: Any, indices: Any, index: Any, lanes: Any) -> Any:
     """As `gather`, for uint16 indices. It reads four at a time, since loads limit its speed."""
     result = Vector(array.dtype, lane_count(lanes))

@@ -133,6 +133,32 @@ def _run_backward(beta: Any, planes: Array, first: int, parity: int, rows: int) 
 
 
 @inline
+def _tell(
+    beta: Any, work: Workspace, layout: Layout, half: int, conclude: bool, ahead: Any
+) -> None:
+    """Take the backward pass, which gives the other constituent its news."""
+    planes, rows, zero = work.planes, layout.rows, splat(0, beta[0])
+    systematic, parity = (SYSTEMATIC + half) * layout.plane, (PARITY + half) * layout.plane
+    informed, beta_edge = (INFORMED + half) * layout.plane, (2 * half + 1) * _SIZE
+    for row in range(rows - 1, -1, -1):
+        at, turn = row * LANES, half * rows + row
+        prefetch(ahead[0], ahead[1] + (rows - 1 - row) * LINE)
+        checks = _costs(planes, parity + at)
+        news = _news(load_states(work.alphas, row * _SIZE, zero), beta, checks)
+        beta = _backward(beta, _labels(_costs(planes, informed + at), checks))
+        prior = view(_mean(news, _mean(news, splat(127, zero))) ^ 128, np.int8)
+        told = plus(load(planes, systematic + at, LANES), prior)
+        hand_to_other(planes, layout, turn, INFORMED + 1 - half, told)
+        if conclude:
+            posterior = plus(load(planes, informed + at, LANES), view(news ^ 128, np.int8))
+            hand_to_other(planes, layout, turn, POSTERIOR, posterior)
+        if row % PERIOD == 0:
+            beta = _normalise(beta)
+            if row == layout.run_in:
+                store_states(work.edges, beta_edge, beta)
+
+
+@inline
 def half_iteration(work: Workspace, layout: Layout, half: int, conclude: bool, ahead: Any) -> None:
     """Run one constituent, and keep the posteriors if it is to ``conclude``.
 
@@ -164,19 +190,7 @@ def half_iteration(work: Workspace, layout: Layout, half: int, conclude: bool, a
     beta = _run_backward(beta, planes, informed, parity, layout.run_in)
     beta = hand_over(beta, 1, window == LANES - 1, tail, work.scratch)
 
-    for row in range(rows - 1, -1, -1):
-        at, turn = row * LANES, half * rows + row
-        prefetch(ahead[0], ahead[1] + (rows - 1 - row) * LINE)
-        checks = _costs(planes, parity + at)
-        news = _news(load_states(work.alphas, row * _SIZE, zero), beta, checks)
-        beta = _backward(beta, _labels(_costs(planes, informed + at), checks))
-        prior = view(_mean(news, _mean(news, splat(127, zero))) ^ 128, np.int8)
-        told = plus(load(planes, systematic + at, LANES), prior)
-        hand_to_other(planes, layout, turn, INFORMED + 1 - half, told)
-        if conclude:
-            posterior = plus(load(planes, informed + at, LANES), view(news ^ 128, np.int8))
-            hand_to_other(planes, layout, turn, POSTERIOR, posterior)
-        if row % PERIOD == 0:
-            beta = _normalise(beta)
-            if row == layout.run_in:
-                store_states(work.edges, beta_edge, beta)
+    if conclude:  # A test in the loop would cost it registers.
+        _tell(beta, work, layout, half, True, ahead)
+    else:
+        _tell(beta, work, layout, half, False, ahead)
