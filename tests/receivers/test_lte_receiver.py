@@ -12,6 +12,7 @@ from neuralfec.captures.clock import Mark
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.receivers import lte
 from neuralfec.receivers.lte import roster
+from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.standard import dci
 from neuralfec.receivers.lte.standard.fields import to_bits
 from support.cells import ETU, EVA, heard, noisy, of_type
@@ -220,6 +221,25 @@ def test_weaker_cells_are_visited_in_turn_unless_they_are_asked_for(monkeypatch)
 
     assert 1 <= late_mibs() <= 5
     assert late_mibs(pci=2) == late_mibs(thorough=True) == 8
+
+
+@pytest.mark.parametrize(("rate", "options"), [(1.92e6, {"ports": 4}), (2.5e6, {"duplex": "tdd"})])
+def test_a_strong_cell_is_held_by_glances_through_drift_and_a_gap(rate, options, monkeypatch):
+    monkeypatch.setattr(roster, "_EARLY_SEARCHES", ())
+    cell, x = heard(500, rate, ppm=90, si=[lte.make_sib2()], late=0, **options)
+    x = noisy(x * np.exp(2j * np.pi * 750 * (np.arange(x.shape[1]) / rate) ** 2), 10, rate)[0]
+    x = np.delete(x, slice(round(0.357 * rate), round(0.3591 * rate)))
+    whole = lte.receive(x, rate, thorough=True)
+    looks, narrow = [], History.narrow
+    monkeypatch.setattr(History, "narrow", lambda *given: looks.append(1) or narrow(*given))
+    messages = lte.receive(x, rate)
+    assert len(looks) <= 6
+    assert [m.frame for m in of_type(messages, "sib1")] == list(range(0, 50, 2))
+    assert [m.frame // 4 for m in of_type(messages, "mib")] == list(range(13))
+    assert [m.frame // 8 for m in of_type(messages, "si")] == [
+        m.frame // 8 for m in of_type(whole, "si")
+    ]
+    assert {m.payload for m in of_type(messages, "si")} == set(cell.si)
 
 
 def test_five_cells_are_told_apart():

@@ -98,7 +98,7 @@ class RecordedData:
     def draw(self, frames: int, rng: np.random.Generator) -> list[Frames]:
         """Return `frames` frames in all, grouped by code, each turned into a random message.
 
-        Beacons and broadcasts repeat, and a network that gives bits would learn them by heart.
+        Beacons and broadcasts repeat, and a network that gives bits could learn them by heart.
         """
         return [_as_any_message(group, rng) for group, _ in self.sample(frames, rng)]
 

@@ -13,6 +13,7 @@ from neuralfec.receivers.lte.standard.carrier import Carrier
 from neuralfec.receivers.lte.view import Sent, View
 
 _COMMON = 16  # control channel elements
+_LONGEST = 8 * control.CCE_BITS
 _UNLIKELY = 12.0  # the log-likelihood ratio from which another size of control region is not tried
 _CLEAR = 6.5  # the agreement that a word with a valid CRC seldom reaches in noise
 _FAMILIAR = 4.2  # that for one of the words that were sent before
@@ -66,9 +67,11 @@ class GrantFinder:
         If `thorough`, each likely size of the control region is tried, and so are the known words.
         """
         carrier, trials = view.carrier, _trials(view, subframes, thorough)
-        mothers = {format: _recovered(carrier, format, trials) for format in dci.FORMATS if trials}
-        matches = []
-        for format, mother in mothers.items():
+        mothers, matches = {}, list[_Match]()
+        for format in dci.FORMATS if trials else ():
+            if len(subframes) == 1 and any(match.score >= _CLEAR for match in matches):
+                break
+            mothers[format] = mother = _recovered(carrier, format, trials)
             words = tail_biting.decode(mother)
             for row in np.flatnonzero(tail_biting.passes(words, dci.MASK)).tolist():
                 matches += _matches(carrier, format, trials[row], mother[row], words[row])
@@ -95,19 +98,19 @@ class GrantFinder:
 
 def _recovered(carrier: Carrier, format: str, trials: list[_Trial]) -> np.ndarray:
     """(trials, 3 · bits of a word)."""
-    size, lengths = dci.size(carrier, format), np.array([len(trial.soft) for trial in trials])
-    mother = np.empty((len(trials), 3 * (size + tail_biting.CRC_BITS)), np.float32)
-    for length in set(lengths.tolist()):
-        alike = [trial.soft for trial in trials if len(trial.soft) == length]
-        mother[lengths == length] = np.array(alike) @ _recovery(size, length)
-    return mother
+    size = dci.size(carrier, format)
+    length = 3 * (size + tail_biting.CRC_BITS)
+    rounds = np.zeros((len(trials), -(-_LONGEST // length) * length), np.float32)
+    for row, trial in zip(rounds, trials, strict=True):
+        row[: len(trial.soft)] = trial.soft
+    return rounds.reshape(len(trials), -1, length).sum(1).take(_order(size), 1)
 
 
 @functools.lru_cache(maxsize=64)
-def _recovery(size: int, length: int) -> np.ndarray:
-    """(length, 3 · bits of a word): from the bits that are sent to the mother word's."""
-    code = dci.code(size, length // control.CCE_BITS)
-    return np.eye(code.mother_length, dtype=np.float32)[code.selection]
+def _order(size: int) -> np.ndarray:
+    """Where each bit of the mother word is sent first. Rate matching goes round and round."""
+    code = dci.code(size, 8)
+    return np.argsort(code.selection[: code.mother_length])
 
 
 def _matches(

@@ -1,6 +1,7 @@
 """Choose the subframes of a cell that are worth reading."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -24,7 +25,9 @@ class InformationReader:
         self.subframes = SubframeReader(track, grants)
         self._era: tuple[int, int] | None = None  # changes when samples were lost
         self._read_until = self._last_success = -math.inf
-        self._satisfied: dict[int, float] = {}  # when each message's window ends
+        self._satisfied: deque[tuple[float, ...]] = deque(maxlen=64)  # windows' starts and ends
+        self._usual: dict[int, int] = {}  # where in its window each message last came
+        self._tried: set[int] = set()
         self._blocks = self._lost = 0
 
     def read(self, source: Source, end: float) -> list[Outcome]:
@@ -38,6 +41,7 @@ class InformationReader:
             # Nothing says when the gap was, so its surroundings are read at both timings.
             found += self._read(source, min(end, track.since))
             self._read_until = self._last_success
+            self._satisfied.clear()
         self._era, reader.timing = era, track.timing
         reader.frame = track.first_frame + track.reader.lead
         return found + self._read(source, end)
@@ -61,23 +65,36 @@ class InformationReader:
                 yield from [outcome] if outcome else []
 
     def _read_others(self, source: Source, numbers: range) -> Iterator[Outcome]:
-        reader = self.subframes
+        """A message mostly comes where it came in its last window, so that is tried first."""
+        reader, self._tried = self.subframes, set()
+        for number in numbers if reader.track.strong else ():
+            window = schedule.window(reader.sib1, reader.count(number))
+            if window and self._usual.get(window.message) == window.passed and self._wanted(number):
+                del self._usual[window.message]
+                yield from self._note(number, reader.read(source, number))
         for _, group in groupby(numbers, lambda number: number // _RUN):
             run = list(filter(self._wanted, group))
             for number, found in sorted(reader.grants(source, run).items()) if run else ():
-                if self._wanted(number) and (outcome := reader.read(source, number, found)):
-                    window = schedule.window(reader.sib1, outcome.position)
-                    if window and outcome.payload:
-                        ends = reader.timing.of_subframe(number + window.left - 0.5)
-                        self._satisfied[window.message] = ends
-                    yield outcome
+                if self._wanted(number):
+                    yield from self._note(number, reader.read(source, number, found))
+
+    def _note(self, number: int, outcome: Outcome | None) -> Iterator[Outcome]:
+        if outcome is None:
+            return
+        window = schedule.window(self.subframes.sib1, outcome.position)
+        if window and outcome.payload:
+            edges = number - window.passed - 0.5, number + window.left - 0.5
+            self._satisfied.append(tuple(map(self.subframes.timing.of_subframe, edges)))
+            self._usual[window.message] = window.passed
+        self._tried.add(number)
+        yield outcome
 
     def _wanted(self, number: int) -> bool:
         reader, count = self.subframes, self.subframes.count(number)
-        if schedule.holds_sib1(count) or reader.kind(number) is None:
+        if number in self._tried or schedule.holds_sib1(count) or reader.kind(number) is None:
             return False
-        if (window := schedule.window(reader.sib1, count)) is not None:
-            ends = self._satisfied.get(window.message, -math.inf)
-            return reader.timing.of_subframe(number) > ends
+        if schedule.window(reader.sib1, count) is not None:
+            time = reader.timing.of_subframe(number)
+            return not any(start < time < end for start, end in reversed(self._satisfied))
         unplanned = reader.sib1 is None and self._lost == 0 and self._blocks % _SPARING == 0
         return self._blocks <= _EAGER or unplanned

@@ -96,8 +96,7 @@ def demodulate(span: Span, timing: Timing, times: np.ndarray, width: int) -> np.
     first = np.rint((times - timing.early - span.start) * span.rate).astype(int)
     window = _window(size)
     rows = sliding_window_view(span.samples, len(window), 1)[:, first]
-    if width > NARROW_WIDTH or span.rate != NARROW_RATE:
-        rows -= rows.mean((1, 2), keepdims=True)  # a radio's DC spike
+    rows -= rows.mean((1, 2), keepdims=True)  # a radio's DC spike
     rows *= window * phasors(np.arange(len(window)) * (-timing.frequency / span.rate))
     values = _tones(rows, size, width)
     values *= _ramps(timing, times, span.start + first / span.rate, width)
@@ -149,7 +148,9 @@ def _tones(rows: np.ndarray, size: float, width: int) -> np.ndarray:
     """Σ rows[n] exp(-2πi k n / size) for the subcarriers k, by Bluestein if `size` is not whole."""
     count = rows.shape[-1]
     if abs(size - count) < 1e-9:
-        if width == NARROW_WIDTH:
+        if (
+            width == NARROW_WIDTH and size == NARROW_RATE / SPACING
+        ):  # A first look must not start Numba.
             return np.fft.fft(rows)[..., subcarriers(width)].astype(np.complex64)
         return transform(rows)[..., subcarriers(width)] * np.float32(math.sqrt(count))
     before, response, after = _chirps(size, count, width)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralfec.receivers.lte.ofdm import Span, Timing, demodulate
+from neuralfec.receivers.lte.history import History
+from neuralfec.receivers.lte.ofdm import SUBFRAME, Span, Timing, demodulate
 from neuralfec.receivers.lte.standard import reference_signals
 from neuralfec.receivers.lte.standard.carrier import Carrier
 
@@ -25,6 +26,19 @@ class Symbols(NamedTuple):
         if not len(numbers):
             return cls(numbers, np.zeros((len(span.samples), 0, width), np.complex64))
         return cls(numbers, demodulate(span, timing, timing.of_symbols(numbers), width))
+
+    @classmethod
+    def wide(
+        cls, history: History, timing: Timing, numbers: np.ndarray, width: int, gain: float
+    ) -> "Symbols":
+        """The same from the samples at their full rate, times `gain`."""
+        first, last = timing.of_symbols(numbers[[0, -1]]).tolist()
+        span = history.span(first - 0.1 * SUBFRAME, last + 0.1 * SUBFRAME)
+        symbols = cls.of(
+            span, timing._replace(frequency=timing.frequency + history.offset), numbers, width
+        )
+        symbols.values[...] *= np.float32(gain)
+        return symbols
 
     def rows(self, numbers: np.ndarray) -> np.ndarray:
         """The rows of symbols that are here."""

@@ -63,10 +63,10 @@ class Reporter:
             for state in self.states.values():
                 state.heard = False
 
-    def mib(self, track: Track, heard: Heard, block: Block, span: Span) -> list[Message]:
+    def mib(self, track: Track, heard: Heard, block: Block, span: Span | None) -> list[Message]:
         """The MIB's message, after that of its cell if this is the first."""
         key, mib, messages = (self._tuning, track.carrier.pci), heard.mib, []
-        if key not in self._told:
+        if key not in self._told and span is not None:
             self._told.add(key)
             messages.append(cell := self._cell(track, heard.time, block, span))
             self.states.setdefault(key, CellState(cell)).cell = cell

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from neuralfec.receivers.lte.glance import glance
+from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.messages import Statistics
 from neuralfec.receivers.lte.ofdm import FRAME, Timing
 from neuralfec.receivers.lte.scan import scan
@@ -16,7 +18,7 @@ _HALF_FRAMES = 8  # in a block
 _EARLY_SEARCHES = (0, 1, 2, 3, 5, 8, 12, 17)
 _ATTENTIVE = 25  # until then all cells are followed in every block
 _VISIT_PERIOD = 7  # and later the weaker ones in one of so many, which no window's period is
-_SEARCH_PERIOD = 4 * _VISIT_PERIOD  # A search needs all known cells taken out.
+_SEARCH_PERIOD = 4 * _VISIT_PERIOD
 _ROUNDS = 5
 _MOST_TRACKS = 12
 _TRIAL = 5  # blocks in which a track must give a MIB
@@ -62,18 +64,46 @@ class Roster:
     def _has_cell(self) -> bool:
         return any(track.proven for track in self.heard)
 
+    @property
+    def _search_due(self) -> bool:
+        blocks = self._blocks
+        return self._attention.thorough or blocks in _EARLY_SEARCHES or not blocks % _SEARCH_PERIOD
+
+    def _due(self) -> list[Track]:
+        """The tracks to visit in this block, strongest first, if that one is heard."""
+        alive, named = self._alive(), self._attention.identities or ()
+        if self._search_due or self._blocks < _ATTENTIVE or not self._blocks % _VISIT_PERIOD:
+            return alive
+        return alive[
+            : max((n for n, t in enumerate(alive) if t.carrier.pci in named), default=0) + 1
+        ]
+
+    def _alive(self) -> list[Track]:
+        alive = [track for track in self.tracks.values() if track.missed < _PATIENCE]
+        return sorted(alive, key=lambda track: -track.power)
+
+    def glance(self, history: History, block: Block) -> tuple[Track, Heard] | None:
+        """In place of both looks, if only a strong cell is due and that gives its MIB."""
+        if self._search_due or not self._blocks % _VISIT_PERIOD or len(due := self._due()) != 1:
+            return None
+        track, channel = due[0], due[0].channel
+        if not track.delivered or (sinr := track.strong) is None:
+            return None
+        for each in self.tracks.values():
+            each.begin(block)
+        if (mib := glance(track, history, block, sinr)) is None:
+            return None
+        track.channel, self.visited, self._blocks = channel, [track], self._blocks + 1
+        return track, mib
+
     def follow(self, block: Block) -> News:
         """The first look at a block: the cells that are known, or else the clearest new one."""
         self.visited = []
         for track in self.tracks.values():
             track.begin(block)
-        alive = [track for track in self.tracks.values() if track.missed < _PATIENCE]
-        alive.sort(key=lambda track: -track.power)
-        every = self._attention.thorough or self._blocks < _ATTENTIVE
-        every |= self._blocks % _VISIT_PERIOD == 0
-        named = self._attention.identities or frozenset()
-        for n, track in enumerate(alive):
-            if every or not self._has_cell or named & {t.carrier.pci for t in alive[n:]}:
+        due = self._due()
+        for track in self._alive():
+            if track in due or not self._has_cell:
                 self.visited.append(track)
                 first = track.proven and not track.missed and not self.heard
                 yield from self._listen(block, track)
@@ -85,10 +115,10 @@ class Roster:
     def complete(self, block: Block) -> News:
         """The second look: other cells, and the MIBs that only show once those are taken out."""
         if self._has_cell:
-            blocks, self._blocks = self._blocks, self._blocks + 1
-            if self._attention.thorough or blocks in _EARLY_SEARCHES or not blocks % _SEARCH_PERIOD:
-                everywhere = blocks < 2 or not blocks % (4 * _SEARCH_PERIOD)
+            if self._search_due:
+                everywhere = self._blocks < 2 or not self._blocks % (4 * _SEARCH_PERIOD)
                 yield from self._find_more(block, everywhere)
+            self._blocks += 1
         if len(self.heard) > 1:
             for track in self.heard:
                 if not track.reader.current:

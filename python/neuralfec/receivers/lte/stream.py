@@ -1,6 +1,7 @@
 """Cut a stream of one rate and frequency into blocks, and take each through the receiver."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from neuralfec.receivers.lte.limits import needed_rate
 from neuralfec.receivers.lte.messages import Message, Statistics
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
 from neuralfec.receivers.lte.report import Reporter
-from neuralfec.receivers.lte.roster import News, Roster
+from neuralfec.receivers.lte.roster import Roster
 from neuralfec.receivers.lte.subframes import Source, Stages
-from neuralfec.receivers.lte.track import Block, Track
+from neuralfec.receivers.lte.track import Block, Heard, Track
 
 _BLOCK = 40 * SUBFRAME
 _LEAD = 0.5 * SUBFRAME  # a MIB begins so far into its subframe, whose start it does not need
@@ -36,7 +37,9 @@ class Stream:
         self._roster = Roster(reporter.attention, statistics)
         self._readers: dict[int, InformationReader] = {}
         self._grants, self._index = GrantFinder(), 0
-        self._open: tuple[Block, Span] | None = None  # with its span as it came
+        self._block: Block | None = None
+        self._came: Span | None = None  # the block's span with all its cells, unless a glance did
+        self._open = False  # between the two looks
 
     @property
     def _start(self) -> float:
@@ -68,29 +71,32 @@ class Stream:
 
     def _look(self, stages: Stages) -> list[Message]:
         with one_blas_thread():
-            return self._second_look(stages) if self._open else self._first_look()
+            self._open = not self._open
+            return self._first_look() if self._open else self._second_look(stages)
 
     def _first_look(self) -> list[Message]:
         start, compiled = self._start, self._compiled
+        if self._block is not None:
+            self._block, self._came = self._block._replace(start=start, end=start + _BLOCK), None
+            if found := self._roster.glance(self._history, self._block):
+                return self._report([found])
         span = self._history.narrow(start - _MARGIN, start + _BLOCK + _MARGIN, compiled)
         gain = _normalise(span.samples)
         remove_spurs(span.samples)
-        block = Block(
-            span._replace(samples=span.samples.copy()), gain, start, start + _BLOCK, compiled
-        )
-        self._open = block, span
-        return self._report(self._roster.follow(block))
+        self._came = span._replace(samples=span.samples.copy())
+        self._block = Block(span, gain, start, start + _BLOCK, compiled)
+        return self._report(self._roster.follow(self._block))
 
     def _second_look(self, stages: Stages) -> list[Message]:
-        assert self._open is not None
-        block, span = self._open
-        messages = self._report(self._roster.complete(block._replace(compiled=self._compiled)))
-        for track in self._roster.visited:
-            if track.proven and self._reporter.attention.wants(track.carrier.pci):
-                self._reporter.update(track, block, span, not self._fits(track))
-        messages += self._information(block, stages)
-        self._open, self._index = None, self._index + 1
-        return messages
+        block, messages = self._block, []
+        assert block is not None
+        if self._came is not None:
+            messages = self._report(self._roster.complete(block._replace(compiled=self._compiled)))
+            for track in self._roster.visited:
+                if track.proven and self._reporter.attention.wants(track.carrier.pci):
+                    self._reporter.update(track, block, self._came, not self._fits(track))
+        self._index += 1
+        return messages + self._information(block, stages)
 
     def _fits(self, track: Track) -> bool:
         return needed_rate(track.carrier.prb) + 2 * abs(self._history.offset) <= self._history.rate
@@ -114,13 +120,13 @@ class Stream:
                     messages += self._reporter.information(track, outcomes, self._statistics)
         return messages
 
-    def _report(self, news: News) -> list[Message]:
-        assert self._open is not None
+    def _report(self, news: Iterable[tuple[Track, Heard]]) -> list[Message]:
+        assert self._block is not None
         messages = []
         for track, heard in news:
             if self._reporter.attention.wants(track.carrier.pci):
                 self._statistics.mibs += 1
-                messages += self._reporter.mib(track, heard, *self._open)
+                messages += self._reporter.mib(track, heard, self._block, self._came)
         return messages
 
 

@@ -29,8 +29,7 @@ from neuralfec.receivers.lte.view import (
 
 _ALIGNED, _TUNED = 4e-6, 500.0  # seconds and Hz by which a neighbour's symbols may differ
 _NEIGHBOURS = 3
-_STRONG = 2.5  # the SINR from which a rough estimate is tried first
-_PAUSE = 8  # subframes for which it is not, once it has failed
+_PAUSE = 8  # subframes for which no rough estimate is tried, once one has failed
 _KEPT = 32  # subframes whose bits are kept for weaker cells
 
 
@@ -114,7 +113,7 @@ class SubframeReader:
         carrier, kind = self.track.carrier, self.kind(subframe)
         assert kind is not None
         own = pilots.symbols_of(carrier, subframe, subframe + 1)[: kind.symbols]
-        if (outcome := self._glance(source, subframe, own, kind, given)) is not None:
+        if (outcome := self._read_roughly(source, subframe, own, kind, given)) is not None:
             return outcome
         around = pilots.certain(carrier, pilots.symbols_of(carrier, subframe - 1, subframe + 2))
         symbols = self._symbols(source, np.union1d(own, around))
@@ -136,7 +135,7 @@ class SubframeReader:
             given = found if found.clear else given
         return None
 
-    def _glance(
+    def _read_roughly(
         self,
         source: Source,
         subframe: int,
@@ -145,15 +144,13 @@ class SubframeReader:
         given: Found | None,
     ) -> Outcome | None:
         """A strong cell mostly decodes with the roughest estimate, in a third of the time."""
-        channel, (decoder, estimator, detector) = self.track.channel, source.stages
+        sinr, (decoder, estimator, detector) = self.track.strong, source.stages
         self._pause = max(self._pause - 1, 0)
-        if self._pause or channel is None or channel.power < _STRONG * channel.noise:
-            return None
-        if estimator or detector or decoder.recording is not None or channel.whitening is not None:
+        if self._pause or sinr is None or estimator or detector or decoder.recording is not None:
             return None
         if not (symbols := self._symbols(source, own)).holds(own):
             return None
-        view = rough_view(self.track.carrier, symbols, channel.power / channel.noise)
+        view = rough_view(self.track.carrier, symbols, sinr)
         found = given or self._grant(view, subframe, kind)
         outcome = found and self._decode(source.stages, view, subframe, found, kind.symbols, False)
         if outcome and outcome.payload:
@@ -162,13 +159,8 @@ class SubframeReader:
         return None
 
     def _symbols(self, source: Source, numbers: np.ndarray) -> Symbols:
-        timing = self.timing
-        first, last = timing.of_symbols(numbers[[0, -1]]).tolist()
-        span = source.history.span(first - 0.1 * SUBFRAME, last + 0.1 * SUBFRAME)
-        shifted = timing._replace(frequency=timing.frequency + source.history.offset)
-        symbols = Symbols.of(span, shifted, numbers, self.track.carrier.width)
-        symbols.values[...] *= np.float32(source.gain)
-        return symbols
+        width = self.track.carrier.width
+        return Symbols.wide(source.history, self.timing, numbers, width, source.gain)
 
     def _neighbours(self, source: Source, subframe: int) -> list[Neighbour]:
         """The cells whose symbols fall on this one's."""

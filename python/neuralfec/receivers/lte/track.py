@@ -6,7 +6,7 @@ import numpy as np
 
 from neuralfec.link.backend import power
 from neuralfec.receivers.lte import lock, pilots
-from neuralfec.receivers.lte.equaliser import Elements, equalise
+from neuralfec.receivers.lte.equaliser import Elements, Soft, equalise
 from neuralfec.receivers.lte.estimator import Channel, estimate
 from neuralfec.receivers.lte.interference import filtered
 from neuralfec.receivers.lte.mib import FRAMES, Decoded, MibReader
@@ -18,6 +18,7 @@ from neuralfec.receivers.lte.standard.carrier import Carrier
 _FOUND, _KEPT = 17.0, 10.0  # the evidence for a cell at a new timing, and at its own
 _WIDE_REACH, _REACH = 1875.0, 625.0  # Hz; the reference signals repeat at 4 kHz
 _SLIGHT_HERTZ, _SLIGHT_SECONDS = 200.0, 0.5e-6  # a correction that only turns the elements
+_STRONG = 2.5
 _ROUGH_CLOCK = 20e-6  # the doubt that a search leaves
 
 
@@ -71,6 +72,18 @@ class Track:
     def proven(self) -> bool:
         """Whether a MIB has shown that it is a cell."""
         return self.reader.last is not None
+
+    @property
+    def strong(self) -> float | None:
+        """The SINR, if a rough estimate of the channel should do."""
+        channel = self.channel
+        if (
+            channel is None
+            or channel.whitening is not None
+            or channel.power < _STRONG * channel.noise
+        ):
+            return None
+        return channel.power / channel.noise
 
     @property
     def narrow(self) -> Carrier:
@@ -135,19 +148,21 @@ class Track:
         values = filtered(self.channel.whitening, symbols.values[:, symbols.rows(numbers)])
         response = filtered(self.channel.whitening, self.channel.at(numbers))
         elements = Elements.at(values, response, places)
-        indices, points = [self.first_frame + frame for frame in frames], {}
-        for ports in self.reader.ports:
-            soft = equalise(elements, ports, block.compiled)
-            self.reader.add(ports, indices, soft.bits.reshape(len(frames), -1))
-            points[ports] = soft.symbols.reshape(len(frames), -1)
-        heard, lead = [], self.reader.lead
-        for mib in self.reader.read(indices, block.compiled):
-            self.delivered = True
-            self.carrier, row = mib.carrier, indices.index(mib.at)
+        soft = {ports: equalise(elements, ports, block.compiled) for ports in self.reader.ports}
+        return self.decode(frames, soft, block.compiled)
+
+    def decode(self, frames: list[int], soft: dict[int, Soft], compiled: bool) -> list[Heard]:
+        """The MIBs that some frames complete, from their PBCH for each number of ports."""
+        indices, heard, lead = [self.first_frame + frame for frame in frames], [], self.reader.lead
+        for ports, (bits, _) in soft.items():
+            self.reader.add(ports, indices, bits.reshape(len(frames), -1))
+        for mib in self.reader.read(indices, compiled):
+            self.carrier, self.delivered, row = mib.carrier, True, indices.index(mib.at)
             time = self.timing.of_subframe(10 * frames[row])
             if lead != (lead := (mib.frame - mib.at) % FRAMES):
                 self.since = time
-            heard.append(Heard(mib, time, points[mib.carrier.ports][row].copy()))
+            points = soft[mib.carrier.ports].symbols.reshape(len(frames), -1)
+            heard.append(Heard(mib, time, points[row].copy()))
         return heard
 
     def sinr(self, span: Span, block: Block) -> float:
