@@ -146,7 +146,7 @@ def transmissions(samples: np.ndarray, rate: float) -> list[tuple[Transmission, 
     heard: list[Transmission] = []
 
     class Tap(SubframeReader):
-        def _glance(self, *_: Any) -> None:
+        def _read_roughly(self, *_: Any) -> None:
             return None
 
         def _symbols(self, *arguments: Any) -> pilots.Symbols:

@@ -40,7 +40,7 @@ class KernelCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled kernel for the argument types `sig`, or None."""
         for path in self._paths(sig):
-            with suppress(OSError):
+            with suppress(OSError, ImportError):  # An entry may name a module that has gone.
                 content = path.read_bytes()
                 checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if checksum == _checksum(path, payload):

@@ -19,7 +19,7 @@ from neuralfec.receivers.lte.standard.carrier import SPACING, Carrier
 
 _REACH = -3.5e-6, 7e-6  # about the mean path; one symbol's pilots repeat after 11 µs
 _LONG_REACH = -7e-6, 14e-6
-_MOST_PATHS = 96
+_MOST_PATHS = 64
 _UNTAPERED = 300  # subcarriers from which the paths' side lobes hide no noise
 _FAINTEST = 2e-3  # of the strongest path
 _UNEVEN = 1.3  # the mean of the symbols' noise over its harmonic mean, from which they are weighted

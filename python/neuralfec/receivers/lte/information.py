@@ -14,12 +14,13 @@ from neuralfec.receivers.lte.track import Track
 _RUN = 10  # subframes whose control regions share one estimate
 _EAGER = 3  # blocks in which every subframe is read, in a window or not
 _SPARING = 7  # without a schedule, so are those of one block in so many
-_HOPEFUL = 25  # blocks in which every SIB1 is tried
+_HOPEFUL = 25  # blocks in which every SIB1 is tried, and every window searched
+_RESPITE = 1.25  # later, seconds between the searches for one message
 _STUBBORN, _REST = 16, 13  # later, after so many in a row are lost, one block in so many is read
 
 
 class InformationReader:
-    """Reads every SIB1, and each other message in each of its windows until it decodes."""
+    """Reads every SIB1, and each other message once in a window."""
 
     def __init__(self, track: Track, grants: GrantFinder) -> None:
         self.subframes = SubframeReader(track, grants)
@@ -27,6 +28,7 @@ class InformationReader:
         self._read_until = self._last_success = -math.inf
         self._satisfied: deque[tuple[float, ...]] = deque(maxlen=64)  # windows' starts and ends
         self._usual: dict[int, int] = {}  # where in its window each message last came
+        self._searched: dict[int, float] = {}  # the start of its window that was searched last
         self._tried: set[int] = set()
         self._blocks = self._lost = 0
 
@@ -39,7 +41,8 @@ class InformationReader:
         era, before = (track.jumps, track.reader.lead), self._era
         if before not in (None, era):
             # Nothing says when the gap was, so its surroundings are read at both timings.
-            found += self._read(source, min(end, track.since))
+            if self._read_until > source.history.start:
+                found += self._read(source, min(end, track.since))
             self._read_until = self._last_success
             self._satisfied.clear()
         self._era, reader.timing = era, track.timing
@@ -51,9 +54,12 @@ class InformationReader:
         start = max(self._read_until + half, source.history.start - half / 10)
         numbers = range(*map(timing.subframe_from, (start, end)))
         self._read_until = timing.of_subframe(numbers.stop - 1)
-        if self._lost >= _STUBBORN and self._blocks > _HOPEFUL and self._blocks % _REST:
+        hopeful = self._blocks <= _HOPEFUL
+        if not hopeful and self._lost >= _STUBBORN and self._blocks % _REST:
             return []
-        found = [*self._read_sib1(source, numbers), *self._read_others(source, numbers)]
+        found = list(self._read_sib1(source, numbers))
+        if hopeful or self._lost < _STUBBORN // 2:
+            found += self._read_others(source, numbers)
         self._last_success = max([self._last_success, *(x.time for x in found if x.payload)])
         return sorted(found, key=lambda outcome: outcome.time)
 
@@ -73,7 +79,7 @@ class InformationReader:
                 del self._usual[window.message]
                 yield from self._note(number, reader.read(source, number))
         for _, group in groupby(numbers, lambda number: number // _RUN):
-            run = list(filter(self._wanted, group))
+            run = [number for number in group if self._wanted(number) and self._affordable(number)]
             for number, found in sorted(reader.grants(source, run).items()) if run else ():
                 if self._wanted(number):
                     yield from self._note(number, reader.read(source, number, found))
@@ -88,6 +94,18 @@ class InformationReader:
             self._usual[window.message] = window.passed
         self._tried.add(number)
         yield outcome
+
+    def _affordable(self, number: int) -> bool:
+        """Whether a subframe's window is being searched, or its message's turn has come."""
+        reader = self.subframes
+        window = schedule.window(reader.sib1, reader.count(number))
+        if window is None or self._blocks <= _HOPEFUL:
+            return True
+        start = reader.timing.of_subframe(number - window.passed)
+        if SUBFRAME / 2 < start - self._searched.get(window.message, -math.inf) < _RESPITE:
+            return False
+        self._searched[window.message] = start
+        return True
 
     def _wanted(self, number: int) -> bool:
         reader, count = self.subframes, self.subframes.count(number)

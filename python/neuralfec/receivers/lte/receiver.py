@@ -48,7 +48,7 @@ class Receiver:
         offset: Hz by which the cells lie above the centre of the samples.
         pci: report only this cell, or these. Stronger ones are still followed, to be cancelled.
         thorough: search and follow all cells all the time. By default, after the first second,
-            only the strongest and those in `pci` are; the rest are visited every 280 ms.
+            only the strongest and those in `pci` are; the rest are visited in turn.
         csi, detector: one of the link's estimators, and of its detectors, for system information.
         recording: is given the soft bits of each transmission whose transport block was decoded.
     """

@@ -19,6 +19,7 @@ _EARLY_SEARCHES = (0, 1, 2, 3, 5, 8, 12, 17)
 _ATTENTIVE = 25  # until then all cells are followed in every block
 _VISIT_PERIOD = 7  # and later the weaker ones in one of so many, which no window's period is
 _SEARCH_PERIOD = 4 * _VISIT_PERIOD
+_TURN_PERIOD = 5 * _VISIT_PERIOD  # one of them has its system information read
 _ROUNDS = 5
 _MOST_TRACKS = 12
 _TRIAL = 5  # blocks in which a track must give a MIB
@@ -81,6 +82,18 @@ class Roster:
     def _alive(self) -> list[Track]:
         alive = [track for track in self.tracks.values() if track.missed < _PATIENCE]
         return sorted(alive, key=lambda track: -track.power)
+
+    def to_read(self, cells: list[Track]) -> list[Track]:
+        """Those of the block's cells whose system information is read, after its second look.
+
+        Stronger cells come too, since what they sent is cancelled.
+        """
+        attention, block = self._attention, self._blocks - 1
+        wanted = [n for n, track in enumerate(cells) if attention.wants(track.carrier.pci)]
+        if attention.identities or attention.thorough or block < _ATTENTIVE or len(cells) < 2:
+            return cells[: max(wanted, default=-1) + 1]
+        turn, late = divmod(block, _TURN_PERIOD)
+        return [cells[0]] if late else [cells[0], cells[1 + turn % (len(cells) - 1)]]
 
     def glance(self, history: History, block: Block) -> tuple[Track, Heard] | None:
         """In place of both looks, if only a strong cell is due and that gives its MIB."""

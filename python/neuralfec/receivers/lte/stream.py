@@ -107,17 +107,13 @@ class Stream:
         for track in cells:
             if track.carrier.pci not in self._readers:
                 self._readers[track.carrier.pci] = InformationReader(track, self._grants)
-        readers = [self._readers[track.carrier.pci] for track in cells]
-        source = Source(self._history, block.gain, [reader.subframes for reader in readers], stages)
-        wanted, messages = (
-            [self._reporter.attention.wants(track.carrier.pci) for track in cells],
-            [],
-        )
-        for n, (track, reader) in enumerate(zip(cells, readers, strict=True)):
-            if any(wanted[n:]):
-                outcomes = reader.read(source, block.end)
-                if wanted[n]:
-                    messages += self._reporter.information(track, outcomes, self._statistics)
+        readers = [self._readers[track.carrier.pci].subframes for track in cells]
+        source = Source(self._history, block.gain, readers, stages)
+        messages = []
+        for track in self._roster.to_read(cells):
+            outcomes = self._readers[track.carrier.pci].read(source, block.end)
+            if self._reporter.attention.wants(track.carrier.pci):
+                messages += self._reporter.information(track, outcomes, self._statistics)
         return messages
 
     def _report(self, news: Iterable[tuple[Track, Heard]]) -> list[Message]:

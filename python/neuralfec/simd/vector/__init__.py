@@ -10,7 +10,6 @@ An argument called ``lanes`` is a compile-time integer, or a vector whose length
 
 from neuralfec.simd.vector.arithmetic import convert, fma, maximum, minimum, select, sqrt, view
 from neuralfec.simd.vector.lanes import (
-    bit_reversed,
     concatenate,
     count,
     each_of,
@@ -33,7 +32,6 @@ from neuralfec.simd.vector.permutes import follow, permute_by
 from neuralfec.simd.vector.strided import load_every, store_every, store_pairs
 
 __all__ = [
-    "bit_reversed",
     "concatenate",
     "convert",
     "count",

@@ -79,8 +79,6 @@ low = _rearrangement(lambda n: range(n // 2))
 high = _rearrangement(lambda n: range(n // 2, n))
 evens = _rearrangement(lambda n: range(0, n, 2))
 odds = _rearrangement(lambda n: range(1, n, 2))
-#: Each lane moved to the index with its bits in reverse, as an FFT needs it.
-bit_reversed = _rearrangement(lambda n: (int(f"{n + i:b}"[:0:-1], 2) for i in range(n)))
 
 
 @intrinsic(prefer_literal=True)
