@@ -3,6 +3,7 @@
 import copy
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import threadpoolctl
 from neuralfec.captures.clock import Mark
 from neuralfec.errors import ConfigError, InputError
 from neuralfec.receivers import lte
-from neuralfec.receivers.lte import roster
+from neuralfec.receivers.lte import rota
 from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.standard import dci
 from neuralfec.receivers.lte.standard.fields import to_bits
@@ -211,8 +212,8 @@ def test_a_weaker_sector_gives_its_sib1_from_under_the_stronger_ones():
 
 
 def test_weaker_cells_are_visited_in_turn_unless_they_are_asked_for(monkeypatch):
-    monkeypatch.setattr(roster, "_ATTENTIVE", 2)
-    monkeypatch.setattr(roster, "_EARLY_SEARCHES", (0,))
+    monkeypatch.setattr(rota, "_ATTENTIVE", 2)
+    monkeypatch.setattr(rota, "_EARLY_SEARCHES", (0,))
     x = noisy(heard(400, pci=1)[1] + heard(400, pci=2)[1] / 2, 20)
 
     def late_mibs(**options):
@@ -223,9 +224,17 @@ def test_weaker_cells_are_visited_in_turn_unless_they_are_asked_for(monkeypatch)
     assert late_mibs(pci=2) == late_mibs(thorough=True) == 8
 
 
+def test_each_weaker_cell_has_its_turn_at_system_information():
+    cells = [SimpleNamespace(carrier=SimpleNamespace(pci=pci)) for pci in range(4)]
+    rotas = [rota.Rota(rota.Attention(None, False), block) for block in range(100, 205)]
+    read = [each.to_read(each.to_visit(cells)) for each in rotas]
+    assert all(tracks[0] is cells[0] for tracks in read)
+    assert sorted(track.carrier.pci for tracks in read for track in tracks[1:]) == [1, 2, 3]
+
+
 @pytest.mark.parametrize(("rate", "options"), [(1.92e6, {"ports": 4}), (2.5e6, {"duplex": "tdd"})])
 def test_a_strong_cell_is_held_by_glances_through_drift_and_a_gap(rate, options, monkeypatch):
-    monkeypatch.setattr(roster, "_EARLY_SEARCHES", ())
+    monkeypatch.setattr(rota, "_EARLY_SEARCHES", ())
     cell, x = heard(500, rate, ppm=90, si=[lte.make_sib2()], late=0, **options)
     x = noisy(x * np.exp(2j * np.pi * 750 * (np.arange(x.shape[1]) / rate) ** 2), 10, rate)[0]
     x = np.delete(x, slice(round(0.357 * rate), round(0.3591 * rate)))

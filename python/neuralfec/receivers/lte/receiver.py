@@ -23,7 +23,7 @@ from neuralfec.receivers.lte.limits import (
 )
 from neuralfec.receivers.lte.messages import CellState, Message, Statistics
 from neuralfec.receivers.lte.report import Reporter
-from neuralfec.receivers.lte.roster import Attention
+from neuralfec.receivers.lte.rota import Attention
 from neuralfec.receivers.lte.standard.carrier import IDENTITIES
 from neuralfec.receivers.lte.stream import MEMORY, Stream
 from neuralfec.receivers.lte.subframes import Stages

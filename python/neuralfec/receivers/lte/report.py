@@ -15,7 +15,7 @@ from neuralfec.receivers.lte.messages import (
     SystemInformation,
 )
 from neuralfec.receivers.lte.ofdm import SUBFRAME, Span
-from neuralfec.receivers.lte.roster import Attention
+from neuralfec.receivers.lte.rota import Attention
 from neuralfec.receivers.lte.standard.control import PHICH_RESOURCES
 from neuralfec.receivers.lte.subframes import Outcome
 from neuralfec.receivers.lte.track import Block, Heard, Track

@@ -1,12 +1,12 @@
 """The cells on one frequency: follow them strongest first, and search what they leave."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from neuralfec.receivers.lte.glance import glance
 from neuralfec.receivers.lte.history import History
 from neuralfec.receivers.lte.messages import Statistics
 from neuralfec.receivers.lte.ofdm import FRAME, Timing
+from neuralfec.receivers.lte.rota import Attention, Rota
 from neuralfec.receivers.lte.scan import scan
 from neuralfec.receivers.lte.search import Candidate, search
 from neuralfec.receivers.lte.track import Block, Heard, Track
@@ -14,12 +14,6 @@ from neuralfec.receivers.lte.track import Block, Heard, Track
 News = Iterator[tuple[Track, Heard]]
 
 _HALF_FRAMES = 8  # in a block
-# The next ones count blocks from the first in which a cell was heard.
-_EARLY_SEARCHES = (0, 1, 2, 3, 5, 8, 12, 17)
-_ATTENTIVE = 25  # until then all cells are followed in every block
-_VISIT_PERIOD = 7  # and later the weaker ones in one of so many, which no window's period is
-_SEARCH_PERIOD = 4 * _VISIT_PERIOD
-_TURN_PERIOD = 5 * _VISIT_PERIOD  # one of them has its system information read
 _ROUNDS = 5
 _MOST_TRACKS = 12
 _TRIAL = 5  # blocks in which a track must give a MIB
@@ -28,32 +22,19 @@ _SAME_RADIO = 3e3  # Hz within which two cells are taken to have one clock
 _SAME_TIME = 10e-6
 
 
-class Attention(NamedTuple):
-    """Which cells matter."""
-
-    identities: frozenset[int] | None
-    """Those that are reported, or None for all."""
-    thorough: bool
-    """Whether all are followed in every block, however long that takes."""
-
-    def wants(self, pci: int) -> bool:
-        """Whether a cell is reported."""
-        return self.identities is None or pci in self.identities
-
-
 class Roster:
     """Finds and follows the cells, and takes each out of a block before it turns to the next.
 
     Attributes:
         tracks: By identity. Those of cells stay when the cell is lost.
         visited: Those that were listened for in the latest block.
+        rota: What is due in that block.
     """
 
     def __init__(self, attention: Attention, statistics: Statistics) -> None:
         self.tracks: dict[int, Track] = {}
         self.visited: list[Track] = []
-        self._attention, self._statistics = attention, statistics
-        self._blocks = 0
+        self.rota, self._statistics = Rota(attention, 0), statistics
 
     @property
     def heard(self) -> list[Track]:
@@ -65,39 +46,13 @@ class Roster:
     def _has_cell(self) -> bool:
         return any(track.proven for track in self.heard)
 
-    @property
-    def _search_due(self) -> bool:
-        blocks = self._blocks
-        return self._attention.thorough or blocks in _EARLY_SEARCHES or not blocks % _SEARCH_PERIOD
-
-    def _due(self) -> list[Track]:
-        """The tracks to visit in this block, strongest first, if that one is heard."""
-        alive, named = self._alive(), self._attention.identities or ()
-        if self._search_due or self._blocks < _ATTENTIVE or not self._blocks % _VISIT_PERIOD:
-            return alive
-        return alive[
-            : max((n for n, t in enumerate(alive) if t.carrier.pci in named), default=0) + 1
-        ]
-
     def _alive(self) -> list[Track]:
         alive = [track for track in self.tracks.values() if track.missed < _PATIENCE]
         return sorted(alive, key=lambda track: -track.power)
 
-    def to_read(self, cells: list[Track]) -> list[Track]:
-        """Those of the block's cells whose system information is read, after its second look.
-
-        Stronger cells come too, since what they sent is cancelled.
-        """
-        attention, block = self._attention, self._blocks - 1
-        wanted = [n for n, track in enumerate(cells) if attention.wants(track.carrier.pci)]
-        if attention.identities or attention.thorough or block < _ATTENTIVE or len(cells) < 2:
-            return cells[: max(wanted, default=-1) + 1]
-        turn, late = divmod(block, _TURN_PERIOD)
-        return [cells[0]] if late else [cells[0], cells[1 + turn % (len(cells) - 1)]]
-
     def glance(self, history: History, block: Block) -> tuple[Track, Heard] | None:
         """In place of both looks, if only a strong cell is due and that gives its MIB."""
-        if self._search_due or not self._blocks % _VISIT_PERIOD or len(due := self._due()) != 1:
+        if self.rota.whole or len(due := self.rota.to_visit(self._alive())) != 1:
             return None
         track, channel = due[0], due[0].channel
         if not track.delivered or (sinr := track.strong) is None:
@@ -106,7 +61,7 @@ class Roster:
             each.begin(block)
         if (mib := glance(track, history, block, sinr)) is None:
             return None
-        track.channel, self.visited, self._blocks = channel, [track], self._blocks + 1
+        track.channel, self.visited = channel, [track]
         return track, mib
 
     def follow(self, block: Block) -> News:
@@ -114,7 +69,7 @@ class Roster:
         self.visited = []
         for track in self.tracks.values():
             track.begin(block)
-        due = self._due()
+        due = self.rota.to_visit(self._alive())
         for track in self._alive():
             if track in due or not self._has_cell:
                 self.visited.append(track)
@@ -127,11 +82,8 @@ class Roster:
 
     def complete(self, block: Block) -> News:
         """The second look: other cells, and the MIBs that only show once those are taken out."""
-        if self._has_cell:
-            if self._search_due:
-                everywhere = self._blocks < 2 or not self._blocks % (4 * _SEARCH_PERIOD)
-                yield from self._find_more(block, everywhere)
-            self._blocks += 1
+        if self._has_cell and self.rota.searches:
+            yield from self._find_more(block, self.rota.everywhere)
         if len(self.heard) > 1:
             for track in self.heard:
                 if not track.reader.current:
@@ -140,6 +92,10 @@ class Roster:
             track.age, track.missed = track.age + 1, 0 if track.channel else track.missed + 1
             if not track.proven and (track.missed > 1 or track.age >= _TRIAL):
                 del self.tracks[track.carrier.pci]
+
+    def finish(self) -> None:
+        """End the block."""
+        self.rota = self.rota._replace(block=self.rota.block + self._has_cell)
 
     def _clear(self, block: Block, but: Track | None = None) -> None:
         for track in self.heard:
@@ -165,10 +121,8 @@ class Roster:
             if candidate.carrier.pci == track.carrier.pci:
                 yield from self._try(block, candidate)
         if track.jumps > jumps:  # Lost samples move all cells alike.
-            later, higher = (
-                track.timing.start - before.start,
-                track.timing.frequency - before.frequency,
-            )
+            later = track.timing.start - before.start
+            higher = track.timing.frequency - before.frequency
             for other in self.tracks.values():
                 if other is not track:
                     start, _, frequency, _ = own = other.timing
@@ -189,9 +143,8 @@ class Roster:
         for _ in range(_ROUNDS):
             before = self.heard
             for new in self._neighbours(block, everywhere):
-                if not any(
-                    old.carrier == new.carrier and _in_step(old.timing, new.timing) for old in tried
-                ):
+                same = (old.timing for old in tried if old.carrier == new.carrier)
+                if not any(_in_step(timing, new.timing) for timing in same):
                     tried.append(new)
                     yield from self._try(block, new)
             if len(self.heard) == len(before):

@@ -95,8 +95,10 @@ class Stream:
             for track in self._roster.visited:
                 if track.proven and self._reporter.attention.wants(track.carrier.pci):
                     self._reporter.update(track, block, self._came, not self._fits(track))
+        messages += self._information(block, stages)
+        self._roster.finish()
         self._index += 1
-        return messages + self._information(block, stages)
+        return messages
 
     def _fits(self, track: Track) -> bool:
         return needed_rate(track.carrier.prb) + 2 * abs(self._history.offset) <= self._history.rate
@@ -110,7 +112,7 @@ class Stream:
         readers = [self._readers[track.carrier.pci].subframes for track in cells]
         source = Source(self._history, block.gain, readers, stages)
         messages = []
-        for track in self._roster.to_read(cells):
+        for track in self._roster.rota.to_read(cells):
             outcomes = self._readers[track.carrier.pci].read(source, block.end)
             if self._reporter.attention.wants(track.carrier.pci):
                 messages += self._reporter.information(track, outcomes, self._statistics)

@@ -51,8 +51,8 @@ class Track:
         first_frame: The MIB reader's index of the frame from which `timing` counts.
         channel: In the latest block, if the cell was heard in it.
         power: Of a reference signal when it was last heard, at the stream's own scale.
-        evidence: For the cell at its timing, as in `lock.Reading`.
         missed: Visits since then.
+        evidence: For the cell at its timing, as in `lock.Reading`.
         age: Visits since it was found.
         delivered: Whether the latest block gave a MIB.
         jumps: How often its timing was found afresh.
