@@ -134,7 +134,7 @@ def second_cell(options: argparse.Namespace) -> None:
 
 
 def noise(options: argparse.Namespace) -> None:
-    receiver, found, start = lte.Receiver(), 0, time.process_time()
+    receiver, found, start = lte.Receiver(thorough=True), 0, time.process_time()
     for second in range(round(60 * options.minutes)):
         found += len(receiver.push(white(1920000, second)))
     print(f"{found} messages, {receiver.statistics}, {time.process_time() - start:.0f} s of CPU")

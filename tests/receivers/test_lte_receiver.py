@@ -144,6 +144,14 @@ def test_noise_and_tones_give_no_cell():
     assert receiver.statistics.searches >= 10 and not receiver.cells
 
 
+def test_an_empty_band_is_searched_less_often_and_a_late_cell_still_found(plain, monkeypatch):
+    monkeypatch.setattr(rota, "_ATTENTIVE", 3)
+    receiver = lte.Receiver(RATE)
+    assert receiver.push(np.zeros(14 * 76800, np.complex64)) == []
+    assert receiver.statistics.searches == 5 + 2  # The first two blocks have two each.
+    assert of_type(receiver.push(plain[1]) + receiver.flush(), "sib1", 77)
+
+
 def test_a_cell_is_found_beside_a_strong_spur(plain):
     x = plain[1] + 60 * np.exp(2j * np.pi * 0.11 * np.arange(len(plain[1])))
     assert of_type(lte.receive(x, RATE), "mib", 77)

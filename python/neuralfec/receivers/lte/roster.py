@@ -77,7 +77,7 @@ class Roster:
                 yield from self._listen(block, track)
                 if first and not track.delivered:
                     yield from self._find_again(block, track)
-        if not self._has_cell:
+        if not self._has_cell and self.rota.seeks:
             yield from self._find_first(block)
 
     def complete(self, block: Block) -> News:
@@ -95,7 +95,7 @@ class Roster:
 
     def finish(self) -> None:
         """End the block."""
-        self.rota = self.rota._replace(block=self.rota.block + self._has_cell)
+        self.rota = self.rota.after(self._has_cell)
 
     def _clear(self, block: Block, but: Track | None = None) -> None:
         for track in self.heard:

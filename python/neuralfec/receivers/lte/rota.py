@@ -10,6 +10,7 @@ from neuralfec.receivers.lte.track import Track
 _EARLY_SEARCHES = (0, 1, 2, 3, 5, 8, 12, 17)
 _ATTENTIVE = 25  # until then all cells are followed and read in every block
 _VISIT_PERIOD = 7  # later the weaker ones in one of so many, which no window's period is
+_SEEK_PERIOD = 5  # a search of an empty band takes longer than its block
 _SEARCH_PERIOD = 4 * _VISIT_PERIOD
 _TURN_PERIOD = 5 * _VISIT_PERIOD  # one of them has its system information read
 
@@ -33,6 +34,17 @@ class Rota(NamedTuple):
     attention: Attention
     block: int
     """Earlier blocks in which a cell was heard."""
+    empty: int = 0
+    """Blocks since the last of those."""
+
+    def after(self, heard: bool) -> "Rota":
+        """That of the next block."""
+        return Rota(self.attention, self.block + heard, 0 if heard else self.empty + 1)
+
+    @property
+    def seeks(self) -> bool:
+        """Whether a first cell is looked for, if none is heard."""
+        return self.attention.thorough or self.empty < _ATTENTIVE or not self.empty % _SEEK_PERIOD
 
     @property
     def searches(self) -> bool:
