@@ -130,9 +130,9 @@ def test_fine_tuning_learns_a_receiver_from_the_frames_that_passed_their_crc(tmp
     main(line, standalone_mode=False)
     recordings = Recordings([str(tmp_path / "own.rec")])
     drawn = recordings.for_training(str(tmp_path / "own.rec")).draw(3000, np.random.default_rng(0))
-    seen = {row.tobytes() for group in drawn for row in group.llr}
+    seen = {abs(row).tobytes() for group in drawn for row in group.llr}  # any message has these
     assert len(seen) + len(recordings.held_out) == writer.frames
-    assert not seen & {frame.llr.tobytes() for frame in recordings.held_out}
+    assert not seen & {abs(frame.llr).tobytes() for frame in recordings.held_out}
     assert read_card(model).initialisation == "hybrid"
     bits, llr = faulty_receiver(1000, 1)
     after = (nf.decoder("hybrid", CODE, model=model).decode(llr) != bits).sum()
