@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuralfec.bench.wifi import INTERFERERS, TRAFFIC, half_busy
+from neuralfec.bench.wifi import INTERFERERS, MIMO_TRAFFIC, TRAFFIC, half_busy, two_by_two
 
 SAMPLES = 2_000_000
 
@@ -42,21 +42,26 @@ def command(data: bytes, repeats: int) -> np.ndarray:
     return np.array([time.perf_counter() - start, cpu, good, peak])
 
 
-def flowgraph(data: bytes, repeats: int) -> tuple[float, float, int]:
-    """Seconds by the clock, CPU seconds and good frames."""
+def flowgraph(x: np.ndarray, repeats: int) -> tuple[float, float, int]:
+    """Seconds by the clock, CPU seconds and good frames, for samples (antennas, n)."""
     from gnuradio import blocks, gr
 
     from neuralfec.blocks import WifiReceiver
 
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "x.cf32")
-        np.frombuffer(data, "<i2").astype(np.float32).tofile(path)
-        top, receiver = gr.top_block(), WifiReceiver()
-        head = blocks.head(8, repeats * len(data) // 4)
-        top.connect(blocks.file_source(8, str(path), True), head, receiver)
+        top, receiver = gr.top_block(), WifiReceiver(antennas=len(x))
+        for antenna, row in enumerate(x):
+            row.tofile(path := Path(folder, f"{antenna}.cf32"))
+            head = blocks.head(8, repeats * len(row))
+            top.connect(blocks.file_source(8, str(path), True), head, (receiver, antenna))
         start, cpu = time.perf_counter(), time.process_time()
         top.run()
     return time.perf_counter() - start, time.process_time() - cpu, receiver.statistics.good
+
+
+def show(name: str, millions: float, clock: float, cpu: float, good: float) -> None:
+    speeds = f"{millions / clock:5.1f} MS/s, {millions / cpu:5.1f} a CPU second"
+    print(f"  {name:8} {speeds}, {good:.0f} good", flush=True)
 
 
 def main() -> None:
@@ -69,12 +74,14 @@ def main() -> None:
         millions = repeats * len(data) / 4e6
         short, long = command(data, 1), command(data, repeats + 1)
         print(f"{traffic}: {repeats * packets} frames; {short[3]:.0f} to {long[3]:.0f} MiB")
-        for name, (clock, cpu, good) in (
-            ("wifi-rx", (long - short)[:3]),
-            ("block", flowgraph(data, repeats)),
-        ):
-            speeds = f"{millions / clock:5.1f} MS/s, {millions / cpu:5.1f} a CPU second"
-            print(f"  {name:8} {speeds}, {good:.0f} good", flush=True)
+        x = np.frombuffer(data, "<i2").astype(np.float32).view(np.complex64)[None]
+        show("wifi-rx", millions, *(long - short)[:3])
+        flowgraph(x, 1)  # loads those that only interference needs
+        show("block", millions, *flowgraph(x, repeats))
+    for traffic in MIMO_TRAFFIC:
+        x, packets = two_by_two(traffic, SAMPLES)
+        print(f"{traffic}: {repeats * packets} frames")
+        show("block", repeats * x.shape[1] / 1e6, *flowgraph(x, repeats))
 
 
 if __name__ == "__main__":

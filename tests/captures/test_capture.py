@@ -67,7 +67,7 @@ def test_a_large_file_comes_in_bounded_pieces(tmp_path):
         file.truncate(20_000_000)
     with open_capture(tmp_path / "x.cs8") as capture:
         sizes = [len(piece) for piece in capture]
-    assert sum(sizes) == 10_000_000 and max(sizes) <= 1 << 19
+    assert sum(sizes) == 10_000_000 and max(sizes) <= 1 << 21
 
 
 def test_an_unknown_format_says_what_is_allowed(tmp_path):

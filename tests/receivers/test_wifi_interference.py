@@ -204,11 +204,13 @@ def test_the_costly_steps_stop_when_they_rescue_nothing_and_come_back(monkeypatc
 def test_an_excision_gives_the_same_samples_however_it_is_asked():
     x, excision = dirty("gfsk", 3, repeats=1)[0], Excision()
     excision.push(x + 5 * interferers.pulses(len(x), np.random.default_rng(0)))
+    fresh = pickle.dumps(excision)  # it has surveyed nothing yet
     whole = excision.clean(0, excision.settled)
     for first in range(0, 8000, 250):
-        part = excision.clean(first, first + 300)
-        ours, theirs = (s.antennas[0].x[first - s.origin :][:300] for s in (part, whole))
-        assert np.array_equal(ours, theirs)
+        for asked in (excision, pickle.loads(fresh)):
+            part = asked.clean(first, first + 300)
+            ours, theirs = (s.antennas[0].x[first - s.origin :][:300] for s in (part, whole))
+            assert np.array_equal(ours, theirs)
     with pytest.raises(IndexError, match="not within"):
         excision.clean(0, len(x))
 

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neuralfec.arrays import Samples
 from neuralfec.bench import interferers
 from neuralfec.bench.harness import Contender
 from neuralfec.captures.encoding import Encoding
+from neuralfec.captures.recording import PIECE
 from neuralfec.receivers.wifi import Receiver, Transmitter, append_fcs
 from neuralfec.receivers.wifi.modes import HT, LEGACY, SAMPLE_RATE
 
 TITLE = "802.11 receiver, cs16 to frames, channel half busy; read the Mbit/s column as MS/s"
 
 _SAMPLES = 1 << 21
-_PIECE = 1 << 20  # bytes, as `neuralfec wifi-rx` reads them
 _REAL_TIME = "real time, 20 MS/s"
 _EVERY_RATE = [{"rate_mbps": rate} for rate in LEGACY] + [
     {"mcs": mcs, "short_gi": mcs % 2} for mcs in range(len(HT))
@@ -62,8 +63,8 @@ def _contender(traffic: str, decoder: str, target: bool, interferer: str = "") -
 
     def run() -> int:
         found = []
-        for first in range(0, len(data), _PIECE):
-            found += receiver.push(encoding.decode(data[first : first + _PIECE]))
+        for first in range(0, len(data), PIECE):
+            found += receiver.push(encoding.decode(data[first : first + PIECE]))
         return sum(packet.fcs_ok for packet in found + receiver.flush())
 
     def errors(good: int) -> tuple[int, int]:
@@ -74,17 +75,22 @@ def _contender(traffic: str, decoder: str, target: bool, interferer: str = "") -
     return Contender(name, run, len(data) // 4, errors, targets, wall_clock=True)
 
 
-def _two_by_two(traffic: str) -> Contender:
-    """Two streams on two antennas at 30 dB, each packet through a channel of its own."""
+def two_by_two(traffic: str, samples: int) -> tuple[Samples, int]:
+    """The same as complex samples of two antennas, each packet through a channel of its own."""
     modes, least, most = MIMO_TRAFFIC[traffic]
     rng, pieces = np.random.default_rng(0), list[np.ndarray]()
-    while sum(piece.shape[1] for piece in pieces) < _SAMPLES:
+    while sum(piece.shape[1] for piece in pieces) < samples:
         frame = append_fcs(rng.bytes(int(rng.integers(least, most + 1)) - 4))
         sender = Transmitter(**modes[rng.integers(len(modes))])  # type: ignore[arg-type]
         packet = np.linalg.qr(rng.normal(size=(2, 4)).view(complex))[0] @ sender.modulate(frame)
         pieces.append(np.hstack([packet, 0 * packet]).astype(np.complex64) * np.float32(2**0.5))
-    x, receiver, packets = np.hstack(pieces), Receiver(antennas=2), len(pieces)
+    x = np.hstack(pieces)
     x += rng.standard_normal((2, 2 * x.shape[1]), np.float32).view(np.complex64) * 0.5e-3**0.5
+    return x, len(pieces)
+
+
+def _two_by_two(traffic: str) -> Contender:
+    (x, packets), receiver = two_by_two(traffic, _SAMPLES), Receiver(antennas=2)
 
     def run() -> int:
         return sum(packet.fcs_ok for packet in receiver.push(x) + receiver.flush())

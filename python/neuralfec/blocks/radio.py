@@ -24,8 +24,9 @@ from neuralfec.captures.pcap import Frame, PcapOutput, refuse_open_input
 from neuralfec.captures.units import Range, centre_frequency
 from neuralfec.errors import ConfigError
 from neuralfec.outputs import PathLike, check_outputs
+from neuralfec.receivers.copying import joined
 
-_BATCH_BYTES = 1 << 21
+_BATCH = 1 << 20  # samples; the buffer holds twice as many, so the radio goes on meanwhile
 _KEYS = {name: pmt.intern(name) for name in ("rx_time", "rx_freq", "rx_rate")}
 _SAME_RATE = 1e-3  # a radio rounds the rate that it is asked for
 
@@ -52,7 +53,7 @@ class RadioReceiver(StreamBlock):
     _writing: ClassVar[weakref.WeakSet[RadioReceiver]] = weakref.WeakSet()
 
     def __init__(self, name: str, receiver: Any, frequency: object, pcap: PathLike | None) -> None:
-        super().__init__(name, [np.complex64] * getattr(receiver, "antennas", 1), (), _BATCH_BYTES)
+        super().__init__(name, [np.complex64] * getattr(receiver, "antennas", 1), (), 8 * _BATCH)
         self._receiver = receiver
         self._frequency = centre_frequency("frequency", frequency, self._frequencies)
         self._tagged_frequency: float | None = None
@@ -129,7 +130,8 @@ class RadioReceiver(StreamBlock):
             self._pcap.write(frames)
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
-        samples, done = np.stack(items) if len(items) > 1 else items[0], 0
+        items, tags = [row[:_BATCH] for row in items], [tag for tag in tags if tag.offset < _BATCH]
+        samples, done = joined([items], 2) if len(items) > 1 else items[0], 0
         mark = self._mark({}) if self._retuned else None
         for offset, group in groupby(sorted(tags, key=lambda t: t.offset), lambda t: t.offset):
             found = {name: t.value for t in group for name, key in _KEYS.items() if t.named(key)}

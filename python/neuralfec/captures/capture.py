@@ -216,4 +216,4 @@ def _widen_pipe(file: io.BufferedIOBase) -> None:
     with suppress(ImportError, AttributeError, OSError):
         import fcntl
 
-        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, PIECE)
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, 1 << 20)  # the most that Linux allows a user

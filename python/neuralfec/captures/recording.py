@@ -12,7 +12,7 @@ from neuralfec.captures.encoding import Encoding
 from neuralfec.errors import NeuralFecWarning
 
 ALIGN = 48  # a multiple of every sample's size, so that a piece can be read in any encoding
-PIECE = (1 << 20) // ALIGN * ALIGN  # bytes
+PIECE = (1 << 22) // ALIGN * ALIGN  # bytes
 MAX_CHANNELS = 64
 
 

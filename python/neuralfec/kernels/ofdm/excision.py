@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralfec.kernels.ofdm.layout import SIZE
-from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey, survey
+from neuralfec.kernels.ofdm.survey import HOP, NARROWBAND, Survey, find_pulses
 from neuralfec.kernels.ofdm.vector import PARTS, Symbol, dft_of_four, fft, read, times, write
 from neuralfec.simd.jit import inline, kernel
 from neuralfec.simd.leaf import leaf
@@ -206,5 +206,5 @@ def excise(x: np.ndarray, seen: Survey, threads: int = 1) -> Excised:
     busy = np.count_nonzero(wanted) >= _WORTH_A_THREAD
     over_frames(work, hops, threads if busy else 1, max(hops // (2 * threads), 1))
     if out.notched.any():
-        _blank(survey(out.x).pulses, out)
+        _blank(find_pulses(out.x), out)
     return out

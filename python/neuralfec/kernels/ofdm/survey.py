@@ -52,9 +52,13 @@ class Survey(NamedTuple):
     pulses: np.ndarray  # (count, 2): the first sample of each, and its end; they may overlap
 
 
-class _Levels(NamedTuple):
-    correlation: np.ndarray  # (hops, lags), of each hop less its mean
-    power: np.ndarray  # of each block
+@kernel
+def all_within(values: np.ndarray, bound: float) -> bool:
+    """Whether each float32 lies strictly between ±`bound`, which NaN does not."""
+    limit, outside = np.float32(bound), False
+    for i in range(len(values)):
+        outside |= not abs(values[i]) < limit
+    return not outside
 
 
 @inline
@@ -68,8 +72,29 @@ def _correlation(centred: np.ndarray, lag: int) -> complex:
     return complex(total(real), total(evens(forward) - odds(backward)))
 
 
+@inline
+def _peak(parts: np.ndarray, hop: int) -> Any:
+    peaks = splat(np.float32(0), _PARTS)
+    for block in range(hop * _BLOCKS, (hop + 1) * _BLOCKS):
+        peaks = maximum(peaks, abs(load(parts, block * _PARTS, _PARTS)))
+    return largest(peaks) + 1e-37
+
+
 @kernel
-def _levels(parts: np.ndarray) -> _Levels:
+def _powers(parts: np.ndarray) -> np.ndarray:
+    """Of each block."""
+    power = np.empty(len(parts) // (2 * HOP) * _BLOCKS)
+    for hop in range(len(power) // _BLOCKS):
+        peak = _peak(parts, hop)
+        for block in range(hop * _BLOCKS, (hop + 1) * _BLOCKS):
+            both = load(parts, block * _PARTS, _PARTS) * (1 / peak)
+            power[block] = total(both * both) * (peak * peak / BLOCK)
+    return power
+
+
+@kernel
+def _levels(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The correlation (hops, lags) of each hop less its mean; and in the same pass, `_powers`."""
     hops = len(parts) // (2 * HOP)
     power = np.empty(hops * _BLOCKS)
     correlation, energy = np.empty((hops, len(LAGS)), np.complex128), np.empty(hops)
@@ -95,7 +120,7 @@ def _levels(parts: np.ndarray) -> _Levels:
             for i in range(len(LAGS)):
                 found = _correlation(centred[~hop & 1], LAGS[i])
                 correlation[hop - 1, i] = found * (1 / energy[hop - 1])
-    return _Levels(correlation, power)
+    return correlation, power
 
 
 @inline
@@ -122,23 +147,8 @@ def _pulse(x: np.ndarray, block: int, level: float, out: np.ndarray) -> bool:
 
 
 @kernel
-def survey(x: np.ndarray) -> Survey:
-    """Look at complex64 samples, of which the first begins a hop."""
-    correlation, power = _levels(x.view(np.float32))
-    hops = len(correlation)
-    flags, pulses = np.zeros(hops, np.uint8), np.empty((len(power) + 1, 2), np.int64)
-    for first in range(hops - SPAN + 1):
-        strength = apart = 0.0
-        for i in range(len(LAGS)):
-            summed = 0j
-            for hop in range(first, first + SPAN):
-                summed += correlation[hop, i]
-            strength += summed.real**2 + summed.imag**2
-        for hop in range(first, first + SPAN):
-            apart += correlation[hop, 0].real ** 2 + correlation[hop, 0].imag ** 2
-        if strength > CORRELATED * SPAN**2 or apart > MOVING * SPAN:
-            flags[first] = flags[first + SPAN - 1] = flags[first + SPAN // 2] = NARROWBAND
-    count, around = 0, np.empty(_LANES)
+def _pulses(x: np.ndarray, power: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    count, around, pulses = 0, np.empty(_LANES), np.empty((len(power) + 1, 2), np.int64)
     for first in range(12, len(power) - 11 - _LANES, _LANES):
         level = maximum(_median_from(power, first - 10), _median_from(power, first + 2))
         if largest(load(power, first, _LANES) - level * SUSPECT) <= 0:
@@ -151,4 +161,30 @@ def survey(x: np.ndarray) -> Survey:
             ):
                 flags[hop] |= PULSE
                 count += 1
-    return Survey(flags, pulses[:count])
+    return pulses[:count]
+
+
+@kernel
+def survey(x: np.ndarray) -> Survey:
+    """Look at complex64 samples, of which the first begins a hop."""
+    correlation, power = _levels(x.view(np.float32))
+    hops = len(correlation)
+    flags = np.zeros(hops, np.uint8)
+    for first in range(hops - SPAN + 1):
+        strength = apart = 0.0
+        for i in range(len(LAGS)):
+            summed = 0j
+            for hop in range(first, first + SPAN):
+                summed += correlation[hop, i]
+            strength += summed.real**2 + summed.imag**2
+        for hop in range(first, first + SPAN):
+            apart += correlation[hop, 0].real ** 2 + correlation[hop, 0].imag ** 2
+        if strength > CORRELATED * SPAN**2 or apart > MOVING * SPAN:
+            flags[first] = flags[first + SPAN - 1] = flags[first + SPAN // 2] = NARROWBAND
+    return Survey(flags, _pulses(x, power, flags))
+
+
+@kernel
+def find_pulses(x: np.ndarray) -> np.ndarray:
+    """Only the pulses of `survey`."""
+    return _pulses(x, _powers(x.view(np.float32)), np.zeros(len(x) // HOP, np.uint8))

@@ -88,7 +88,7 @@ def _in_int16(trellis: Trellis, job: tuple[Frames, Lanes, Paths, Array]) -> bool
         if len(left) >= FEWEST and lanes_kernel(*shape)(*job) == len(left):
             return not np.count_nonzero(left)
         together = 1
-    return bool(_fast_kernel(*shape, together)(*job))
+    return bool(fast_kernel(*shape, together)(*job))
 
 
 @cache
@@ -107,7 +107,8 @@ def _butterflies(metrics: Any, gain: Any, decisions: Array, row: int) -> Any:
 
 
 @cache
-def _fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
+def fast_kernel(memory: int, outputs: int, together: int) -> Kernel:
+    """The int16 kernel, for so many frames at a time."""
     states, (limit, impossible) = 1 << memory, int16_range(memory, outputs)
 
     @kernel

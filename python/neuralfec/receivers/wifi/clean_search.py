@@ -10,11 +10,13 @@ from neuralfec.receivers.wifi.careful import read_headers
 from neuralfec.receivers.wifi.excision import Excision, Stretch
 from neuralfec.receivers.wifi.headers import Found, Reading
 from neuralfec.receivers.wifi.marks import Marks
+from neuralfec.simd.threads import over_frames
 
 READY = 7 * HOP  # from a packet's start until the search has surely passed it
 
 _AHEAD = 4  # hops that the search reads behind a trigger, and in which interference counts
 _BEFORE = 4 * HOP  # kept before the search, and before a packet
+_SHARE = 1024 * HOP  # that a thread searches at a time
 
 
 class CleanSearch:
@@ -83,27 +85,42 @@ class CleanSearch:
         first, end = self._searched, self.settled - _AHEAD * HOP
         if end <= first:
             return
-        self._searched, seen = end, self._excision.disturbed(first - HOP, self.settled - HOP)
+        # One stretch for the search and the packets, unless that is mostly samples of the past.
+        earliest = min(wanted, first - _BEFORE + HOP, *self.unread)
+        surveyed = (earliest if first - earliest < end - first else first - _BEFORE + HOP) - HOP
+        self._searched = end
+        seen = self._excision.disturbed(first - HOP, self.settled - HOP, surveyed)
         if not seen.any():
             return
         near = np.convolve(seen, np.ones(_AHEAD + 1), "valid") > 0
         runs = first + HOP * np.flatnonzero(np.diff(near, prepend=False, append=False))
         first, end = int(runs[0]) - _BEFORE + HOP, int(runs[-1]) + _AHEAD * HOP
-        # One stretch for the search and the packets, unless that is mostly samples of the past.
         earliest = min(wanted, first, *self.unread)
         first = earliest if first - earliest < end - first else first
         (excised,), origin = self.cleaned(first, end, threads)
-        for low, high in runs.reshape(-1, 2).tolist():
-            low -= LOOK_BACK * BLOCK
-            x = excised.x[low - origin : high + LOOK_AHEAD * BLOCK - origin]
-            starts, turns, _ = find_preambles(x, False)
-            for start, turn in zip(starts.tolist(), turns.tolist(), strict=True):
-                if self._seen.near(low + start) is None:
-                    self._seen.add((low + start, True))
-                    self._preambles.append(Found(low + start, turn))
+        for found in _preambles(excised.x, origin, runs.reshape(-1, 2).tolist(), threads):
+            if self._seen.near(found.start) is None:
+                self._seen.add((found.start, True))
+                self._preambles.append(found)
 
     def _read(self, batch: list[Found]) -> list[tuple[Found, Reading]]:
         if not (starts := [found.start for found in batch]):
             return []
         stretch = self.cleaned(min(starts), max(starts) + READY)
         return read_headers(stretch, batch)
+
+
+def _preambles(x: Samples, origin: int, runs: list[list[int]], threads: int) -> list[Found]:
+    """Those whose triggers lie between each pair of positions, in their order."""
+    spans = [(at, min(at + _SHARE, end)) for first, end in runs for at in range(first, end, _SHARE)]
+    found: dict[int, list[Found]] = {}
+
+    def work(part: slice) -> None:
+        for first, end in spans[part]:
+            low, high = first - LOOK_BACK * BLOCK, end + LOOK_AHEAD * BLOCK
+            starts, turns, _ = find_preambles(x[low - origin : high - origin], False)
+            found[first] = [*map(Found, (starts + low).tolist(), turns.tolist())]
+
+    busy = sum(end - first for first, end in spans) > _SHARE
+    over_frames(work, len(spans), threads if busy else 1, 1)
+    return [each for first, _ in spans for each in found[first]]

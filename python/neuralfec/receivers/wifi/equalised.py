@@ -9,7 +9,7 @@ from neuralfec.arrays import Reals, Samples, SoftBits
 from neuralfec.kernels.ofdm.layout import IS_DATA, TRAINING
 from neuralfec.receivers.wifi import mac
 from neuralfec.receivers.wifi.modes import LEGACY, Header
-from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.payload import PayloadDecoder
 from neuralfec.receivers.wifi.soft import demap
 
 _DATA_IN_USED = IS_DATA[0, TRAINING[0] != 0]
@@ -55,5 +55,5 @@ class EqualisedDecoder:
         return self._checked(soft.reshape(1, len(decisions), -1), header)
 
     def _checked(self, soft: SoftBits, header: Header) -> bytes | None:
-        (psdu,) = descramble(self._payload.decode(soft, header.mode, header.length))
+        _, (psdu,) = self._payload.read(soft, header.mode, header.length)
         return psdu[: -mac.FCS_BYTES] if mac.fcs_ok(psdu) else None

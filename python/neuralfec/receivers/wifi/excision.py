@@ -6,7 +6,7 @@ import numpy as np
 
 from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.excision import Excised, excise
-from neuralfec.kernels.ofdm.survey import HOP, MARGIN, survey
+from neuralfec.kernels.ofdm.survey import HOP, MARGIN, Survey, survey
 
 
 class Stretch(NamedTuple):
@@ -40,6 +40,7 @@ class Excision:
     def __init__(self) -> None:
         self._samples: np.ndarray = np.zeros(4 * MARGIN, np.complex64)
         self._base = -len(self._samples)
+        self._seen, self._seen_from = Survey(np.empty(0, np.uint8), np.empty((0, 2), np.int64)), 0
 
     @property
     def settled(self) -> int:
@@ -55,18 +56,32 @@ class Excision:
         keep = max(position // HOP * HOP - MARGIN, self._base)
         self._samples, self._base = self._samples[keep - self._base :], keep
 
-    def disturbed(self, first: int, end: int) -> np.ndarray:
-        """Whether interference is seen in each hop between two positions. It costs little."""
-        return survey(self._around(first, end)).flags[MARGIN // HOP : -MARGIN // HOP] != 0
+    def disturbed(self, first: int, end: int, earliest: int) -> np.ndarray:
+        """Whether interference is seen in each hop between two positions. It costs little.
+
+        What it learns serves `clean` too, from the position `earliest` on.
+        """
+        self._survey(min(earliest, first), self.settled)
+        return self._survey(first, end).flags[MARGIN // HOP : -MARGIN // HOP] != 0
 
     def clean(self, first: int, end: int, threads: int = 1) -> Stretch:
         """The samples between two positions; those beyond them in the result are of no use."""
-        x = self._around(first, end)
-        return Stretch((excise(x, survey(x), threads),), first // HOP * HOP - MARGIN)
+        excised = excise(self._around(first, end), self._survey(first, end), threads)
+        return Stretch((excised,), first // HOP * HOP - MARGIN)
 
     def raw(self, first: int, end: int) -> tuple[Samples, int]:
         """The samples (1, n) that `clean` would take, and the position of the first."""
         return self._around(first, end)[None], first // HOP * HOP - MARGIN
+
+    def _survey(self, first: int, end: int) -> Survey:
+        """That of `_around`, as a part of the last one if it is."""
+        x, low = self._around(first, end), first // HOP * HOP - MARGIN
+        (flags, pulses), at = self._seen, low - self._seen_from
+        if at < 0 or at + len(x) > HOP * len(flags):
+            self._seen, self._seen_from = survey(x), low
+            return self._seen
+        inside = (pulses[:, 0] >= at) & (pulses[:, 1] <= at + len(x))
+        return Survey(flags[at // HOP : (at + len(x)) // HOP], pulses[inside] - at)
 
     def _around(self, first: int, end: int) -> np.ndarray:
         low, high = first // HOP * HOP - MARGIN, end + -end % HOP + MARGIN

@@ -14,6 +14,7 @@ from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
 from neuralfec.receivers.wifi import signal
 from neuralfec.receivers.wifi.modes import LEGACY, Header
+from neuralfec.simd.threads import over_frames
 
 SIGNAL_END = SIGNAL_AT + SIZE
 HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
@@ -23,6 +24,7 @@ CONVINCING_DB = 8  # a weaker preamble may be a piece of something else
 _FIELD = Field(0, SIGNAL_AT, GUARD, 1)
 _PILOTS = pilot_values(False, 0, 3)
 _BASE = LEGACY[6]
+_WORTH_A_THREAD = 64  # packets
 _HOPELESS = 10  # errors in SIGNAL
 _REPEATED = 0.3  # correlation with SIGNAL from which the next symbol is decoded to compare them
 
@@ -81,11 +83,18 @@ class HeaderReader:
             values, weights, lambda i: equalise(x, starts[i], turns[i], _FIELD, _PILOTS).values
         )
 
-    def read_combined(self, x: Samples, starts: np.ndarray, turns: np.ndarray) -> list[Reading]:
+    def read_combined(
+        self, x: Samples, starts: np.ndarray, turns: np.ndarray, threads: int = 1
+    ) -> list[Reading]:
         """`read` for samples (antennas, n), which are combined as if their noise were unrelated."""
-        values, weights = zip(
-            *(equalise(row, starts, turns, _FIELD, _PILOTS) for row in x), strict=True
-        )
+        each = {}
+
+        def work(rows: slice) -> None:
+            for row in range(len(x))[rows]:
+                each[row] = equalise(x[row], starts, turns, _FIELD, _PILOTS)
+
+        over_frames(work, len(x), threads if len(starts) >= _WORTH_A_THREAD else 1, 1)
+        values, weights = zip(*(each[row] for row in range(len(x))), strict=True)
         return self.parse(np.sum(values, 0), np.sum(weights, 0))
 
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:

@@ -13,6 +13,7 @@ from neuralfec.arrays import Samples, to_numpy
 from neuralfec.captures.clock import Clock, Mark
 from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
+from neuralfec.kernels.ofdm.survey import all_within
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD
 from neuralfec.options import flag, integer
 from neuralfec.receivers.options import MAX_ANTENNAS, checked_samples
@@ -28,7 +29,7 @@ from neuralfec.receivers.wifi.mimo.demodulator import Decoded, Demodulator
 from neuralfec.receivers.wifi.mimo.moving import may_move
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
-from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.payload import PayloadDecoder
 from neuralfec.receivers.wifi.rescue import Outcome
 from neuralfec.receivers.wifi.second_look import Attempt, Done, SecondLook
 from neuralfec.receivers.wifi.signal import MAX_DURATION
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
 
 _HUGE = 1e36  # a filter could overflow float32 beyond it
-_PIECE = 1 << 18  # samples handled at once
+_PIECE = 1 << 20  # samples handled at once, of up to two antennas
 _PILOTS = [pilot_values(ht, 3 if ht else 1, MAX_DURATION // 72) for ht in (False, True)]
 
 
@@ -86,7 +87,7 @@ class Receiver:
         self.set_decoder(decoder, decoder_options, device=device, **options)
         # Once a block this large has been freed, glibc reuses the memory of each piece's arrays.
         # Until then it maps them afresh, at the cost of a fault for every page.
-        np.empty(1 << 24, np.uint8)
+        np.empty(30 << 20, np.uint8)
         self._clock = Clock(self.sample_rate)
         self._restart()
 
@@ -119,8 +120,9 @@ class Receiver:
         """
         x = checked_samples(samples, self.antennas)
         packets = [] if mark is None else self._follow(mark)
-        for first in range(0, x.shape[-1], _PIECE):
-            piece = self.tuner.push(self._screen(x[..., first : first + _PIECE]))
+        size = _PIECE // -(-self.antennas // 2)
+        for first in range(0, x.shape[-1], size):
+            piece = self.tuner.push(self._screen(x[..., first : first + size]))
             if self._array is None:
                 packets += self._advance(piece, len(piece))
             else:
@@ -160,11 +162,11 @@ class Receiver:
         return packets
 
     def _screen(self, x: np.ndarray) -> np.ndarray:
-        x = np.ascontiguousarray(x, np.complex64)
+        if x.dtype != np.complex64 or x.strides[-1] != x.itemsize:
+            x = np.ascontiguousarray(x, np.complex64)
         self.statistics.samples += x.shape[-1]
         self._clock.advance(x.shape[-1])
-        parts = x.view(np.float32)
-        if parts.min() > -_HUGE and parts.max() < _HUGE:
+        if all(all_within(row.view(np.float32), _HUGE) for row in np.atleast_2d(x)):
             return x
         finite = (np.abs(x.real) < _HUGE) & (np.abs(x.imag) < _HUGE)
         self.statistics.not_finite += x.size - int(finite.sum())
@@ -258,9 +260,9 @@ class Receiver:
         pilots = _PILOTS[mode.ht][: header.symbols]
         values, weights = equalise(*self._finder.arguments(batch), where, pilots)
         soft = demap(values, weights, mode.modulation)
-        bits = self._payload.decode(np.sign(soft) if self._hard else soft, mode, header.length)
+        bits, psdus = self._payload.read(np.sign(soft) if self._hard else soft, mode, header.length)
         described, duration, passed = _described(header, self._rate), header.duration, []
-        for i, (found, psdu) in enumerate(zip(batch, descramble(bits), strict=True)):
+        for i, (found, psdu) in enumerate(zip(batch, psdus, strict=True)):
             frames = self._frames(header, described, found, mac.frames_of(psdu, header.aggregated))
             if self.recording is not None and labels.verified(header, psdu, frames):
                 labels.record(self.recording, header, soft[i : i + 1], bits[i])

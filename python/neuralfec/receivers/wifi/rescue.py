@@ -15,7 +15,6 @@ from neuralfec.receivers.wifi.headers import Found
 from neuralfec.receivers.wifi.mimo.coding import FieldDecoder
 from neuralfec.receivers.wifi.mimo.refining import Refiner
 from neuralfec.receivers.wifi.modes import Header
-from neuralfec.receivers.wifi.payload import descramble
 
 _ROUNDS = 5  # of feedback from the decoder
 _EARLIER = 16  # attempts at most before those, on one antenna or on several
@@ -109,8 +108,7 @@ class Batch:
             else Refiner(stretch, header, *batch)
         )
         self._header, self._decoder, self._soft = header, decoder, self._field.soft_bits()
-        self._bits = decoder.decode(self._soft, header.mode, header.length)
-        self._psdus = descramble(self._bits)
+        self._bits, self._psdus = decoder.read(self._soft, header.mode, header.length)
         step = 1 + header.mode.wide
         self._steps = [
             stretch.steps(step * f.start, step * (f.start + header.duration)) for f in batch
@@ -144,8 +142,8 @@ class Batch:
             if abs(doubt - earlier) <= _CHANGE * doubt:
                 break
             soft = self._field.soft_bits_again(packet, extrinsic[0] * _FEEDBACK)
-            bits = self._decoder.decode(soft, header.mode, header.length)
-            yield Outcome.of(header, descramble(bits)[0], [*steps, "feedback"])
+            bits, (psdu,) = self._decoder.read(soft, header.mode, header.length)
+            yield Outcome.of(header, psdu, [*steps, "feedback"])
         if has_list(header):
             if header.aggregated:
                 listed = from_lists(soft, header, size, bits)

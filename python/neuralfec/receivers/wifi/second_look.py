@@ -6,6 +6,7 @@ of positions in the stream, so the result does not depend on how the samples arr
 """
 
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -168,17 +169,27 @@ class SecondLook:
         groups = [
             all_[i : i + _BATCH] for all_ in alike.values() for i in range(0, len(all_), _BATCH)
         ]
-        places: dict[int, tuple[Batch, int]] = {}
+        groups.sort()
+        places, done, turn = dict[int, tuple[Batch, int]](), list[Attempt](), threading.Lock()
+
+        def conclude() -> None:
+            """In order, since they share the effort, and beside the batches still to be built."""
+            while (i := len(done)) in places:
+                done.append(self._concluded(tasks[i], *places.pop(i)))
 
         def work(part: slice) -> None:
             for group in groups[part]:
                 found = [tasks[i].found for i in group]
                 batch = Batch(stretch, tasks[group[0]].header, found, decoder)
                 places.update({i: (batch, place) for place, i in enumerate(group)})
+                if turn.acquire(blocking=False):
+                    conclude()
+                    turn.release()
 
         busy = sum(task.header.duration for task in tasks) >= _WORTH_A_THREAD
         over_frames(work, len(groups), decoder.threads if busy else 1, 1)
-        return [self._concluded(task, *places[i]) for i, task in enumerate(tasks)]
+        conclude()
+        return done
 
     def _task(self, attempt: Attempt) -> Attempt | None:
         """A packet that both searches found is decoded once, as the cleaned samples show it."""

@@ -13,7 +13,8 @@ from neuralfec.receivers.wifi.modes import FREQUENCIES, checked_bandwidth, check
 
 _OCCUPIED = 0.45  # of the bandwidth, to each side of the centre
 _TABLE = 1 << 12  # samples of the oscillator that are kept
-_DC_BLOCK, _DC_SAMPLES, _DC_MEMORY = 64, 1 << 13, 1 << 17  # the second is looked at in a piece
+_DC_BLOCK, _DC_MEMORY = 64, 1 << 17
+_DC_SAMPLES, _DC_SHARE = 1 << 13, 32  # so many of a piece are looked at, or one in so many
 _CERTAIN_DC = 25  # times the power that the mean of so many samples has by chance
 
 
@@ -40,7 +41,7 @@ class DcBlocker:
 
     def remove(self, x: np.ndarray) -> np.ndarray:
         """`x`, (n,) or (antennas, n), less the mean so far if that is more than chance."""
-        count = min(x.shape[-1], _DC_SAMPLES) // _DC_BLOCK
+        count = max(min(x.shape[-1], _DC_SAMPLES), x.shape[-1] // _DC_SHARE) // _DC_BLOCK
         blocks = (
             x[..., : count * _DC_BLOCK].astype(complex).reshape(*x.shape[:-1], count, _DC_BLOCK)
         )
@@ -48,7 +49,7 @@ class DcBlocker:
         energies = np.einsum("...i,...i", parts, parts)
         spread = np.maximum(energies / _DC_BLOCK - np.abs(means) ** 2, 1e-12 * energies)
         weights = _DC_BLOCK * (energies > 0) / (spread + 1e-200)  # a squelch's zeros say nothing
-        kept = 1 - count * _DC_BLOCK / _DC_MEMORY
+        kept = max(1 - count * _DC_BLOCK / _DC_MEMORY, 0)
         self._sum = kept * self._sum + (weights * means).sum(-1, keepdims=True)
         self._weight = kept * self._weight + weights.sum(-1, keepdims=True)
         dc = self._sum / (self._weight + 1e-300)

@@ -67,10 +67,10 @@ class AntennaArray:
         needed = [each.found.start for each in self._waiting]
         keep = min([*needed, self._searches[0].searched]) - HISTORY
         if self._wide is not None:
-            self._wide.extend(piece, keep)
+            self._wide.extend(piece, keep, threads)
         self._recent = [each for each in self._recent if each[0] > self._searches[0].searched - LAG]
         for half, (tuner, search) in enumerate(zip(self._tuners, self._searches, strict=True)):
-            search.held.extend(tuner.push(piece), keep)
+            search.held.extend(tuner.push(piece), keep, threads)
             for found, reading in search.advance(threads):
                 self._accept(found, reading, half)
             self._statistics.triggers += search.triggers

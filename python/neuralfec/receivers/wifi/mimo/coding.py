@@ -10,7 +10,7 @@ from neuralfec.codes.convolutional.wifi import WifiCode, scrambler_sequence
 from neuralfec.codes.ldpc.wifi import WifiLdpcPpdu
 from neuralfec.decoding import Decoder
 from neuralfec.receivers.wifi.modes import SERVICE_BITS, TAIL_BITS, Header, Mode
-from neuralfec.receivers.wifi.payload import PayloadDecoder
+from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
 
 _KEPT = 256  # codes and decoders
 _ITERATIONS = 30
@@ -74,6 +74,13 @@ class FieldDecoder:
         shares = mode.deinterleave(soft).reshape(packets, symbols, 2, -1).swapaxes(1, 2)
         bits = self._share(shares.reshape(2 * packets, 1, -1), mode, SERVICE_BITS // 2 + 4 * length)
         return bits.reshape(packets, 2, -1).swapaxes(1, 2).reshape(packets, -1)
+
+    def read(self, soft: SoftBits, mode: Mode, length: int) -> tuple[Bits, list[bytes]]:
+        """As `PayloadDecoder.read`."""
+        if not mode.ldpc and mode.encoders == 1:
+            return self._payload.read(soft, mode, length)
+        bits = self.decode(soft, mode, length)
+        return bits, descramble(bits)
 
     def extrinsics(self, soft: SoftBits, mode: Mode, length: int) -> SoftBits:
         """As `PayloadDecoder.extrinsics`. With two encoders they are all 0."""

@@ -19,7 +19,7 @@ from neuralfec.receivers.wifi.mimo.refining import promise_of
 from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import SAMPLE_RATE, Header
 from neuralfec.receivers.wifi.packet import Packet
-from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.receivers.wifi.payload import PayloadDecoder
 from neuralfec.receivers.wifi.rescue import Batch, Effort, Outcome
 from neuralfec.simd.threads import over_frames
 
@@ -27,7 +27,7 @@ _PAUSES = (1 << 12, 1 << 21)  # the least and the most, in samples
 _AROUND = 512  # samples beside a packet that its excision looks at
 _AMPLE_DB = 22  # from this SNR on, only a packet that has failed is worth the LMMSE estimate
 _DEARER = 30  # rounds of feedback that the care for a packet with several chains counts as
-_SHARE = 32  # packets that a thread takes at a time
+_SHARE = 16  # packets that a thread takes at a time
 _WORTH_A_THREAD = 200  # symbols
 
 _Packets = Sequence[tuple[Header, Found]]
@@ -143,17 +143,15 @@ class Demodulator:
         headers, fields = symbols.headers, dict[int, tuple[SoftBits, Bits, bytes]]()
         shares = [
             same[first : first + _SHARE]
-            for same in _grouped([header.mode for header in headers])
+            for same in _grouped([(header.mode, header.length) for header in headers])
             for first in range(0, len(same), _SHARE)
         ]
+        shares.sort(key=lambda share: -len(share) * headers[share[0]].length)
 
         def work(part: slice) -> None:
             for share in shares[part]:
-                soft = dict(zip(share, symbols.soft(share, "mmse"), strict=True))
-                for alike in _grouped([headers[i].length for i in share]):
-                    same = [share[i] for i in alike]
-                    batch = np.array([soft[i] for i in same]) if same[1:] else soft[same[0]][None]
-                    fields.update(zip(same, self._fields(batch, headers[same[0]]), strict=True))
+                soft = symbols.soft(share, "mmse")
+                fields.update(zip(share, self._fields(soft, headers[share[0]]), strict=True))
 
         busy = sum(header.symbols for header in headers) >= _WORTH_A_THREAD
         over_frames(work, len(shares), self.decoder.threads if busy else 1, 1)
@@ -164,8 +162,7 @@ class Demodulator:
 
     def _fields(self, soft: SoftBits, header: Header) -> Iterator[tuple[SoftBits, Bits, bytes]]:
         given = np.sign(soft) if self._hard else soft
-        bits = self.decoder.decode(given, header.mode, header.length)
-        return zip(soft, bits, descramble(bits), strict=True)
+        return zip(soft, *self.decoder.read(given, header.mode, header.length), strict=True)
 
     def _best(self, header: Header, best: Outcome, attempts: _Attempts) -> Outcome:
         for name, soft in attempts:

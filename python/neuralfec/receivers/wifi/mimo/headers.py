@@ -21,12 +21,14 @@ _FITTED_DB = 1.5  # what a filter seems to gain on the samples that it was fitte
 Sighting = tuple[Found, Reading]
 
 
-def read_headers(seen: Sightings, reader: HeaderReader, busy_until: np.ndarray) -> list[Sighting]:
+def read_headers(
+    seen: Sightings, reader: HeaderReader, busy_until: np.ndarray, threads: int
+) -> list[Sighting]:
     """Read the headers. Only those that are not plainly clear get the antennas' whole power.
 
     `busy_until` has, for each, the end of the clear packets known to begin before it.
     """
-    readings = reader.read_combined(*seen)
+    readings = reader.read_combined(*seen, threads)
     found = map(Found, seen.starts.tolist(), seen.turns.tolist(), [r.snr_db for r in readings])
     read = list(zip(found, readings, strict=True))
     clear = np.array([is_clear(reading) for reading in readings])

@@ -8,6 +8,7 @@ from neuralfec.arrays import Samples
 from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT
 from neuralfec.kernels.ofdm.survey import HOP, survey
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD, LOOK_BACK, find_preambles
+from neuralfec.receivers.copying import joined
 from neuralfec.receivers.wifi import careful
 from neuralfec.receivers.wifi.excision import cleaned
 from neuralfec.receivers.wifi.headers import (
@@ -47,10 +48,10 @@ class Held:
     def end(self) -> int:
         return self.base + self.samples.shape[1] // self._step
 
-    def extend(self, piece: Samples, keep: int) -> None:
+    def extend(self, piece: Samples, keep: int, threads: int = 1) -> None:
         """Append `piece`, and forget what lies before the position `keep`."""
         drop = max(keep - self.base, 0)
-        self.samples = np.concatenate([self.samples[:, drop * self._step :], piece], axis=1)
+        self.samples = joined([self.samples[:, drop * self._step :], piece], threads)
         self.base += drop
 
 
@@ -81,10 +82,10 @@ class Search:
 
         over_frames(work, len(x), threads if end - first > _WORTH_A_THREAD else 1, 1)
         for row in range(len(x)):
-            self._read(x, candidates[row], new)
+            self._read(x, candidates[row], new, threads)
         hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
         for beam in range(max(map(len, hidden), default=0)):
-            self._read(x, [f for each in hidden for f in each[beam]], new)
+            self._read(x, [f for each in hidden for f in each[beam]], new, threads)
         for low, high in _spans(origin + HOP * np.flatnonzero(np.any(flags, 0))):
             self._look_cleaned(max(low - LAG, first), min(high + 2 * HOP, end), new)
         found = [new[start] for start in sorted(new)]
@@ -160,20 +161,22 @@ class Search:
                     each += [self._preambles(row, start - HISTORY, start, stop) for row in part]
                 yield each
 
-    def _read(self, x: Samples, candidates: list[Found], new: dict[int, Sighting]) -> None:
+    def _read(
+        self, x: Samples, candidates: list[Found], new: dict[int, Sighting], threads: int
+    ) -> None:
         """Enter in `new` each that is not known, or that reads better than before."""
         done = [f.start for f, r in self._recent if r.header is not None]
         done += [start for start, (_, reading) in new.items() if settled(reading)]
         starts = np.array([found.start for found in candidates], np.int64)
         unknown = np.abs(starts - _nearest(starts, done)) > SAME_PACKET
-        levels = np.abs(x[:, starts[:, None] - self.held.base + _PROBES]).max(0)
-        unknown &= levels[:, :8].max(1) > 1e-4 * levels.max(1)
+        levels = np.abs(x[:, starts[unknown, None] - self.held.base + _PROBES]).max(0)
+        unknown[unknown] = levels[:, :8].max(1) > 1e-4 * levels.max(1)
         if not unknown.any():
             return
         starts, turns = starts[unknown], np.array([found.turn for found in candidates])[unknown]
         seen = Sightings(x, starts - self.held.base, turns)
         busy_until = _busy_until(starts, [*self._recent, *new.values()]) - self.held.base
-        read, latest = read_headers(seen, self._reader, busy_until), -2 * HISTORY
+        read, latest = read_headers(seen, self._reader, busy_until, threads), -2 * HISTORY
         rivals = _nearest(starts, list(new)).tolist()
         for start, rival, (found, reading) in zip(starts.tolist(), rivals, read, strict=True):
             rival = latest if abs(start - latest) <= SAME_PACKET else rival
