@@ -7,7 +7,7 @@ from neuralfec.bench import interferers
 from neuralfec.codes.convolutional.wifi import scrambler_sequence
 from neuralfec.errors import InputError, NeuralFecWarning
 from neuralfec.kernels.ofdm.survey import all_within
-from neuralfec.receivers.copying import joined
+from neuralfec.receivers.copying import joined, stacked
 from neuralfec.receivers.wifi import Receiver, Transmitter, payload, receive
 from neuralfec.receivers.wifi.mimo.modes import ht_mode
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
@@ -57,13 +57,13 @@ def test_a_field_that_the_fused_kernel_refuses_takes_the_long_way(rng):
 
 
 @pytest.mark.parametrize(("mcs", "rx", "wide"), [(3, 1, True), (15, 2, False), (17, 4, False)])
-def test_the_separation_is_the_link_s_detector(rng, mcs, rx, wide):
-    sent = Transmitter(mcs=mcs, bandwidth=20e6 * (1 + wide)).modulate(rng.bytes(300))
-    x = antennas.noisy(
-        np.pad(antennas.through(np.atleast_2d(sent), rx, rng), ((0, 0), (400, 400))), 25, rng
-    )
-    seen = Sightings(x.astype("c8"), np.full(2, 400 >> wide), np.zeros(2))
-    symbols = Symbols(seen, [Header(ht_mode(mcs, wide, 0, False), 300)] * 2)
+@pytest.mark.parametrize(("length", "ppm"), [(300, 0), (12000, 80)])
+def test_the_separation_is_the_link_s_detector(rng, mcs, rx, wide, length, ppm):
+    sent = Transmitter(mcs=mcs, bandwidth=20e6 * (1 + wide)).modulate(rng.bytes(length))
+    x = np.pad(antennas.through(np.atleast_2d(sent), rx, rng), ((0, 0), (400, 400)))
+    x = antennas.noisy(np.stack([air.stretched(row, 1 + ppm * 1e-6) for row in x]), 25, rng, 0.01)
+    seen = Sightings(x.astype("c8"), np.full(2, 400 >> wide), np.full(2, 0.01 * (1 + wide)))
+    symbols = Symbols(seen, [Header(ht_mode(mcs, wide, 0, False), length)] * 2)
     theirs = symbols._detected(1, "mmse")
     assert np.abs(symbols.soft([0, 1], "mmse") - theirs).max() < 1e-4 * np.abs(theirs).max()
     assert np.abs(theirs).mean() > 3
@@ -80,6 +80,13 @@ def test_rows_are_joined_by_any_number_of_threads(rng):
     old, new = (antennas.gaussian(rng, 3, n).astype("c8") for n in (9, 1 << 18))
     for threads in (1, 2):
         assert np.array_equal(joined([old, list(new)], threads), np.hstack([old, new]))
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0), (0, 0), (2, 0, 1)])
+def test_rows_are_stacked_wherever_they_lie(rng, order):
+    rows = [antennas.gaussian(rng, 50).astype("c8") for _ in range(3)]
+    rows = [rows[i] for i in order]
+    assert np.array_equal(stacked(rows), np.stack(rows))
 
 
 def test_a_long_dirty_stream_reads_the_same_in_threads_and_in_small_pieces(rng):

@@ -63,6 +63,14 @@ def array_to_vector(array: np.ndarray) -> Pmt:
     return vector
 
 
+def bytes_to_vector(data: bytes, dtype: np.dtype) -> Pmt:
+    """The same for the bytes of such an array, which is quicker if they are few."""
+    vector = _MAKERS[dtype](len(data) // dtype.itemsize, 0)
+    if data:
+        ctypes.memmove(_capsule_pointer(pmt.blob_data(vector), None), data, len(data))
+    return vector
+
+
 def read_pdu(message: Pmt, dtype: npt.DTypeLike) -> tuple[Pmt, np.ndarray]:
     """Split a PDU into its metadata (a PMT dictionary) and its payload as ``dtype``.
 

@@ -11,7 +11,7 @@ import pmt
 
 from neuralfec.blocks.radio import RadioReceiver, rx_time
 from neuralfec.blocks.runtime.base import live
-from neuralfec.blocks.runtime.pdu import Pmt, array_to_vector, from_int, with_entries
+from neuralfec.blocks.runtime.pdu import Pmt, bytes_to_vector, from_int, with_entries
 from neuralfec.errors import require
 from neuralfec.options import flag
 from neuralfec.outputs import PathLike
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from neuralfec.receivers.wifi import Packet
 
 _TIMESTAMP, _RX_TIME = pmt.intern("timestamp_ns"), pmt.intern("rx_time")
-_CSI = pmt.intern("csi")
+_CSI, _LENGTH, _DURATION = map(pmt.intern, ("csi", "length", "duration"))
+_COMPLEX, _BYTE = np.dtype(np.complex64), np.dtype(np.uint8)
 
 
 class WifiReceiver(RadioReceiver):
@@ -118,11 +119,15 @@ def _pdu_maker() -> Callable[[Packet], Pmt]:
     makers = [from_int if name == "sample_offset" else pmt.from_double for name in OWN_FIELDS]
 
     @functools.lru_cache(maxsize=1024)
+    def of_any_length(entries: tuple[tuple[str, object], ...]) -> Pmt:
+        return with_entries(pmt.PMT_NIL, {key: item for key, item in entries if item is not None})
+
+    @functools.lru_cache(maxsize=1024)
     def common(values: tuple[object, ...], length: int) -> Pmt:
-        entries = shared_metadata(values, length).items()
-        return with_entries(
-            pmt.PMT_NIL, {key: value for key, value in entries if value is not None}
-        )
+        entries = shared_metadata(values, length)
+        size, duration = from_int(entries.pop("length")), pmt.from_double(entries.pop("duration"))
+        meta = of_any_length(tuple(entries.items()))
+        return pmt.acons(_LENGTH, size, pmt.acons(_DURATION, duration, meta))
 
     def make(packet: Packet) -> Pmt:
         meta = common(shared_values(packet), len(packet.psdu))
@@ -131,8 +136,7 @@ def _pdu_maker() -> Callable[[Packet], Pmt]:
         if (stamp := packet.timestamp_ns) is not None:
             meta = pmt.acons(_TIMESTAMP, from_int(stamp), meta)
             meta = pmt.acons(_RX_TIME, rx_time(stamp), meta)
-        state = array_to_vector(np.frombuffer(packet.channel_state, np.complex64))
-        payload = array_to_vector(np.frombuffer(packet.psdu, np.uint8))
-        return pmt.cons(pmt.acons(_CSI, state, meta), payload)
+        state = bytes_to_vector(packet.channel_state, _COMPLEX)
+        return pmt.cons(pmt.acons(_CSI, state, meta), bytes_to_vector(packet.psdu, _BYTE))
 
     return make

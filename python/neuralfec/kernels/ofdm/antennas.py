@@ -79,7 +79,7 @@ def whiten(spectra: np.ndarray, owners: np.ndarray, filters: np.ndarray) -> None
 
 
 @kernel
-def _drift(pilots: Pilots) -> float:
+def clock_drift(pilots: Pilots) -> float:
     """Fit delay = bias + drift * time to the pilots' slopes; the fit so far unwraps the next."""
     seen, worth, carriers, instants = pilots
     count, span, squares = 0.0, 0.0, 1.0 / _DRIFT**2
@@ -106,7 +106,7 @@ def _drift(pilots: Pilots) -> float:
 
 
 @kernel
-def _phases(pilots: Pilots, drift: float) -> np.ndarray:
+def common_phases(pilots: Pilots, drift: float) -> np.ndarray:
     """Each symbol's common phase: a Kalman filter for it and its rate."""
     seen, worth, carriers, instants = pilots
     phases, lead = np.empty(len(seen)), instants[0] / SYMBOL - 1
@@ -133,8 +133,8 @@ def _phases(pilots: Pilots, drift: float) -> np.ndarray:
 @kernel
 def follow_pilots(spectra: np.ndarray, carriers: np.ndarray, pilots: Pilots) -> float:
     """Take a packet's clock drift and common phase out of its spectra, and return the drift."""
-    drift = _drift(pilots)
-    phases = _phases(pilots, drift)
+    drift = clock_drift(pilots)
+    phases = common_phases(pilots, drift)
     for s in range(len(spectra)):
         slope = BIN * drift * pilots.times[s]
         at, step = carriers[0], cmath.rect(1.0, slope)

@@ -16,6 +16,7 @@ from neuralfec.kernels.ofdm.layout import LONG_TRAINING_AT, pilot_values
 from neuralfec.kernels.ofdm.survey import all_within
 from neuralfec.kernels.ofdm.sync import BLOCK, LOOK_AHEAD
 from neuralfec.options import flag, integer
+from neuralfec.receivers.copying import WORTH_A_THREAD
 from neuralfec.receivers.options import MAX_ANTENNAS, checked_samples
 from neuralfec.receivers.wifi import labels, mac
 from neuralfec.receivers.wifi.excision import is_disturbed
@@ -36,6 +37,7 @@ from neuralfec.receivers.wifi.signal import MAX_DURATION
 from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
 from neuralfec.receivers.wifi.tuning import Tuner
+from neuralfec.simd.threads import over_frames
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
@@ -166,7 +168,13 @@ class Receiver:
             x = np.ascontiguousarray(x, np.complex64)
         self.statistics.samples += x.shape[-1]
         self._clock.advance(x.shape[-1])
-        if all(all_within(row.view(np.float32), _HUGE) for row in np.atleast_2d(x)):
+        rows = np.atleast_2d(x)
+
+        def within(part: slice) -> bool:
+            return all(all_within(row.view(np.float32), _HUGE) for row in rows[part])
+
+        threads = self._payload.threads if x.shape[-1] >= WORTH_A_THREAD else 1
+        if all(over_frames(within, len(rows), threads, 1)):
             return x
         finite = (np.abs(x.real) < _HUGE) & (np.abs(x.imag) < _HUGE)
         self.statistics.not_finite += x.size - int(finite.sum())

@@ -9,7 +9,8 @@ from neuralfec.arrays import Samples, SoftBits
 from neuralfec.kernels.ofdm.antennas import Pilots, follow_pilots
 from neuralfec.kernels.ofdm.channel import BACK_OFF
 from neuralfec.kernels.ofdm.layout import SIZE
-from neuralfec.kernels.ofdm.streams import Fields, Separation, separated, steadied, whitened
+from neuralfec.kernels.ofdm.separation import Separation, separated
+from neuralfec.kernels.ofdm.streams import Fields, steadied, whitened
 from neuralfec.link import Constellation, detect, detect_soft
 from neuralfec.receivers.wifi.mimo import moving, space_time
 from neuralfec.receivers.wifi.mimo.preamble import Sightings, listen, product, train
