@@ -65,7 +65,7 @@ def show(name: str, millions: float, clock: float, cpu: float, good: float) -> N
 
 
 def main() -> None:
-    repeats = round(float(sys.argv[1] if len(sys.argv) > 1 else 2) * 20e6 / SAMPLES)
+    repeats = round(float(sys.argv[1] if len(sys.argv) > 1 else 5) * 20e6 / SAMPLES)
     command(half_busy(next(iter(TRAFFIC)), SAMPLES, "a tone")[0], 1)  # compiles the kernels
     rows = [(traffic, "") for traffic in TRAFFIC]
     for traffic, interferer in rows + [(rows[0][0], name) for name in INTERFERERS]:
