@@ -5,9 +5,9 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 
-from neuralfec.blocks import WifiDecodeMac, WifiReceiver, WifiTransmitter
+from neuralfec.blocks import WifiDecodeMac, WifiReceiver, WifiTransmitter, radio
 from neuralfec.errors import ConfigError
-from neuralfec.receivers.wifi import append_fcs
+from neuralfec.receivers.wifi import append_fcs, receive
 from support import air, canvas
 from support.flowgraphs import Collector, finish, logged, pdu, post, source
 
@@ -187,3 +187,20 @@ def test_a_rescued_frame_is_marked_in_its_pdu():
     finish(top)
     ((meta, data),) = out.values()
     assert (meta["rescued"], bytes(data)) == ("notch+refine", frames[0])
+
+
+def test_a_backlog_is_taken_in_batches_with_each_tag_in_its_place(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = air.noisy(air.traffic([{"rate_mbps": 24}, {"mcs": 1}] * 4, rng)[0], 30, rng)
+    expected = receive(x)
+    tags = [(packet.sample_offset, "rx_freq", 5e9 + i) for i, packet in enumerate(expected)]
+    top, receiver = gr.top_block(), WifiReceiver()
+    monkeypatch.setattr(radio, "_BATCH", 700)
+    top.connect(source(x, tags), receiver)
+    out = Collector(top, receiver)
+    finish(top)
+    assert len(expected) == 8
+    for i, (packet, (meta, payload)) in enumerate(zip(expected, out.values(), strict=True)):
+        wanted = packet._replace(frequency=5e9 + i).metadata()
+        assert {key: meta.get(key) for key in wanted} == wanted
+        assert payload.tobytes() == packet.psdu and np.array_equal(meta["csi"], packet.csi.ravel())

@@ -1,5 +1,7 @@
 """The receiver's fused kernels and its threads give what the steps give one by one."""
 
+import weakref
+
 import numpy as np
 import pytest
 
@@ -86,7 +88,9 @@ def test_rows_are_joined_by_any_number_of_threads(rng):
 def test_rows_are_stacked_wherever_they_lie(rng, order):
     rows = [antennas.gaussian(rng, 50).astype("c8") for _ in range(3)]
     rows = [rows[i] for i in order]
-    assert np.array_equal(stacked(rows), np.stack(rows))
+    x, expected, alive = stacked(rows), np.stack(rows), weakref.ref(rows[1])
+    del rows
+    assert np.array_equal(x, expected) and (alive() is not None) == (len(order) == 2)
 
 
 def test_a_long_dirty_stream_reads_the_same_in_threads_and_in_small_pieces(rng):

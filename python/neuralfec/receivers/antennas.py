@@ -7,6 +7,7 @@ import numpy as np
 from neuralfec.arrays import Samples
 from neuralfec.captures.clock import Mark
 from neuralfec.captures.recording import PIECE, warn
+from neuralfec.receivers.copying import stacked
 
 
 class Antennas:
@@ -37,9 +38,9 @@ class Antennas:
         if min(map(len, self._held)) < count and not self._warned:
             self._warned = True
             warn("the antennas' recordings differ in length; one that has ended is taken as silent")
-        x = np.zeros((len(self._held), count), np.complex64)
-        for row, held in zip(x, self._held, strict=True):
-            row[: len(held)] = held[:count]
+        x = stacked(
+            [h[:count] if len(h) >= count else np.pad(h, (0, count - len(h))) for h in self._held]
+        )
         marks: list[tuple[int, Mark | None]] = [
             (0, None),
             *(m for m in self._marks if m[0] < count),

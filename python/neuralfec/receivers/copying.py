@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from neuralfec.arrays import Samples
 from neuralfec.simd.threads import over_frames
@@ -11,15 +10,24 @@ from neuralfec.simd.threads import over_frames
 WORTH_A_THREAD = 1 << 18  # samples
 
 
-def stacked(rows: Sequence[Samples]) -> Samples:
-    """Equally long complex64 rows as (antennas, n), which is valid only as long as they are.
+class _Pair:
+    """Two rows as NumPy sees one array: any two are a stride apart. It keeps both alive."""
 
-    Any two rows are a stride apart, so they need no copy.
-    """
-    if len(rows) != 2 or rows[0].strides != rows[1].strides:
-        return joined([rows], 2)
-    apart = rows[1].ctypes.data - rows[0].ctypes.data
-    return as_strided(rows[0], (2, len(rows[1])), (apart, *rows[0].strides), writeable=False)
+    def __init__(self, first: Samples, second: Samples) -> None:
+        self._rows = first, second
+        self.__array_interface__ = {
+            "version": 3,
+            "typestr": first.dtype.str,
+            "shape": (2, len(first)),
+            "strides": (second.ctypes.data - first.ctypes.data, *first.strides),
+            "data": (first.ctypes.data, not (first.flags.writeable and second.flags.writeable)),
+        }
+
+
+def stacked(rows: Sequence[Samples]) -> Samples:
+    """Equally long rows as (antennas, n). Of two that are alike it is a view."""
+    kinds = {(row.dtype, row.shape, row.strides) for row in rows}
+    return np.asarray(_Pair(*rows)) if len(rows) == 2 and len(kinds) == 1 else joined([rows], 2)
 
 
 def joined(parts: Sequence[Sequence[Samples] | Samples], threads: int) -> Samples:
