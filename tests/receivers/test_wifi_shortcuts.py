@@ -1,7 +1,5 @@
 """The receiver's fused kernels and its threads give what the steps give one by one."""
 
-import weakref
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from neuralfec.bench import interferers
 from neuralfec.codes.convolutional.wifi import scrambler_sequence
 from neuralfec.errors import InputError, NeuralFecWarning
 from neuralfec.kernels.ofdm.survey import all_within
-from neuralfec.receivers.copying import joined, stacked
+from neuralfec.receivers.copying import joined
 from neuralfec.receivers.wifi import Receiver, Transmitter, payload, receive
 from neuralfec.receivers.wifi.mimo.modes import ht_mode
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
@@ -82,15 +80,6 @@ def test_rows_are_joined_by_any_number_of_threads(rng):
     old, new = (antennas.gaussian(rng, 3, n).astype("c8") for n in (9, 1 << 18))
     for threads in (1, 2):
         assert np.array_equal(joined([old, list(new)], threads), np.hstack([old, new]))
-
-
-@pytest.mark.parametrize("order", [(0, 1), (1, 0), (0, 0), (2, 0, 1)])
-def test_rows_are_stacked_wherever_they_lie(rng, order):
-    rows = [antennas.gaussian(rng, 50).astype("c8") for _ in range(3)]
-    rows = [rows[i] for i in order]
-    x, expected, alive = stacked(rows), np.stack(rows), weakref.ref(rows[1])
-    del rows
-    assert np.array_equal(x, expected) and (alive() is not None) == (len(order) == 2)
 
 
 def test_a_long_dirty_stream_reads_the_same_in_threads_and_in_small_pieces(rng):

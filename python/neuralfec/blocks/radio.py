@@ -24,7 +24,7 @@ from neuralfec.captures.pcap import Frame, PcapOutput, refuse_open_input
 from neuralfec.captures.units import Range, centre_frequency
 from neuralfec.errors import ConfigError
 from neuralfec.outputs import PathLike, check_outputs
-from neuralfec.receivers.copying import stacked
+from neuralfec.receivers.copying import joined
 
 _BATCH = 1 << 20  # samples; the buffer holds twice as many, so the radio goes on meanwhile
 _KEYS = {name: pmt.intern(name) for name in ("rx_time", "rx_freq", "rx_rate")}
@@ -131,7 +131,7 @@ class RadioReceiver(StreamBlock):
 
     def _take(self, items: list[np.ndarray], tags: list[Tag]) -> int:
         items, tags = [row[:_BATCH] for row in items], [tag for tag in tags if tag.offset < _BATCH]
-        samples, done = stacked(items) if len(items) > 1 else items[0], 0
+        samples, done = joined([items]) if len(items) > 1 else items[0], 0
         mark = self._mark({}) if self._retuned else None
         for offset, group in groupby(sorted(tags, key=lambda t: t.offset), lambda t: t.offset):
             found = {name: t.value for t in group for name, key in _KEYS.items() if t.named(key)}

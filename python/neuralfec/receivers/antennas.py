@@ -7,7 +7,7 @@ import numpy as np
 from neuralfec.arrays import Samples
 from neuralfec.captures.clock import Mark
 from neuralfec.captures.recording import PIECE, warn
-from neuralfec.receivers.copying import stacked
+from neuralfec.receivers.copying import joined
 
 
 class Antennas:
@@ -38,9 +38,8 @@ class Antennas:
         if min(map(len, self._held)) < count and not self._warned:
             self._warned = True
             warn("the antennas' recordings differ in length; one that has ended is taken as silent")
-        x = stacked(
-            [h[:count] if len(h) >= count else np.pad(h, (0, count - len(h))) for h in self._held]
-        )
+        rows = [held[:count] for held in self._held]
+        x = joined([rows, [np.zeros(count - len(row), np.complex64) for row in rows]])
         marks: list[tuple[int, Mark | None]] = [
             (0, None),
             *(m for m in self._marks if m[0] < count),
