@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
         """The frames of a PSDU, of which those that pass are marked with `steps`."""
         frames = mac.frames_of(psdu, header.aggregated)
         mark = "+".join(steps) or None
-        return Outcome(frames, [mark if mac.fcs_ok(frame) else None for frame in frames])
+        return Outcome(frames, [mark if mark and mac.fcs_ok(frame) else None for frame in frames])
 
     def joined(self, later: "Outcome") -> "Outcome":
         """With the frames that pass in a later attempt, and without losing any that did."""
