@@ -70,3 +70,18 @@ def test_each_worker_resolves_auto_for_itself(monkeypatch):
 def test_an_address_that_is_none_is_refused():
     with pytest.raises(nf.ConfigError, match="cannot be reached"):
         simulate(SCENARIO, scheduler="nonsense://")
+
+
+def test_a_result_counts_though_its_worker_is_lost_as_it_arrives(monkeypatch):
+    gather, lost = distributed.Client._gather, []
+
+    async def and_lose(client, futures, *arguments, **options):
+        results = await gather(client, futures, *arguments, **options)
+        lost.extend(client._handle_lost_data(future.key) for future in futures)
+        return results
+
+    monkeypatch.setattr(distributed.Client, "_gather", and_lose)
+    scenario = Scenario(SCENARIO.code, None, "viterbi", 1)
+    with start_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
+        assert simulate(scenario, scheduler=cluster.scheduler_address) == simulate(scenario)
+    assert lost

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import functools
 import pickle
 import threading
@@ -104,7 +105,6 @@ class Cluster:
             )
         except (OSError, ValueError) as error:
             raise ConfigError(f"scheduler={address!r} cannot be reached: {error}") from error
-        self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted = self._ask(self._client.nthreads), time.monotonic()
         if not self._threads:
             warnings.warn(
@@ -119,7 +119,15 @@ class Cluster:
 
     def submit(self, batch: Batch) -> Future[Counted]:
         """Start a batch."""
-        return self._ask(self._executor.submit, _run_sent, *self._job, batch)
+        submit = functools.partial(self._client.submit, pure=False)
+        task = self._ask(submit, _run_sent, *self._job, batch)
+
+        # Dask's own executor takes a result for an error if its worker is lost as it arrives.
+        async def fetch() -> Counted:
+            counted: Counted = await task
+            return counted
+
+        return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
 
     def result(self, future: Future[Counted]) -> Counted:
         """Return what a finished batch counted."""
