@@ -1,5 +1,7 @@
 """The receiver's fused kernels and its threads give what the steps give one by one."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,7 @@ from neuralfec.receivers.wifi.mimo.preamble import Sightings
 from neuralfec.receivers.wifi.mimo.symbols import Symbols
 from neuralfec.receivers.wifi.modes import HT, LEGACY, Header
 from neuralfec.receivers.wifi.payload import PayloadDecoder, descramble
+from neuralfec.simd.threads import map_in_threads
 from support import air, antennas
 
 
@@ -74,6 +77,15 @@ def test_a_sample_out_of_bounds_is_seen_anywhere(value):
     assert all_within(np.full(70, -9e35, np.float32), 1e36)
     for values in np.where(np.eye(70, dtype=bool), value, 1).astype(np.float32):
         assert not all_within(values, 1e36)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 100])
+def test_threads_give_their_results_in_order(count):
+    def late(item):
+        time.sleep(1e-3 * (item % 3 == 0))
+        return -item
+
+    assert map_in_threads(late, range(count), 3) == [-item for item in range(count)]
 
 
 def test_rows_are_joined_by_any_number_of_threads(rng):

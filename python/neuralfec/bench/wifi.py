@@ -76,7 +76,7 @@ def _contender(traffic: str, decoder: str, target: bool, interferer: str = "") -
 
 
 def two_by_two(traffic: str, samples: int) -> tuple[Samples, int]:
-    """The same as complex samples of two antennas, each packet through a channel of its own."""
+    """As `half_busy`, but complex samples of two antennas, with a new channel for each packet."""
     modes, least, most = MIMO_TRAFFIC[traffic]
     rng, pieces = np.random.default_rng(0), list[np.ndarray]()
     while sum(piece.shape[1] for piece in pieces) < samples:

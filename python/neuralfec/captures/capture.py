@@ -212,7 +212,7 @@ def _read_stream(stream: ByteStream, format: str | None, encoding: Encoding | No
 
 
 def _widen_pipe(file: io.BufferedIOBase) -> None:
-    """Let a pipe hold a whole piece on Linux: 64 KiB is under a millisecond of samples."""
+    """Let a pipe hold more on Linux: 64 KiB is under a millisecond of samples."""
     with suppress(ImportError, AttributeError, OSError):
         import fcntl
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 MAX_THREADS = 1024
@@ -49,3 +50,13 @@ def over_frames(work: Callable[[slice], T], frames: int, threads: int, grain: in
             others.append(_pool(os.getpid()).submit(drain))
     results = drain()
     return results + [result for other in others if not other.cancel() for result in other.result()]
+
+
+def map_in_threads(function: Callable[[S], T], items: Sequence[S], threads: int) -> list[T]:
+    """Return ``function`` of each item, in their order. Each is worth waking a thread for."""
+
+    def work(part: slice) -> tuple[int, list[T]]:
+        return part.start or 0, [function(item) for item in items[part]]
+
+    parts = dict(over_frames(work, len(items), threads, 1))
+    return [result for start in sorted(parts) for result in parts[start]]

@@ -10,7 +10,7 @@ from neuralfec.receivers.wifi.careful import read_headers
 from neuralfec.receivers.wifi.excision import Excision, Stretch
 from neuralfec.receivers.wifi.headers import Found, Reading
 from neuralfec.receivers.wifi.marks import Marks
-from neuralfec.simd.threads import over_frames
+from neuralfec.simd.threads import map_in_threads
 
 READY = 7 * HOP  # from a packet's start until the search has surely passed it
 
@@ -85,23 +85,25 @@ class CleanSearch:
         first, end = self._searched, self.settled - _AHEAD * HOP
         if end <= first:
             return
-        # One stretch for the search and the packets, unless that is mostly samples of the past.
-        earliest = min(wanted, first - _BEFORE + HOP, *self.unread)
-        surveyed = (earliest if first - earliest < end - first else first - _BEFORE + HOP) - HOP
-        self._searched = end
+        self._searched, surveyed = end, self._stretch_start(first, end, wanted) - HOP
         seen = self._excision.disturbed(first - HOP, self.settled - HOP, surveyed)
         if not seen.any():
             return
         near = np.convolve(seen, np.ones(_AHEAD + 1), "valid") > 0
         runs = first + HOP * np.flatnonzero(np.diff(near, prepend=False, append=False))
-        first, end = int(runs[0]) - _BEFORE + HOP, int(runs[-1]) + _AHEAD * HOP
-        earliest = min(wanted, first, *self.unread)
-        first = earliest if first - earliest < end - first else first
+        end = int(runs[-1]) + _AHEAD * HOP
+        first = self._stretch_start(int(runs[0]), end, wanted)
         (excised,), origin = self.cleaned(first, end, threads)
         for found in _preambles(excised.x, origin, runs.reshape(-1, 2).tolist(), threads):
             if self._seen.near(found.start) is None:
                 self._seen.add((found.start, True))
                 self._preambles.append(found)
+
+    def _stretch_start(self, first: int, end: int, wanted: int) -> int:
+        """One stretch for the search and the packets, unless that is mostly samples of the past."""
+        first -= _BEFORE - HOP
+        earliest = min(wanted, first, *self.unread)
+        return earliest if first - earliest < end - first else first
 
     def _read(self, batch: list[Found]) -> list[tuple[Found, Reading]]:
         if not (starts := [found.start for found in batch]):
@@ -113,14 +115,11 @@ class CleanSearch:
 def _preambles(x: Samples, origin: int, runs: list[list[int]], threads: int) -> list[Found]:
     """Those whose triggers lie between each pair of positions, in their order."""
     spans = [(at, min(at + _SHARE, end)) for first, end in runs for at in range(first, end, _SHARE)]
-    found: dict[int, list[Found]] = {}
 
-    def work(part: slice) -> None:
-        for first, end in spans[part]:
-            low, high = first - LOOK_BACK * BLOCK, end + LOOK_AHEAD * BLOCK
-            starts, turns, _ = find_preambles(x[low - origin : high - origin], False)
-            found[first] = [*map(Found, (starts + low).tolist(), turns.tolist())]
+    def search(span: tuple[int, int]) -> list[Found]:
+        low, high = span[0] - LOOK_BACK * BLOCK, span[1] + LOOK_AHEAD * BLOCK
+        starts, turns, _ = find_preambles(x[low - origin : high - origin], False)
+        return [*map(Found, (starts + low).tolist(), turns.tolist())]
 
     busy = sum(end - first for first, end in spans) > _SHARE
-    over_frames(work, len(spans), threads if busy else 1, 1)
-    return [each for first, _ in spans for each in found[first]]
+    return [f for each in map_in_threads(search, spans, threads if busy else 1) for f in each]

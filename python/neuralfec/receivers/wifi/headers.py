@@ -14,7 +14,7 @@ from neuralfec.kernels.ofdm.demod import Field, equalise
 from neuralfec.kernels.ofdm.layout import GUARD, SIGNAL_AT, SIZE, SYMBOL, pilot_values
 from neuralfec.receivers.wifi import signal
 from neuralfec.receivers.wifi.modes import LEGACY, Header
-from neuralfec.simd.threads import over_frames
+from neuralfec.simd.threads import map_in_threads
 
 SIGNAL_END = SIGNAL_AT + SIZE
 HT_SIGNAL_END = SIGNAL_END + 2 * SYMBOL
@@ -84,17 +84,14 @@ class HeaderReader:
         )
 
     def read_combined(
-        self, x: Samples, starts: np.ndarray, turns: np.ndarray, threads: int = 1
+        self, x: Samples, starts: np.ndarray, turns: np.ndarray, threads: int
     ) -> list[Reading]:
         """`read` for samples (antennas, n), which are combined as if their noise were unrelated."""
-        each = {}
-
-        def work(rows: slice) -> None:
-            for row in range(len(x))[rows]:
-                each[row] = equalise(x[row], starts, turns, _FIELD, _PILOTS)
-
-        over_frames(work, len(x), threads if len(starts) >= _WORTH_A_THREAD else 1, 1)
-        values, weights = zip(*(each[row] for row in range(len(x))), strict=True)
+        threads = threads if len(starts) >= _WORTH_A_THREAD else 1
+        each = map_in_threads(
+            lambda row: equalise(row, starts, turns, _FIELD, _PILOTS), [*x], threads
+        )
+        values, weights = zip(*each, strict=True)
         return self.parse(np.sum(values, 0), np.sum(weights, 0))
 
     def parse(self, values: np.ndarray, weights: np.ndarray) -> list[Reading]:

@@ -37,7 +37,7 @@ from neuralfec.receivers.wifi.signal import MAX_DURATION
 from neuralfec.receivers.wifi.soft import demap
 from neuralfec.receivers.wifi.statistics import Statistics
 from neuralfec.receivers.wifi.tuning import Tuner
-from neuralfec.simd.threads import over_frames
+from neuralfec.simd.threads import map_in_threads
 
 if TYPE_CHECKING:
     from neuralfec.neural.recording import RecordingWriter
@@ -168,13 +168,9 @@ class Receiver:
             x = np.ascontiguousarray(x, np.complex64)
         self.statistics.samples += x.shape[-1]
         self._clock.advance(x.shape[-1])
-        rows = np.atleast_2d(x)
-
-        def within(part: slice) -> bool:
-            return all(all_within(row.view(np.float32), _HUGE) for row in rows[part])
-
+        rows = [row.view(np.float32) for row in np.atleast_2d(x)]
         threads = self._payload.threads if x.shape[-1] >= WORTH_A_THREAD else 1
-        if all(over_frames(within, len(rows), threads, 1)):
+        if all(map_in_threads(lambda row: all_within(row, _HUGE), rows, threads)):
             return x
         finite = (np.abs(x.real) < _HUGE) & (np.abs(x.imag) < _HUGE)
         self.statistics.not_finite += x.size - int(finite.sum())

@@ -24,7 +24,7 @@ from neuralfec.receivers.wifi.marks import Marks
 from neuralfec.receivers.wifi.mimo import beams
 from neuralfec.receivers.wifi.mimo.headers import Sighting, is_clear, merit, read_headers, settled
 from neuralfec.receivers.wifi.mimo.preamble import Sightings
-from neuralfec.simd.threads import over_frames
+from neuralfec.simd.threads import map_in_threads
 
 LAG = 64 * BLOCK  # behind a trigger: its packet's headers, and what their excision looks at
 HISTORY = 64 * BLOCK
@@ -48,7 +48,7 @@ class Held:
     def end(self) -> int:
         return self.base + self.samples.shape[1] // self._step
 
-    def extend(self, piece: Samples, keep: int, threads: int = 1) -> None:
+    def extend(self, piece: Samples, keep: int, threads: int) -> None:
         """Append `piece`, and forget what lies before the position `keep`."""
         drop = max(keep - self.base, 0)
         self.samples = joined([self.samples[:, drop * self._step :], piece], threads)
@@ -72,17 +72,16 @@ class Search:
             return []
         self.searched, new = end, dict[int, Sighting]()
         x = self.held.samples
-        candidates, flags = dict[int, list[Found]](), list[np.ndarray]()
         origin = (first - HISTORY // 4) // HOP * HOP
 
-        def work(part: slice) -> None:
-            for row in range(len(x))[part]:
-                candidates[row] = self._preambles(x[row], self.held.base, first, end, not row)
-                flags.append(survey(x[row, origin - self.held.base :]).flags)
+        def look(row: int) -> tuple[list[Found], np.ndarray]:
+            preambles = self._preambles(x[row], self.held.base, first, end, not row)
+            return preambles, survey(x[row, origin - self.held.base :]).flags
 
-        over_frames(work, len(x), threads if end - first > _WORTH_A_THREAD else 1, 1)
-        for row in range(len(x)):
-            self._read(x, candidates[row], new, threads)
+        looks = map_in_threads(look, range(len(x)), threads if end - first > _WORTH_A_THREAD else 1)
+        candidates, flags = zip(*looks, strict=True)
+        for own in candidates:
+            self._read(x, own, new, threads)
         hidden = list(self._hidden(first, end, [*self._recent, *new.values()]))
         for beam in range(max(map(len, hidden), default=0)):
             self._read(x, [f for each in hidden for f in each[beam]], new, threads)

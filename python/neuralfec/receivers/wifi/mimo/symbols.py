@@ -44,9 +44,9 @@ class Symbols:
         facts = [(h.symbols, h.guard, h.data_at, careful and h.smoothing) for h in headers]
         counts, guards, firsts, smooth = np.array(facts).T
         self.training = train(self.seen, noise, on, mode.chains, guards, smooth > 0)
-        self.coloured, self._bounds = noise.coloured, np.r_[0, np.cumsum(counts)]
+        self.coloured, bounds = noise.coloured, np.r_[0, np.cumsum(counts)]
         owners = np.arange(len(headers)).repeat(counts)
-        numbers = np.arange(len(owners)) - self._bounds[owners]
+        numbers = np.arange(len(owners)) - bounds[owners]
         bodies = (firsts + guards)[owners] + numbers * (SIZE + guards)[owners]
         self._fields = Fields(
             on.size,
@@ -56,7 +56,7 @@ class Symbols:
             self.seen.turns,
             noise.filters,
             self.training.channel,
-            self._bounds,
+            bounds,
             bodies + self.training.moves[owners] - BACK_OFF,
             bodies - self.training.time,
             _pilot_table(on, mode.chains)[numbers],
@@ -72,7 +72,7 @@ class Symbols:
         return Separation(self._on.data, weights, variance[:, :, 0].copy())
 
     def _rows(self, packet: int) -> slice:
-        return slice(*self._bounds[packet : packet + 2])
+        return slice(*self._fields.bounds[packet : packet + 2])
 
     def soft(self, packets: Sequence[int], detector: str) -> SoftBits:
         """(packets, symbols, coded bits) of some that have the same mode and length."""
